@@ -1,0 +1,17 @@
+from .ageing import ageing_rate
+from .errors import InputError
+from .generators import generate_ambient_c, generate_load_pu
+from .thermal.clause7 import Clause7
+from .thermal.protocol import ThermalModel, ThermalRun
+from .transformer import Transformer
+
+__all__ = [
+    "Clause7",
+    "InputError",
+    "ThermalModel",
+    "ThermalRun",
+    "Transformer",
+    "ageing_rate",
+    "generate_ambient_c",
+    "generate_load_pu",
+]

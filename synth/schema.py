@@ -1,0 +1,68 @@
+"""The base of every table of keys that users write: strict about meaning, lenient about spelling."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, Self, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic_core import ErrorDetails
+
+from synth.errors import InputError, suggestion
+
+
+class Schema(BaseModel):
+    """Immutable, refuses unknown keys and non-finite numbers, and takes choices in any letter case."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def from_mapping(cls, keys: Mapping[str, Any], source: str = "input") -> Self:
+        """Validate `keys`, or raise one `InputError` that lists every fault under the name `source`."""
+        try:
+            return cls.model_validate(keys)
+        except ValidationError as error:
+            faults = [_describe(cls, fault) for fault in error.errors()]
+            if len(faults) == 1:
+                raise InputError(f"{source}: {faults[0]}") from None
+            raise InputError("\n  - ".join([f"{source} has {len(faults)} faults:", *faults])) from None
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _normalise(cls, value: Any, info: ValidationInfo) -> Any:
+        types = list(_alternatives(cls.model_fields[str(info.field_name)].annotation))
+        if isinstance(value, bool) and bool not in types and (float in types or int in types):
+            raise ValueError(f"needs a number, not {str(value).lower()}")
+        if isinstance(value, str):
+            choices = (choice for kind in types if get_origin(kind) is Literal for choice in get_args(kind))
+            return next((choice for choice in choices if str(choice).lower() == value.strip().lower()), value)
+        return value
+
+
+def _alternatives(annotation: Any) -> Iterator[Any]:
+    """Yield an annotation and every type nested in it."""
+    yield annotation
+    if get_origin(annotation) is not Literal:
+        for argument in get_args(annotation):
+            yield from _alternatives(argument)
+
+
+def _keys_at(schema: type[BaseModel], path: tuple[int | str, ...]) -> list[str]:
+    for key in path:
+        if isinstance(key, str) and key in schema.model_fields:
+            nested = _alternatives(schema.model_fields[key].annotation)
+            schema = next((kind for kind in nested if isinstance(kind, type) and issubclass(kind, BaseModel)), schema)
+    return list(schema.model_fields)
+
+
+def _describe(schema: type[BaseModel], fault: ErrorDetails) -> str:
+    path = fault["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+    match fault["type"]:
+        case "extra_forbidden":
+            return f"unknown key {key!r}. {suggestion(str(path[-1]), _keys_at(schema, path[:-1]))}"
+        case "missing":
+            return f"the key {key!r} is missing. Add it."
+        case "value_error":
+            cause = str(fault["ctx"]["error"]).rstrip(".")
+            return f"{key}: {cause}." if key else f"{cause}."
+        case _:
+            return f"{key} is {fault['input']!r}, but {fault['msg'].replace('Input', 'it', 1)}."

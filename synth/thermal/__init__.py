@@ -1,0 +1,1 @@
+"""Thermal models: load and ambient in, hot spot out."""

@@ -1,0 +1,141 @@
+"""The thermal parameters that a nameplate leaves out, by class, each with a note of where it came from."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from synth.ageing import AgeingLaw
+from synth.arrays import Floats
+from synth.errors import InputError
+from synth.transformer import Cooling, Transformer
+
+KG_PER_LB = 0.45359237
+LITRES_PER_GALLON = 3.785411784
+MAX_DISTRIBUTION_KVA = 2500.0
+MASS_KEYS = ("core_and_coil_mass_kg", "tank_mass_kg", "fluid_volume_l", "total_loss_w")
+
+
+class Typical(NamedTuple):
+    loss_ratio: float
+    top_oil_rise_k: float
+    oil_time_constant_min: float
+
+
+# IEC 60076-7: its example ratings and its table of constants. IEEE C57.91 tabulates none of the three.
+TYPICAL = {
+    "distribution ONAN": Typical(5, 55, 180),
+    "power ONAN": Typical(6, 52, 210),
+    "power ONAF": Typical(6, 52, 150),
+    "power OFAF": Typical(6, 56, 90),
+    "power ODAF": Typical(6, 49, 90),
+}
+IEEE_EXPONENTS: dict[Cooling, tuple[float, float]] = {
+    "ONAN": (0.8, 0.8),
+    "ONAF": (0.9, 0.8),
+    "OFAF": (0.9, 0.8),
+    "ODAF": (1.0, 1.0),
+}
+IEEE_HOT_SPOT_RISE_K = {"upgraded": 80.0, "kraft": 65.0}
+IEEE_WINDING_TIME_CONSTANT_MIN = 5.0
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """A complete set for a top-oil model."""
+
+    loss_ratio: float
+    top_oil_rise_k: float
+    hot_spot_gradient_k: float
+    oil_exponent: float
+    gradient_exponent: float
+    """The power of the load in the gradient: IEEE's 2m, IEC's y."""
+    oil_time_constant_min: float
+    winding_time_constant_min: float
+
+    def steady_rise_k(self, load_pu: Floats) -> Floats:
+        """Return the steady top-oil rise over ambient."""
+        losses_pu = (1 + self.loss_ratio * np.square(load_pu)) / (1 + self.loss_ratio)
+        return self.top_oil_rise_k * losses_pu**self.oil_exponent
+
+    def steady_gradient_k(self, load_pu: Floats) -> Floats:
+        """Return the steady hot-spot rise over top oil."""
+        return self.hot_spot_gradient_k * np.abs(load_pu) ** self.gradient_exponent
+
+
+class Defaults:
+    """Reads a transformer's keys, and notes each that had to be filled in."""
+
+    def __init__(self, transformer: Transformer) -> None:
+        self.transformer = transformer
+        self.assumptions: list[str] = []
+
+    def take(self, key: str, default: float, origin: str) -> float:
+        given = getattr(self.transformer, key)
+        if given is None:
+            self.assumptions.append(f"{key} = {default:.4g} ({origin}).")
+        return float(default if given is None else given)
+
+    def ageing_law(self, for_kraft: AgeingLaw) -> AgeingLaw:
+        unit = self.transformer
+        law = unit.options.ageing_law or (for_kraft if unit.paper == "kraft" else "arrhenius_110")
+        if unit.options.ageing_law is None and "paper" not in unit.model_fields_set:
+            self.assumptions.append("paper = upgraded (ages at the normal rate at 110 °C).")
+        if "normal_life_h" not in unit.model_fields_set:
+            self.assumptions.append(f"normal_life_h = {unit.normal_life_h:g} (IEEE C57.91).")
+        return law
+
+
+def thermal_class(transformer: Transformer) -> str:
+    """Return the unit's row in `TYPICAL`. Only self-cooled units have a distribution class."""
+    by_size = "distribution" if transformer.rated_kva <= MAX_DISTRIBUTION_KVA else "power"
+    size = (transformer.options.iec_class or by_size) if transformer.cooling == "ONAN" else "power"
+    return f"{size} {transformer.cooling}"
+
+
+def clause7_parameters(defaults: Defaults) -> Parameters:
+    unit = defaults.transformer
+    typical = TYPICAL[thermal_class(unit)]
+    by_class, by_cooling = f"typical of {thermal_class(unit)} units", f"IEEE C57.91 for {unit.cooling}"
+    oil_exponent, winding_exponent = IEEE_EXPONENTS[unit.cooling]
+
+    rise_k = defaults.take("top_oil_rise_k", typical.top_oil_rise_k, by_class)
+    hot_spot_rise_k = IEEE_HOT_SPOT_RISE_K[unit.paper]
+    gradient_k = defaults.take(
+        "hot_spot_gradient_k", hot_spot_rise_k - rise_k, f"for a rated hot-spot rise of {hot_spot_rise_k:g} K"
+    )
+    if gradient_k <= 0:
+        raise InputError(
+            f"top_oil_rise_k is {rise_k:g}, which leaves no default for the hot spot under {unit.paper} paper's "
+            f"{hot_spot_rise_k:g} K. Check that it is a rise over ambient, and give hot_spot_gradient_k."
+        )
+    if unit.iec_winding_exponent is None:
+        winding_exponent = defaults.take("winding_exponent", winding_exponent, by_cooling)
+    else:
+        winding_exponent = defaults.take("winding_exponent", unit.iec_winding_exponent / 2, "half of IEC's y")
+    return Parameters(
+        loss_ratio=defaults.take("loss_ratio", typical.loss_ratio, by_class),
+        top_oil_rise_k=rise_k,
+        hot_spot_gradient_k=gradient_k,
+        oil_exponent=defaults.take("oil_exponent", oil_exponent, by_cooling),
+        gradient_exponent=2 * winding_exponent,
+        oil_time_constant_min=oil_time_constant_min(defaults, rise_k),
+        winding_time_constant_min=defaults.take(
+            "winding_time_constant_min", IEEE_WINDING_TIME_CONSTANT_MIN, "as the IEEE C57.91 working group's code"
+        ),
+    )
+
+
+def oil_time_constant_min(defaults: Defaults, top_oil_rise_k: float) -> float:
+    """Return the given oil time constant, else the one from the masses (IEEE C57.91 Clause 7), else the class's."""
+    unit = defaults.transformer
+    missing = [key for key in MASS_KEYS if getattr(unit, key) is None]
+    if missing:
+        origin = f"typical of {thermal_class(unit)} units"
+        if len(missing) < len(MASS_KEYS):
+            origin += f"; to compute it from the masses, add {', '.join(missing)}"
+        return defaults.take("oil_time_constant_min", TYPICAL[thermal_class(unit)].oil_time_constant_min, origin)
+    core_kg, tank_kg, fluid_l, loss_w = (getattr(unit, key) for key in MASS_KEYS)
+    per_tank_lb, per_gallon = (0.04, 1.33) if unit.cooling in ("ONAN", "ONAF") else (0.06, 1.93)
+    capacity_wh_per_k = (0.06 * core_kg + per_tank_lb * tank_kg) / KG_PER_LB + per_gallon * fluid_l / LITRES_PER_GALLON
+    return defaults.take("oil_time_constant_min", 60 * capacity_wh_per_k * top_oil_rise_k / loss_w, "from the masses")

@@ -1,0 +1,102 @@
+"""The contract between everything that computes a hot spot and everything that needs one."""
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from synth.ageing import AgeingLaw
+from synth.arrays import Floats
+from synth.errors import InputError
+from synth.transformer import Transformer
+
+
+@dataclass(frozen=True)
+class ThermalRun:
+    """A simulation's result. The series are shaped like the load, `(..., steps)`, and hold each step's end."""
+
+    hot_spot_c: Floats
+    aged_h: Floats
+    """Normal life used within each step."""
+    state: Floats
+    """`(..., n)`: pass it to `simulate` to carry on. Plain numbers, whose meaning is the model's own."""
+    top_oil_c: Floats | None = None
+    """None where the model does not compute it."""
+    warnings: tuple[str, ...] = ()
+    """Reasons to doubt this run, such as inputs outside a trained range."""
+
+
+@runtime_checkable
+class ThermalModel(Protocol):
+    """A standard's equations or a trained estimator, for one transformer."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def transformer(self) -> Transformer: ...
+
+    @property
+    def ageing_law(self) -> AgeingLaw: ...
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """One sentence for each default that the model filled in."""
+
+    @property
+    def physics(self) -> "ThermalModel":
+        """The physical model that audits this one: itself, or the one that labelled an estimator's data."""
+
+    def steady_state(self, load_pu: ArrayLike, ambient_c: ArrayLike) -> Floats:
+        """Return the state `(..., n)` reached by holding these inputs for ever."""
+
+    def simulate(
+        self, load_pu: ArrayLike, ambient_c: ArrayLike, step_min: ArrayLike, state: ArrayLike | None = None
+    ) -> ThermalRun:
+        """Run a batch of trajectories, each input held over its step.
+
+        Parameters
+        ----------
+        load_pu : array_like, (..., steps)
+            Current over rated current. Reverse flow heats equally.
+        ambient_c : array_like
+            Broadcast against the load.
+        step_min : float or array_like, (steps,)
+            Step lengths, shared by the batch.
+        state : array_like, (n,) or (..., n), optional
+            The state before the first step; by default the first step's own steady state.
+        """
+
+
+def checked_inputs(load_pu: ArrayLike, ambient_c: ArrayLike, step_min: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    """Return the load's magnitude and the ambient, both `(..., steps)`, and the steps, `(steps,)` or `(1,)` if even.
+
+    NaN is refused: it would spoil every later step, and only the caller knows what a gap means.
+    """
+    load = np.abs(np.atleast_1d(np.asarray(load_pu, dtype=float)))
+    ambient = np.asarray(ambient_c, dtype=float)
+    steps = np.atleast_1d(np.asarray(step_min, dtype=float))
+    try:
+        load, ambient = np.broadcast_arrays(load, ambient)
+    except ValueError:
+        raise InputError(f"load_pu has shape {load.shape} but ambient_c {ambient.shape}. Make them match.") from None
+    if load.size == 0:
+        raise InputError("load_pu is empty. Give at least one step.")
+    if steps.shape not in {(1,), load.shape[-1:]}:
+        raise InputError(f"step_min has shape {steps.shape} for {load.shape[-1]} steps. Give one length, or one each.")
+    for name, values in (("load_pu", load), ("ambient_c", ambient), ("step_min", steps)):
+        if not np.isfinite(values).all():
+            step = np.argwhere(~np.isfinite(values))[0, -1]
+            raise InputError(f"{name} is not a finite number at step {step}. Fill the gap, or split the run there.")
+    if steps.min() <= 0:
+        raise InputError(f"step_min is {steps.min():g} at step {steps.argmin()}. Times must increase.")
+    return load, ambient, steps[:1] if steps.min() == steps.max() else steps
+
+
+def starting_state(model: ThermalModel, state: ArrayLike | None, load_pu: Floats, ambient_c: Floats) -> Floats:
+    """Return one state for each trajectory of checked inputs: `state`, or else the first step's steady state."""
+    if state is None:
+        return model.steady_state(load_pu[..., 0], ambient_c[..., 0])
+    given = np.atleast_1d(np.asarray(state, dtype=float))
+    return np.broadcast_to(given, (*load_pu.shape[:-1], given.shape[-1]))

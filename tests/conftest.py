@@ -1,0 +1,33 @@
+import os
+
+# Tests run side by side, and their small arrays gain nothing from threads.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+from synth import Transformer
+from tests.support import MAHOOR_THERMAL, SHARED
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real inputs and reference answers, which is not part of the repository."""
+    if not SHARED.is_dir():
+        pytest.skip("../shared, which holds the real data and reference cases, is absent")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def transformer():
+    return Transformer(rated_kva=1000, replacement_cost=90_000, **MAHOOR_THERMAL)
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    """Run each test in a folder of its own, away from the user's MLflow store."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
