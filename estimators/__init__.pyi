@@ -1,1 +1,4 @@
-__all__: list[str] = []
+from .rbf import RBFRegressor
+from .surrogate import ThermalSurrogate
+
+__all__ = ["RBFRegressor", "ThermalSurrogate"]
