@@ -1,0 +1,132 @@
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from synth import InputError
+from tests.support import ROOT
+from training import backend
+from training.backend import connect
+from training.tracking import log_run
+
+
+def read_run(run_id):
+    with connect() as client:
+        return client.get_run(run_id), [item.path for item in client.list_artifacts(run_id)]
+
+
+def note():
+    path = Path("note.txt")
+    path.write_text("hello")
+    return path
+
+
+@pytest.mark.usefixtures("store")
+def test_a_run_is_logged_quietly_and_can_be_added_to(capfd):
+    environment = dict(os.environ)
+    run_id = log_run("schedule", params={"case": "a.toml"}, metrics={"cost": 2.5, "gap": float("nan")})
+    again = log_run(
+        "schedule", params={"case": "b", "seed": 1}, metrics={"€ (a/../b)": 1}, artifacts=note(), run_id=run_id
+    )
+
+    run, files = read_run(run_id)
+    assert again == run_id
+    assert (run.info.run_name, run.info.status) == ("schedule", "FINISHED")
+    assert run.data.params == {"case": "a.toml", "seed": "1"}
+    assert run.data.metrics == {"cost": 2.5, "_ _a_.._b_": 1}
+    assert files == ["note.txt"]
+    assert len(list(Path("mlruns").rglob("note.txt"))) == 1
+    assert dict(os.environ) == environment
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.usefixtures("store")
+def test_the_callers_active_run_is_left_alone(monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", backend.tracking_uri())
+    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+    import mlflow
+
+    with mlflow.start_run() as theirs:
+        ours = log_run("schedule", params={}, metrics={"cost": 1})
+        assert mlflow.active_run().info.run_id == theirs.info.run_id != ours
+    assert read_run(theirs.info.run_id)[0].data.metrics == {}
+
+
+def test_two_processes_can_create_the_store_at_once_in_an_awkward_folder(tmp_path, monkeypatch):
+    folder = tmp_path / "50% a%20b ? #1"
+    (folder / "mlruns" / ".new-killed").mkdir(parents=True)  # what a killed first run leaves
+    (folder / "mlruns" / ".new-killed" / "mlflow.db").write_text("half")
+    monkeypatch.chdir(folder)
+    code = (
+        "import sys, pathlib, training.tracking as t; assert 'mlflow' not in sys.modules;"
+        f"print(t.log_run('job', params={{}}, metrics={{}}, artifacts=pathlib.Path('{note()}')))"
+    )
+
+    def log(_):
+        environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+        return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=environment)
+
+    with ThreadPoolExecutor() as pool:
+        done = list(pool.map(log, range(2)))
+    assert [process.stderr for process in done] == ["", ""]
+    assert [read_run(process.stdout.strip())[1] for process in done] == [["note.txt"]] * 2
+    assert len(list(folder.glob("mlruns/**/note.txt"))) == 2
+    assert list(tmp_path.iterdir()) == [folder]
+
+
+def test_an_interrupted_creation_leaves_no_database(monkeypatch):
+    def interrupt(engine):
+        raise KeyboardInterrupt
+
+    with backend._environment(backend.OFFLINE_AND_QUIET, {}):
+        monkeypatch.setattr("mlflow.store.db.utils._upgrade_db", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        log_run("job", params={}, metrics={})
+    assert not list(Path("mlruns").rglob("*.db"))
+
+
+@pytest.mark.usefixtures("store")
+def test_a_moved_store_keeps_its_artifacts(tmp_path, monkeypatch):
+    run_id = log_run("job", params={}, metrics={}, artifacts=note())
+    shutil.move("mlruns", tmp_path / "elsewhere" / "mlruns")
+    monkeypatch.chdir("elsewhere")
+    log_run("job", params={}, metrics={}, artifacts=note())
+    assert read_run(run_id)[1] == ["note.txt"]
+    assert not (tmp_path / "mlruns").exists()
+
+
+def test_the_environment_names_another_store(store, monkeypatch):
+    store.parent.rename("other")
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///other/mlflow.db")
+    run_id = log_run("job", params={}, metrics={}, artifacts=note())
+    assert sqlite3.connect("other/mlflow.db").execute("SELECT run_uuid FROM runs").fetchall() == [(run_id,)]
+    assert not Path("mlruns").exists()
+
+
+@pytest.mark.usefixtures("store")
+def test_a_deleted_experiment_does_not_block_new_runs():
+    first = log_run("job", params={}, metrics={})
+    with connect() as client:
+        client.delete_experiment(client.get_run(first).info.experiment_id)
+    assert read_run(log_run("job", params={}, metrics={}))[0].info.status == "FINISHED"
+
+
+@pytest.mark.parametrize("blocker", ["mlruns", "mlruns/mlflow.db"])
+def test_an_unusable_store_is_explained_and_untouched(blocker):
+    Path(blocker).parent.mkdir(exist_ok=True)
+    Path(blocker).write_text("something else")
+    with pytest.raises(InputError, match=r"mlflow\.db cannot be used.*--no-track"):
+        log_run("job", params={}, metrics={})
+    assert Path(blocker).read_text() == "something else"
+
+
+def test_messages_hold_no_password(monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "nonsense://ada:secret@store/runs")
+    with pytest.raises(InputError, match="nonsense://store/runs") as caught:
+        log_run("job", params={}, metrics={})
+    assert "secret" not in str(caught.value)
