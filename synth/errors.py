@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -23,6 +24,8 @@ class Notes:
 
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
+    sources: set[Path] = field(default_factory=set)
+    """The files that were read, so that no output replaces one."""
 
     def warn(self, *messages: str) -> None:
         self.warnings = list(dict.fromkeys([*self.warnings, *messages]))

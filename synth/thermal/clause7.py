@@ -34,6 +34,9 @@ class Clause7:
     def physics(self) -> Self:
         return self
 
+    def for_transformer(self, transformer: Transformer) -> Self:
+        return type(self)(transformer)
+
     def steady_state(self, load_pu: ArrayLike, ambient_c: ArrayLike) -> Floats:
         load, ambient = np.broadcast_arrays(np.asarray(load_pu, dtype=float), np.asarray(ambient_c, dtype=float))
         top_oil_c = ambient + self.parameters.steady_rise_k(load)

@@ -48,6 +48,9 @@ class ThermalModel(Protocol):
     def physics(self) -> "ThermalModel":
         """The physical model that audits this one: itself, or the one that labelled an estimator's data."""
 
+    def for_transformer(self, transformer: Transformer) -> "ThermalModel":
+        """Return this model for another unit. A trained one keeps what it learned, and warns if they differ."""
+
     def steady_state(self, load_pu: ArrayLike, ambient_c: ArrayLike) -> Floats:
         """Return the state `(..., n)` reached by holding these inputs for ever."""
 

@@ -1,0 +1,67 @@
+"""What the benchmarks share: clocks, whole-process measurements, and their page of the manual.
+
+Run one from the repository's root with `python -m benchmarks.NAME`.
+"""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+RESULTS = ROOT / "docs" / "results.md"
+
+
+@dataclass(frozen=True)
+class Process:
+    summary: dict[str, Any]
+    wall_s: float
+    peak_mb: float
+    """The largest resident size of the process, or of any one of its children."""
+
+
+def best_s(work: Callable[[], object], repeats: int = 5) -> float:
+    """Return the shortest of several runs, which is the least disturbed by the rest of the machine."""
+    times_s = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times_s.append(time.perf_counter() - start)
+    return min(times_s)
+
+
+def run_command(*arguments: object, cwd: Path | None = None) -> Process:
+    """Run `trafolife ARGUMENTS --json` as a user would, in `cwd` or an empty folder, and measure the whole process."""
+    with TemporaryDirectory() as scratch:
+        start = time.perf_counter()
+        command = [sys.executable, "-m", "trafolife", *map(str, arguments), "--json"]
+        with subprocess.Popen(command, cwd=cwd or scratch, stdout=subprocess.PIPE, text=True) as process:
+            output = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise RuntimeError(f"{' '.join(command)} failed")
+        return Process(json.loads(output), time.perf_counter() - start, usage.ru_maxrss / 1024)
+
+
+def table(rows: Sequence[Mapping[str, object]]) -> str:
+    """Return rows of formatted cells as a Markdown table, headed by the first row's keys."""
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *([row.get(key, "") for key in rows[0]] for row in rows)]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(name: str, *paragraphs: str) -> None:
+    """Print a benchmark's method and tables, and put them under the heading `name` in docs/results.md."""
+    section = "\n\n".join([f"## {name}", *paragraphs]) + "\n"
+    print(section)
+    parts = re.split(r"^(?=## )", RESULTS.read_text(encoding="utf-8"), flags=re.MULTILINE)
+    sections = {part.splitlines()[0]: part.rstrip() + "\n" for part in parts if part}
+    sections[f"## {name}"] = section
+    RESULTS.write_text("\n".join(sections.values()), encoding="utf-8")

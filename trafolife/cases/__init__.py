@@ -1,0 +1,1 @@
+"""Readers of case files: a TOML file and the tables that it names."""

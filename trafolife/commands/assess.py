@@ -1,0 +1,24 @@
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from trafolife.options import DataFile, Model, ReadFlags, TransformerFile, command
+
+if TYPE_CHECKING:
+    from trafolife.result import Result
+
+
+@command
+def assess(
+    data: DataFile,
+    transformer: TransformerFile,
+    reading: ReadFlags,
+    model: Model = "clause7",
+    substep: Annotated[
+        str | None, Option(metavar="LENGTH", help="Sum the ageing over steps this short, such as 1min.")
+    ] = None,
+) -> "Result":
+    """Temperatures, loss of life and lifetime from a load history."""
+    from trafolife.jobs.assess import assess
+
+    return assess(data, transformer, model=model, substep=substep, reading=reading.options())

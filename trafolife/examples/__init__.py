@@ -1,0 +1,31 @@
+"""The bundled examples: a folder each, whose `case.toml` opens with a one-line description."""
+
+import shutil
+from pathlib import Path
+
+from synth.errors import InputError, check_choice
+
+FOLDER = Path(__file__).parent
+
+
+def descriptions() -> dict[str, str]:
+    cases = sorted(FOLDER.glob("*/case.toml"))
+    return {case.parent.name: case.read_text(encoding="utf-8").splitlines()[0].lstrip("# ") for case in cases}
+
+
+def example(name: str, folder: str | Path | None = None) -> Path:
+    """Return the path of a bundled example's `case.toml`. With `folder`, copy the example there first."""
+    check_choice("example", name, descriptions())
+    if folder is None:
+        return FOLDER / name / "case.toml"
+    from trafolife.writing import staged_folder
+
+    files = sorted((FOLDER / name).iterdir())
+    for file in files:
+        target = Path(folder) / file.name
+        if target.exists() and not (target.is_file() and target.read_bytes() == file.read_bytes()):
+            raise InputError(f"{target} exists already, and would be lost. Choose another folder.")
+    with staged_folder(Path(folder)) as scratch:
+        for file in files:
+            shutil.copyfile(file, scratch / file.name)
+    return Path(folder) / "case.toml"

@@ -1,0 +1,54 @@
+"""Synthetic, model-labelled data sets."""
+
+from functools import partial
+
+from synth.errors import Notes
+from synth.generators import generate_history
+from synth.history import labelled_table, run_history
+from trafolife.jobs.assess import life_figures
+from trafolife.reading.duration import duration_min
+from trafolife.reading.model import ModelSource, read_model
+from trafolife.reading.toml import TransformerSource, read_transformer
+from trafolife.reports import assess as report
+from trafolife.result import Result
+from trafolife.wording import span
+
+
+def synthesise(
+    transformer: TransformerSource,
+    *,
+    model: ModelSource = "clause7",
+    days: float = 365,
+    step: str = "1h",
+    profile: str = "residential",
+    climate: str = "mild",
+    peak_pu: float | None = None,
+    start: str = "2025-01-01",
+    seed: int = 0,
+) -> Result:
+    """Generate load and weather, and label them with a thermal model. The data set is the result's `series`.
+
+    `synth.generate_load_pu` describes the profiles, and `synth.generate_ambient_c` the climates.
+    """
+    notes = Notes()
+    unit = read_transformer(transformer, notes)
+    thermal = read_model(model, unit, notes)
+    step_min = duration_min(step, "--step")
+    history = generate_history(
+        days=days, step_min=step_min, profile=profile, climate=climate, peak_pu=peak_pu, start=start, seed=seed
+    )
+    run = run_history(thermal, history)
+    notes.warn(*run.warnings)
+
+    figures = {"model": thermal.name, "seed": seed, **life_figures(history, run, unit.normal_life_h)}
+    series = labelled_table(history, run)
+    return Result(
+        title=f"Synthetic data for {report.unit_name(unit)}",
+        headline=f"{len(history):,} rows cover {span(history.hours)} of {profile} load in a {climate} climate, "
+        f"labelled by {thermal.name}.",
+        figures=figures,
+        notes=notes,
+        series=series,
+        facts=report.facts(figures, series),
+        blocks=partial(report.blocks, series, history),
+    )

@@ -1,0 +1,50 @@
+"""A result as one HTML page that needs no network."""
+
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+
+from trafolife.reports.blocks import Chart
+from trafolife.reports.charts import COLOURS
+from trafolife.wording import moment, number
+
+if TYPE_CHECKING:
+    from trafolife.result import Result
+
+MAX_TABLE_ROWS = 200
+
+
+def render(result: "Result") -> str:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["cell"] = _cell
+    template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
+    blocks = list(result.blocks())
+    charts = [{"data": block.traces, "layout": block.layout} for block in blocks if isinstance(block, Chart)]
+    return template.render(
+        result=result,
+        blocks=blocks,
+        charts=charts,
+        plotly_js=_plotly_js() if charts else "",
+        colours=COLOURS,
+        max_rows=MAX_TABLE_ROWS,
+    )
+
+
+def _plotly_js() -> str:
+    """Read Plotly's script without importing the package."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("Reports need the package plotly.")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+
+
+def _cell(value: object) -> str:
+    if value is None or value is pd.NaT or value is pd.NA:
+        return number(None)
+    if isinstance(value, pd.Timestamp):
+        return moment(value)
+    return number(value, 4) if isinstance(value, float) else str(value)
