@@ -1,4 +1,8 @@
+from .anfis import ANFISRegressor
+from .kalman import KalmanFusion
+from .mlp import PerceptronRegressor
+from .owa import OWAFusion
 from .rbf import RBFRegressor
 from .surrogate import ThermalSurrogate
 
-__all__ = ["RBFRegressor", "ThermalSurrogate"]
+__all__ = ["ANFISRegressor", "KalmanFusion", "OWAFusion", "PerceptronRegressor", "RBFRegressor", "ThermalSurrogate"]

@@ -35,6 +35,10 @@ def evenly(rows: int, at_most: int) -> np.ndarray:
     return np.linspace(0, rows - 1, min(rows, at_most)).round().astype(np.intp)
 
 
+def row_blocks(rows: int, size: int) -> list[slice]:
+    return [slice(first, first + size) for first in range(0, rows, size)]
+
+
 def ridge(design: Floats, target: Floats, penalty: ArrayLike) -> Floats:
     """Return the weights that minimise the mean squared error plus `penalty` (one, or one each) times their squares."""
     gram = design.T @ design / len(design)

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from estimators.features import HistoryFeatures
 from estimators.fusion import Fusion
 from estimators.labelled import Histories, Labels, labelled_rows
-from estimators.numerics import check_positive, location_and_scale, ridge
+from estimators.numerics import check_positive, location_and_scale, ridge, row_blocks
 from estimators.trained_range import range_warnings, transformer_warnings
 from synth.ageing import AgeingLaw, ageing_rate
 from synth.arrays import Floats
@@ -190,8 +190,8 @@ class ThermalSurrogate(BaseEstimator):
 
 def _predict(regressor: Any, inputs: Floats) -> Floats:
     rows = inputs.reshape(-1, inputs.shape[-1])
-    blocks = np.split(rows, range(ROWS_PER_PREDICTION, len(rows), ROWS_PER_PREDICTION))
-    return np.concatenate([regressor.predict(block) for block in blocks]).reshape(inputs.shape[:-1])
+    blocks = row_blocks(len(rows), ROWS_PER_PREDICTION)
+    return np.concatenate([regressor.predict(rows[block]) for block in blocks]).reshape(inputs.shape[:-1])
 
 
 def _check_fusable(members: Sequence[ThermalSurrogate]) -> None:
