@@ -1,5 +1,7 @@
 """The `trafolife` command."""
 
+import atexit
+import gc
 import pkgutil
 from importlib import import_module
 from typing import Annotated
@@ -37,4 +39,7 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 
 def main() -> None:
+    # The scientific stack makes a million lasting objects, and sweeping them costs a short command a fifth of its time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="trafolife")

@@ -1,7 +1,9 @@
 """The usual kinds of chart, as plain Plotly data, so that writing a report needs none of Plotly's slow classes."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from html import escape
+from itertools import cycle
 from typing import Any, Literal
 
 import numpy as np
@@ -44,7 +46,7 @@ def lines(
         rows = peak_rows(y)
         line = {"shape": shape, "width": 1.2 if len(y) > 500 else 2, "dash": "dot" if name in dashed else "solid"}
         traces.append(_trace("scatter", name, index[rows], y[rows], mode="lines", line=line))
-    layout = _layout(x_label, y_label, limits, log_y=log_y, hovermode="x unified", showlegend=len(series) > 1)
+    layout = _layout(x_label, y_label, limits, log_y=log_y, hovermode="x unified")
     return Chart(title, traces, layout, note)
 
 
@@ -63,9 +65,7 @@ def bars(
     """Plot bars over names, times or numbers. Stacked negative values go below the axis."""
     index = pd.Index(x)
     traces = [_trace("bar", name, index, values) for name, values in series.items()]
-    layout = _layout(
-        x_label, y_label, limits, log_y=log_y, barmode="relative" if stacked else "group", showlegend=len(series) > 1
-    )
+    layout = _layout(x_label, y_label, limits, log_y=log_y, barmode="relative" if stacked else "group")
     if index.inferred_type == "string":
         layout["xaxis"]["type"] = "category"
     return Chart(title, traces, layout, note)
@@ -92,7 +92,7 @@ def scatter(
     if diagonal:
         ends = [np.nanmin(across), np.nanmax(across)]
         traces.append(_trace("scatter", "", ends, ends, mode="lines", line={"color": GREY}, showlegend=False))
-    return Chart(title, traces, _layout(x_label, y_label, None, showlegend=len(series) > 1), note)
+    return Chart(title, traces, _layout(x_label, y_label, None), note)
 
 
 def band(name: str, x: ArrayLike, low: ArrayLike, high: ArrayLike) -> list[Trace]:
@@ -136,13 +136,13 @@ def _trace(kind: str, name: str, x: ArrayLike, y: ArrayLike, **style: Any) -> Tr
 def _layout(
     x_label: str, y_label: str, limits: Mapping[str, float] | None, *, log_y: bool = False, **rest: Any
 ) -> dict[str, Any]:
-    level = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": {"color": GREY, "dash": "dash", "width": 1}}
-    label = {"textposition": "start", "font": {"size": 11, "color": "#55606c"}}
+    level = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "showlegend": True}
+    styles = ({"color": "#333333", "dash": dash, "width": 1} for dash in cycle(("dash", "dot", "dashdot")))
     return {
         "xaxis": {"title": {"text": _text(x_label)}},
         "yaxis": {"title": {"text": _text(y_label)}, "type": "log" if log_y else "linear"},
         "shapes": [
-            {**level, "y0": float(y), "y1": float(y), "label": {**label, "text": _text(name)}}
+            {**level, "y0": float(y), "y1": float(y), "name": _text(name), "line": next(styles)}
             for name, y in (limits or {}).items()
         ],
         **rest,
@@ -152,9 +152,10 @@ def _layout(
 def _values(values: ArrayLike | Sequence[Any]) -> list[Any]:
     index = pd.Index(values)
     if isinstance(index, pd.DatetimeIndex):
-        return index.strftime("%Y-%m-%d %H:%M:%S").tolist()  # Plotly knows no zones, so show the local clock
+        # Plotly knows no zones, so show the local clock.
+        return np.datetime_as_string(index.tz_localize(None).to_numpy(), unit="s").tolist()
     if index.dtype.kind in "iufb":
-        return [float(f"{value:.6g}") if np.isfinite(value) else None for value in index]
+        return [float(f"{value:.6g}") if math.isfinite(value) else None for value in index.tolist()]
     return [_text(value) for value in index]
 
 

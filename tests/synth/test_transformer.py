@@ -1,0 +1,43 @@
+import pytest
+
+from synth import Clause7, InputError, Transformer
+
+BARE = {"rated_kva": 400, "cooling": "ONAN"}
+
+
+def test_every_fault_is_reported_at_once():
+    keys = {"rated_kva": True, "los_ratio": 3, "winding_exponent": 1.6, "options": {"varant": "rise"}}
+    with pytest.raises(InputError) as caught:
+        Transformer.from_mapping(keys, "unit.toml")
+    for part in ("unit.toml has 5 faults", "'cooling' is missing", "'loss_ratio'?", "'variant'?", "iec_winding_exp"):
+        assert part in str(caught.value)
+
+
+def test_choices_take_any_letter_case():
+    unit = Transformer.from_mapping({"rated_kva": 50, "cooling": " onaf", "options": {"ageing_law": "Doubling_98"}})
+    assert (unit.cooling, unit.options.ageing_law) == ("ONAF", "doubling_98")
+
+
+def test_defaults_follow_the_class_and_are_listed():
+    small, large = Clause7(Transformer(**BARE)), Clause7(Transformer(rated_kva=20_000, cooling="ONAF"))
+    assert (small.parameters.top_oil_rise_k, small.parameters.oil_time_constant_min) == (55, 180)
+    assert (large.parameters.top_oil_rise_k, large.parameters.oil_exponent) == (52, 0.9)
+    assert small.simulate([1], 30, 60).aged_h == pytest.approx(1)
+    assert len(small.assumptions) == 9
+
+
+def test_iec_exponent_is_halved_for_clause7():
+    assert Clause7(Transformer(**BARE, iec_winding_exponent=1.3)).parameters.gradient_exponent == 1.3
+
+
+def test_oil_time_constant_from_masses_by_hand():
+    # 1000 lb, 500 lb and 100 gallons hold 60 + 20 + 133 Wh/K.
+    masses = {"core_and_coil_mass_kg": 453.59237, "tank_mass_kg": 226.796185, "fluid_volume_l": 378.5411784}
+    model = Clause7(Transformer(**BARE, **masses, total_loss_w=5500))
+    assert model.parameters.oil_time_constant_min == pytest.approx(60 * 213 * 55 / 5500)
+
+
+def test_pricing_needs_a_replacement_cost():
+    assert Transformer(**BARE, replacement_cost=90_000).cost_per_aged_h() == 0.5
+    with pytest.raises(InputError, match="replacement_cost"):
+        Transformer(**BARE).cost_per_aged_h()
