@@ -1,1 +1,3 @@
-__all__: list[str] = []
+from .store import load_model, save_model
+
+__all__ = ["load_model", "save_model"]

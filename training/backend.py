@@ -67,18 +67,14 @@ def describe(uri: str) -> str:
 
 
 @contextmanager
-def connect(*, create: bool = True) -> Iterator["MlflowClient"]:
+def connect() -> Iterator["MlflowClient"]:
     """Yield a client of the tracking store, and turn the store's failures into `InputError`."""
     with _one_at_a_time:
         uri = tracking_uri()
         database = database_path(uri)
-        if database and not create and not os.path.isfile(database):  # noqa: PTH113 (never raises)
-            raise InputError(
-                f"There is no MLflow store at {database}. "
-                "Work in the folder where the runs were made, or set MLFLOW_TRACKING_URI."
-            )
+        patience = {name: value for name, value in PATIENCE.items() if name not in os.environ}
         # Parts of MLflow ignore their client's URI and read the environment.
-        with _environment({**OFFLINE_AND_QUIET, "MLFLOW_TRACKING_URI": uri}, PATIENCE), _silence(), _explained(uri):
+        with environment({**OFFLINE_AND_QUIET, **patience, "MLFLOW_TRACKING_URI": uri}), _silence(), _explained(uri):
             from mlflow import MlflowClient
 
             if database:
@@ -168,9 +164,10 @@ def _is_folder(file_uri: str) -> bool:
 
 
 @contextmanager
-def _environment(settings: Mapping[str, str], defaults: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in [*settings, *defaults]}
-    os.environ.update({name: value for name, value in defaults.items() if before[name] is None}, **settings)
+def environment(settings: Mapping[str, str]) -> Iterator[None]:
+    """Set environment variables for the length of a block."""
+    before = {name: os.environ.get(name) for name in settings}
+    os.environ.update(settings)
     try:
         yield
     finally:

@@ -83,7 +83,7 @@ def test_an_interrupted_creation_leaves_no_database(monkeypatch):
     def interrupt(engine):
         raise KeyboardInterrupt
 
-    with backend._environment(backend.OFFLINE_AND_QUIET, {}):
+    with backend.environment(backend.OFFLINE_AND_QUIET):
         monkeypatch.setattr("mlflow.store.db.utils._upgrade_db", interrupt)
     with pytest.raises(KeyboardInterrupt):
         log_run("job", params={}, metrics={})

@@ -1,0 +1,50 @@
+"""Which rows teach, which choose and which judge, always in time order."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.errors import InputError
+
+MIN_ROWS = 8  # the fewest that leave every part a row, and the test two
+
+
+class Split(NamedTuple):
+    """Consecutive rows. The fusions have rows of their own, so that all five models are chosen among on equal terms."""
+
+    fit: slice
+    """The first 55 % fit the networks and baselines."""
+    tune: slice
+    """The next 10 % tune the fusions."""
+    validation: slice
+    """The next 10 % choose the best model."""
+    test: slice
+    """The last 25 % are only scored."""
+
+    @classmethod
+    def of(cls, rows: int) -> Self:
+        if rows < MIN_ROWS:
+            raise InputError(
+                f"{rows} rows are too few to train and test on. Give at least {MIN_ROWS}, or leave DATA out to train "
+                "on synthetic data alone."
+            )
+        test = rows * 3 // 4
+        tenth = max(1, rows // 10)
+        return cls(
+            slice(0, test - 2 * tenth),
+            slice(test - 2 * tenth, test - tenth),
+            slice(test - tenth, test),
+            slice(test, rows),
+        )
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {name: rows.stop - rows.start for name, rows in self._asdict().items()}
+
+
+def only(labels: Floats, rows: slice) -> Floats:
+    """Return labels that are NaN outside `rows`, where a model sees the past but not the answer."""
+    kept = np.full(len(labels), np.nan)
+    kept[rows] = labels[rows]
+    return kept
