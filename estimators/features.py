@@ -29,7 +29,7 @@ class HistoryFeatures:
         return [
             "ambient_c",
             *(f"ambient_{lag_min:g}min_c" for lag_min in self.ambient_lags_min),
-            *(f"load_{lag_min:g}min_pu" for lag_min in self.load_lags_min),
+            *(f"floored_load_{lag_min:g}min_pu" for lag_min in self.load_lags_min),
             *(f"squared_load_{lag_min:g}min_pu" for lag_min in self.load_lags_min),
         ]
 

@@ -57,4 +57,4 @@ def fit_consequents(points: Floats, shares: Floats, target: Floats, alpha: float
         design = (shares[rows, :, None] * terms[:, None, :]).reshape(-1, size)
         gram += design.T @ design
         moment += design.T @ target[rows]
-    return np.linalg.solve(gram, moment).reshape(rules, -1)
+    return np.linalg.solve(gram, moment).astype(float).reshape(rules, -1)

@@ -73,7 +73,7 @@ class KalmanFusion(Fusion):
         readings = self._checked(sources, dimensions=1)
         present = ~np.isnan(readings)
         known = present.any(axis=-1)
-        weighed = present | ~known[..., None]  # any weights will do where there is no source
+        weighed = present | ~np.expand_dims(known, -1)  # any weights will do where there is no source
         noise = 1 / (weighed / self.noise_variance_).sum(axis=-1)
         process = 1 / (weighed / self.change_variance_).sum(axis=-1)
         estimate = noise * np.nansum((readings - self.bias_) / self.noise_variance_, axis=-1)

@@ -3,7 +3,6 @@
 from numbers import Integral
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.cluster import KMeans
 from sklearn.preprocessing import StandardScaler
 
@@ -39,11 +38,11 @@ def row_blocks(rows: int, size: int) -> list[slice]:
     return [slice(first, first + size) for first in range(0, rows, size)]
 
 
-def ridge(design: Floats, target: Floats, penalty: ArrayLike) -> Floats:
-    """Return the weights that minimise the mean squared error plus `penalty` (one, or one each) times their squares."""
+def ridge(design: Floats, target: Floats, penalty: float) -> Floats:
+    """Return the weights that minimise the mean squared error plus `penalty` times their squares."""
     gram = design.T @ design / len(design)
     gram[np.diag_indices_from(gram)] += penalty
-    return np.linalg.lstsq(gram, design.T @ target / len(design), rcond=None)[0]
+    return np.linalg.lstsq(gram, design.T @ target / len(design), rcond=None)[0].astype(float)
 
 
 def check_counts(minimum: int, **counts: object) -> None:

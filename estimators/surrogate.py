@@ -17,8 +17,8 @@ from estimators.numerics import check_positive, location_and_scale, ridge, row_b
 from estimators.trained_range import range_warnings, transformer_warnings
 from synth.ageing import AgeingLaw, ageing_rate
 from synth.arrays import Floats
-from synth.errors import InputError
-from synth.thermal.catalogue import physical_model
+from synth.errors import InputError, check_choice
+from synth.thermal.catalogue import PHYSICAL_MODELS, physical_model
 from synth.thermal.protocol import ThermalModel, ThermalRun, checked_inputs, starting_state
 from synth.transformer import Transformer
 
@@ -53,8 +53,8 @@ class ThermalSurrogate(BaseEstimator):
         regressor: Any,
         *,
         name: str = "surrogate",
-        load_lags_min: tuple[float, ...] = (3, 7, 18, 50, 120, 270, 540),
-        ambient_lags_min: tuple[float, ...] = (50, 120, 270, 540),
+        load_lags_min: tuple[float, ...] = (3, 7, 18, 50, 110, 220, 380, 600),
+        ambient_lags_min: tuple[float, ...] = (50, 110, 220, 380, 600),
     ) -> None:
         self.regressor = regressor
         self.name = name
@@ -71,6 +71,7 @@ class ThermalSurrogate(BaseEstimator):
             raise InputError("A fusion combines trained models. Fit those, and pass them to ThermalSurrogate.fuse.")
         for lag_min in (*self.load_lags_min, *self.ambient_lags_min):
             check_positive(lag_min=lag_min)
+        check_choice("physical model", physics.physics.name, PHYSICAL_MODELS)  # it is rebuilt from its name
         features, target_c, self.trained_range_ = labelled_rows(self._features, histories, physics, hot_spot_c)
         self.physics_name_ = physics.physics.name
         self.trained_for_ = self.used_for_ = physics.transformer.model_dump_json(exclude_unset=True)
@@ -94,6 +95,8 @@ class ThermalSurrogate(BaseEstimator):
         name: str = "fusion",
     ) -> Self:
         """Return the fusion of `members`, which were fitted on the same rows, tuned on these held-out ones."""
+        if not isinstance(fusion, Fusion):
+            raise InputError(f"{type(fusion).__name__} is not a fusion. Give an OWAFusion or a KalmanFusion.")
         _check_fusable(members)
         fused = copy(members[0]).set_params(regressor=fusion, name=name)
         fused.members_ = [member.regressor_ for member in members]
@@ -167,7 +170,7 @@ class ThermalSurrogate(BaseEstimator):
 
     @property
     def _filters(self) -> bool:
-        return hasattr(self.regressor_, "filter")
+        return isinstance(self.regressor_, Fusion) and hasattr(self.regressor_, "filter")
 
     def _split(self, state: Floats) -> tuple[Floats, Floats]:
         features = len(self.trend_weights_)
