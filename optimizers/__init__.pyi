@@ -1,1 +1,10 @@
-__all__: list[str] = []
+from .site.assets.flexible_load import FlexibleLoad
+from .site.assets.generator import Generator
+from .site.assets.storage import Storage
+from .site.assets.swap_station import SwapStation
+from .site.grid import Grid
+from .site.horizon import Horizon
+from .site.schedule import Schedule, schedule
+from .site.site import Site
+
+__all__ = ["FlexibleLoad", "Generator", "Grid", "Horizon", "Schedule", "Site", "Storage", "SwapStation", "schedule"]

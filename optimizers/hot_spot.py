@@ -1,0 +1,186 @@
+"""The hot spot as a linear expression of a program's load: from below for Clause 7, linearised for any other model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from optimizers.milp.expression import Expr
+from optimizers.milp.program import Constraint, Program, Solution
+from synth.arrays import Floats, Ints
+from synth.errors import InputError
+from synth.thermal.clause7 import Clause7
+from synth.thermal.protocol import ThermalModel, ThermalRun
+
+FIRST_TANGENTS_PU = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 3.0)
+CURVE_TOLERANCE = 1e-5
+FIRST_GUESS_PU = 0.9
+DIFFERENCE_PU2 = 0.04  # wide enough to step over the ripples of a fitted model
+NEGLIGIBLE_K_PER_PU2 = 1e-4
+SETTLED_K = 0.005
+MAX_NEW_SLOPES = 10
+MAX_LINEARISED_STEPS = 1500  # the Jacobian is dense
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """All that a thermal model needs besides the load."""
+
+    model: ThermalModel
+    ambient_c: Floats
+    step_h: Floats
+    state: Floats
+
+    def run(self, load_pu: Floats) -> ThermalRun:
+        return self.model.simulate(load_pu, self.ambient_c, 60 * self.step_h, self.state)
+
+
+class HotSpot(Protocol):
+    hot_spot_c: Expr
+    is_lower_bound: bool
+
+    def refine(self, solution: Solution) -> bool:
+        """Make the expression true at this solution's load, and say whether that changed the program."""
+
+
+def add_hot_spot(program: Program, load_pu: Expr, conditions: Conditions) -> HotSpot:
+    """Return the hot spot at each step's end. It holds only where a cost or a limit presses it down."""
+    magnitude_pu = program.variables(len(load_pu))
+    program.at_least(magnitude_pu, load_pu)
+    program.at_least(magnitude_pu, -load_pu)
+    load = _Load(load_pu, magnitude_pu, np.abs(program.reach(load_pu)).max(axis=0))
+    model = conditions.model
+    if isinstance(model, Clause7) and is_convex(model):
+        return _Clause7HotSpot(program, load, conditions, model)
+    return _LinearisedHotSpot(program, load, conditions)
+
+
+def is_convex(model: Clause7) -> bool:
+    """Return whether the hot spot is a convex function of the loads, so that tangents bound it from below."""
+    parameters = model.parameters
+    fixed_lags = not model.transformer.options.correct_oil_time_constant
+    return fixed_lags and parameters.oil_exponent >= 0.5 and parameters.gradient_exponent >= 1
+
+
+@dataclass(frozen=True)
+class _Load:
+    signed_pu: Expr
+    magnitude_pu: Expr
+    highest_pu: Floats
+
+
+class _Curve:
+    """Variables that lie above the tangents of a convex, rising function of the load's magnitude."""
+
+    def __init__(
+        self, program: Program, load: _Load, function: Callable[[Floats], Floats], slope: Callable[[Floats], Floats]
+    ) -> None:
+        self._program, self._load, self._function, self._slope = program, load, function, slope
+        self.value = program.variables(len(load.signed_pu), function(np.zeros(1)))
+        grid_pu = np.array(FIRST_TANGENTS_PU)
+        steps, points = np.nonzero(grid_pu <= load.highest_pu[:, None] + 0.25)
+        self._add_tangents(steps, grid_pu[points])
+
+    def refine(self, solution: Solution) -> bool:
+        load_pu = np.abs(solution[self._load.signed_pu])
+        steps = np.flatnonzero(self._function(load_pu) - solution[self.value] > CURVE_TOLERANCE)
+        self._add_tangents(steps, load_pu[steps])
+        return len(steps) > 0
+
+    def _add_tangents(self, steps: Ints, at_pu: Floats) -> None:
+        tangent = (self._load.magnitude_pu[steps] - at_pu) * self._slope(at_pu) + self._function(at_pu)
+        self._program.at_least(self.value[steps], tangent)
+
+
+class _Clause7HotSpot:
+    """The unloaded unit's hot spot plus Clause 7's own lags, driven by the steady rises that the load adds."""
+
+    is_lower_bound = True
+
+    def __init__(self, program: Program, load: _Load, conditions: Conditions, model: Clause7) -> None:
+        unit, steps = model.parameters, len(load.signed_pu)
+
+        def rise_slope(load_pu: Floats) -> Floats:
+            growth = 2 * unit.oil_exponent * unit.loss_ratio * load_pu / (1 + unit.loss_ratio * load_pu**2)
+            return unit.steady_rise_k(load_pu) * growth
+
+        def gradient_slope(load_pu: Floats) -> Floats:
+            return unit.hot_spot_gradient_k * unit.gradient_exponent * load_pu ** (unit.gradient_exponent - 1)
+
+        rise = _Curve(program, load, unit.steady_rise_k, rise_slope)
+        gradient = _Curve(program, load, unit.steady_gradient_k, gradient_slope)
+        self._curves = (rise, gradient)
+
+        step_min = 60 * conditions.step_h
+        oil_decay = np.exp(-step_min / unit.oil_time_constant_min)
+        winding_decay = np.exp(-step_min / unit.winding_time_constant_min)
+        added_rise_k = rise.value - unit.steady_rise_k(np.zeros(1))
+        oil_k, winding_k = program.variables(steps, -np.inf), program.variables(steps, -np.inf)
+        program.equal(oil_k, oil_k.delayed(0.0) * oil_decay + added_rise_k * (1 - oil_decay))
+        winding_end_k = winding_k.delayed(0.0) * winding_decay + gradient.value * (1 - winding_decay)
+        if model.transformer.options.variant == "draft_ode":
+            coupling = _coupling(step_min, unit.oil_time_constant_min, unit.winding_time_constant_min)
+            winding_end_k += (oil_k.delayed(0.0) - added_rise_k) * coupling
+        program.equal(winding_k, winding_end_k)
+        self.hot_spot_c = oil_k + winding_k + conditions.run(np.zeros(steps)).hot_spot_c
+
+    def refine(self, solution: Solution) -> bool:
+        changes = [curve.refine(solution) for curve in self._curves]
+        return any(changes)
+
+
+def _coupling(step_min: Floats, oil_min: float, winding_min: float) -> Floats:
+    """Return the share of the oil's distance from its target by which the winding trails it after a step."""
+    if np.isclose(oil_min, winding_min):
+        return step_min / winding_min * np.exp(-step_min / winding_min)
+    return winding_min / (oil_min - winding_min) * (np.exp(-step_min / oil_min) - np.exp(-step_min / winding_min))
+
+
+class _LinearisedHotSpot:
+    """Any model, as a linear function of squared load, which a hot spot nearly is."""
+
+    is_lower_bound = False
+
+    def __init__(self, program: Program, load: _Load, conditions: Conditions) -> None:
+        steps = len(load.signed_pu)
+        if steps > MAX_LINEARISED_STEPS:
+            raise InputError(
+                f"The model {conditions.model.name!r} can steer {MAX_LINEARISED_STEPS:,} steps at once, not "
+                f"{steps:,}. Use longer steps, or clause7."
+            )
+        self._program, self._load, self._conditions = program, load, conditions
+        self._square = _Curve(program, load, np.square, lambda load_pu: 2 * load_pu)
+        self.hot_spot_c = program.variables(steps, -np.inf)
+        self._link: Constraint | None = None
+        self._moves = 0
+        self._linearise(np.minimum(load.highest_pu, FIRST_GUESS_PU) ** 2)
+
+    def refine(self, solution: Solution) -> bool:
+        changed = self._square.refine(solution)
+        square = solution[self._load.signed_pu] ** 2
+        expected_c = self._base_c + self._jacobian @ (square - self._square_at)
+        if np.abs(self._conditions.run(np.sqrt(square)).hot_spot_c - expected_c).max() <= SETTLED_K:
+            return changed
+        self._moves += 1
+        self._linearise(square)
+        return True
+
+    def _linearise(self, square: Floats) -> None:
+        # After a few moves the slopes are kept and only the level follows, so that ripples cannot cause a cycle.
+        self._square_at = square
+        self._base_c = self._conditions.run(np.sqrt(square)).hot_spot_c
+        if self._moves <= MAX_NEW_SLOPES:
+            self._jacobian = self._slopes(square)
+        if self._link is not None:
+            self._program.remove(self._link)
+        linear_c = (self._square.value - square).mapped(self._jacobian) + self._base_c
+        self._link = self._program.equal(self.hot_spot_c, linear_c)
+
+    def _slopes(self, square: Floats) -> Floats:
+        """Return d hot spot[i] / d square[j] by one batch of central differences, clipped so that load never cools."""
+        nudges = DIFFERENCE_PU2 / 2 * np.eye(len(square))
+        above, below = square + nudges, np.maximum(square - nudges, 0)
+        above_c, below_c = np.split(self._conditions.run(np.sqrt(np.vstack([above, below]))).hot_spot_c, 2)
+        slopes = (above_c - below_c).T / np.diag(above - below)
+        return np.where(slopes > NEGLIGIBLE_K_PER_PU2, slopes, 0.0)

@@ -1,0 +1,190 @@
+"""A mixed-integer linear program that stays live in HiGHS, so that added cuts start from the last basis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from highspy import Highs, HighsModelStatus, HighsStatus, SolutionStatus
+from numpy.typing import ArrayLike
+
+from optimizers.milp.expression import Expr
+from synth.arrays import Floats, Ints
+from synth.errors import InputError
+
+INFEASIBLE = (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible)
+OUT_OF_SCALE = "The solver cannot work with numbers this far apart. Check the units of powers, prices and costs."
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Names constraints that stand for a user's demand or limit, as opposed to a definition or a law of physics."""
+
+    owner: str
+    """An asset's name, or ``grid``."""
+    key: str
+    """The key of the case file that sets it."""
+    unit: str
+    steps: Ints
+    """The step of each row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """``lower <= expr <= upper``, row by row."""
+
+    expr: Expr
+    lower: Floats
+    upper: Floats
+    rule: Rule | None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """``solution[expr]`` is the value of an expression."""
+
+    values: Floats
+    objective: float
+    bound: float
+    """No solution of the program, as it stood, has a lower objective."""
+    stopped_early: bool
+
+    def __getitem__(self, expr: Expr) -> Floats:
+        return expr.matrix @ self.values[: expr.matrix.shape[1]] + expr.constant
+
+
+Refiner = Callable[[Solution], bool]
+"""Looks at a solution, changes the program where that solution shows it to be too coarse, and says if it did."""
+
+
+class Program:
+    """Minimises the sum of the costs added to it. Any number of sites may share one."""
+
+    def __init__(self) -> None:
+        self.constraints: list[Constraint] = []
+        self.objective = Expr.of(0.0)
+        self.approximations: list[Refiner] = []
+        """Refine curves that are held as tangents."""
+        self.lazy_rules: list[Refiner] = []
+        """Add rules that cost integer variables and are seldom needed."""
+        self.is_relaxation = True
+        """Whether the optimum bounds the true problem's from below. Whoever spoils that must clear it."""
+        self.restrictions: list[str] = []
+        self._lower, self._upper = np.empty(0), np.empty(0)
+        self._integers = np.empty(0, dtype=np.intp)
+        self._highs = Highs()
+        self._highs.silent()
+
+    @property
+    def has_integers(self) -> bool:
+        return len(self._integers) > 0
+
+    def variables(self, size: int, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, *, integer: bool = False) -> Expr:
+        first = len(self._lower)
+        self._lower = np.append(self._lower, np.broadcast_to(lower, size))
+        self._upper = np.append(self._upper, np.broadcast_to(upper, size))
+        _check(self._highs.addVars(size, self._lower[first:], self._upper[first:]))
+        columns = np.arange(first, first + size)
+        if integer:
+            self._integers = np.append(self._integers, columns)
+        return Expr.of_columns(columns, first + size)
+
+    def binaries(self, size: int, upper: ArrayLike = 1.0) -> Expr:
+        return self.variables(size, 0.0, upper, integer=True)
+
+    def require(
+        self, expr: Expr, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, rule: Rule | None = None
+    ) -> Constraint:
+        """Keep `expr` between two bounds."""
+        low, high = (np.broadcast_to(np.asarray(bound, dtype=float), len(expr)) for bound in (lower, upper))
+        matrix, constant = expr.matrix, expr.constant
+        _check(
+            self._highs.addRows(
+                len(expr), low - constant, high - constant, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+            )
+        )
+        self.constraints.append(Constraint(expr, low, high, rule))
+        return self.constraints[-1]
+
+    def at_most(self, left: Expr, right: Expr | ArrayLike, rule: Rule | None = None) -> Constraint:
+        return self.require(left - right, upper=0.0, rule=rule)
+
+    def at_least(self, left: Expr, right: Expr | ArrayLike, rule: Rule | None = None) -> Constraint:
+        return self.require(left - right, lower=0.0, rule=rule)
+
+    def equal(self, left: Expr, right: Expr | ArrayLike, rule: Rule | None = None) -> Constraint:
+        return self.require(left - right, 0.0, 0.0, rule)
+
+    def remove(self, constraint: Constraint) -> None:
+        position = self.constraints.index(constraint)
+        first = sum(len(earlier.expr) for earlier in self.constraints[:position])
+        rows = np.arange(first, first + len(constraint.expr), dtype=np.int32)
+        _check(self._highs.deleteRows(len(rows), rows))
+        del self.constraints[position]
+
+    def restrict(self, reason: str) -> None:
+        """Record, in a sentence for the user, that the program now leaves out some valid plans."""
+        self.is_relaxation = False
+        self.restrictions.append(reason)
+
+    def add_cost(self, cost: Expr) -> None:
+        self.objective += cost.sum()
+
+    def reach(self, expr: Expr) -> tuple[Floats, Floats]:
+        """Return the lowest and highest values that the variables' own bounds allow."""
+        matrix = expr.widened(len(self._lower)).copy()
+        rising, falling = matrix.maximum(0), matrix.minimum(0)
+        return (
+            rising @ self._lower + falling @ self._upper + expr.constant,
+            rising @ self._upper + falling @ self._lower + expr.constant,
+        )
+
+    def solve(
+        self, integers: Solution | Literal["free", "relaxed"] = "free", *, gap: float = 0.0, time_limit_s: float = np.inf
+    ) -> Solution | None:
+        """Return the best solution found, or None if there is none. Raise `TimeoutError` if time left that open.
+
+        Integer variables are searched (``free``), made continuous (``relaxed``), or held as in an earlier solution.
+        """
+        if not len(self._lower):
+            self.variables(1, 0.0, 0.0)  # HiGHS does not check the rows of a program without variables
+        highs, searching = self._highs, integers == "free" and self.has_integers
+        self._set_integers(integers)
+        width = len(self._lower)
+        _check(highs.changeColsCost(width, np.arange(width), self.objective.widened(width).toarray()[0]))
+        highs.changeObjectiveOffset(self.objective.constant[0])
+        highs.setOptionValue("mip_rel_gap", gap)
+        # The simplex solver's clock runs on from one solve to the next; the integer solver's does not.
+        highs.setOptionValue("time_limit", max(time_limit_s, 0.0) + (0.0 if searching else highs.getRunTime()))
+        status = self._run()
+        if status in INFEASIBLE:
+            return None
+        info = highs.getInfo()
+        if status == HighsModelStatus.kTimeLimit:
+            if not searching or info.primal_solution_status != SolutionStatus.kSolutionStatusFeasible:
+                raise TimeoutError
+        elif status != HighsModelStatus.kOptimal:
+            raise InputError(OUT_OF_SCALE)
+        objective = info.objective_function_value
+        bound = info.mip_dual_bound if searching else objective
+        return Solution(np.array(highs.getSolution().col_value), objective, bound, status != HighsModelStatus.kOptimal)
+
+    def _run(self) -> HighsModelStatus:
+        self._highs.run()
+        if self._highs.getModelStatus() not in (HighsModelStatus.kOptimal, HighsModelStatus.kTimeLimit, *INFEASIBLE):
+            self._highs.clearSolver()  # steep cuts can spoil an old basis
+            self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _set_integers(self, integers: Solution | Literal["free", "relaxed"]) -> None:
+        columns = self._integers
+        lower, upper = self._lower[columns], self._upper[columns]
+        if isinstance(integers, Solution):
+            lower = upper = np.round(integers.values[columns])
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+        self._highs.changeColsIntegrality(len(columns), columns, np.full(len(columns), integers == "free", np.uint8))
+
+
+def _check(status: HighsStatus) -> None:
+    if status == HighsStatus.kError:
+        raise InputError(OUT_OF_SCALE)

@@ -1,0 +1,130 @@
+"""Outer approximation: solve, audit with the exact models, refine where the program was wrong, and solve again."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Generic, Literal, TypeVar
+
+import numpy as np
+
+from optimizers.milp.program import Program, Refiner, Solution
+from synth.errors import InfeasibleError
+
+Plan = TypeVar("Plan")
+Status = Literal["optimal", "converged", "time_limit"]
+
+OPTIMAL_GAP = 1e-4
+SOLVER_GAP = 4e-5  # leaves the rest of OPTIMAL_GAP to the tangents
+UNPROVEN_GAP = 2e-4  # where nothing can be proven, the last digits are not worth their time
+NEGLIGIBLE_COST = 1e-6
+MAX_ROUNDS = 12
+MAX_REFINEMENTS = 40
+
+
+@dataclass(frozen=True)
+class Found(Generic[Plan]):
+    plan: Plan
+    cost: float
+    """As audited."""
+    bound: float | None
+    """No valid plan costs less; None where that is unproven."""
+    timed_out: bool
+
+    @property
+    def gap(self) -> float | None:
+        if self.bound is None:
+            return None
+        excess = self.cost - self.bound
+        return 0.0 if excess <= NEGLIGIBLE_COST else excess / max(abs(self.cost), abs(self.bound))
+
+    @property
+    def status(self) -> Status:
+        if self.gap is not None and self.gap <= OPTIMAL_GAP:
+            return "optimal"
+        return "time_limit" if self.timed_out else "converged"
+
+
+def search(
+    program: Program, audit: Callable[[Solution], tuple[Plan, float] | None], *, time_limit_s: float = np.inf
+) -> Found[Plan] | None:
+    """Return the cheapest plan that passed `audit`, or None if there is none.
+
+    `audit` turns a solution into a plan and its exact cost, or None if the plan breaks a rule.
+    Raises `InfeasibleError` if time runs out before the first valid plan.
+    """
+    state = _Search(program, audit, perf_counter() + time_limit_s)
+    with suppress(TimeoutError):
+        state.run()
+    found = state.found()
+    if found is None and state.left_s <= 0:
+        raise InfeasibleError(f"No valid plan was found within {time_limit_s:g} s. Allow more time, or use fewer steps.")
+    return found
+
+
+@dataclass
+class _Search(Generic[Plan]):
+    program: Program
+    audit: Callable[[Solution], tuple[Plan, float] | None]
+    deadline_s: float
+    plan: Plan | None = None
+    cost: float = np.inf
+    bound: float = -np.inf
+
+    @property
+    def left_s(self) -> float:
+        return self.deadline_s - perf_counter()
+
+    def found(self) -> Found[Plan] | None:
+        if self.plan is None:
+            return None
+        return Found(self.plan, self.cost, self.bound if np.isfinite(self.bound) else None, self.left_s <= 0)
+
+    def run(self) -> None:
+        program = self.program
+        if program.approximations and self._settle("relaxed") is None:
+            return
+        for _ in range(MAX_ROUNDS):
+            earlier_cost, proving = self.cost, program.is_relaxation
+            # Some time is kept back, to turn the last solution into a valid plan.
+            solution = program.solve(gap=SOLVER_GAP if proving else UNPROVEN_GAP, time_limit_s=0.9 * self.left_s)
+            if solution is None:
+                return
+            if proving:
+                self.bound = max(self.bound, solution.bound)
+            repaired = self._polish(solution)
+            found = self.found()
+            if found is not None and found.status == "optimal":
+                return
+            if solution.stopped_early:
+                self.deadline_s = -np.inf
+                return
+            stalled = not proving and earlier_cost - self.cost <= UNPROVEN_GAP * abs(self.cost)
+            if not repaired and (not program.approximations or (found is not None and stalled)):
+                return
+
+    def _polish(self, solution: Solution) -> bool:
+        """Audit a solution, and the best one with the same integers. Return whether a lazy rule had to be added."""
+        self._consider(solution)
+        if _refine(self.program.approximations, solution):
+            solution = self._settle(solution) or solution
+            self._consider(solution)
+        return _refine(self.program.lazy_rules, solution)
+
+    def _settle(self, integers: Solution | Literal["relaxed"]) -> Solution | None:
+        """Refine the approximations on linear programs, which cost little beside an integer search."""
+        for _ in range(MAX_REFINEMENTS):
+            solution = self.program.solve(integers, time_limit_s=self.left_s)
+            if solution is None or not _refine(self.program.approximations, solution):
+                break
+        return solution
+
+    def _consider(self, solution: Solution) -> None:
+        audited = self.audit(solution)
+        if audited is not None and audited[1] < self.cost:
+            self.plan, self.cost = audited
+
+
+def _refine(refiners: Sequence[Refiner], solution: Solution) -> bool:
+    changes = [refine(solution) for refine in refiners]
+    return any(changes)

@@ -1,0 +1,1 @@
+"""Everything behind one transformer, and its cheapest plan."""

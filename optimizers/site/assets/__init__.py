@@ -1,0 +1,1 @@
+"""One file for each kind of asset; `base` holds what they all provide."""

@@ -1,0 +1,127 @@
+"""What every kind of asset provides: a model for the solver, and rules for the replay that share nothing with it."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pydantic import Field, field_validator
+
+from optimizers.milp.expression import Expr
+from optimizers.milp.program import Program, Solution
+from optimizers.site.horizon import Horizon
+from synth.arrays import Floats
+from synth.errors import Notes
+from synth.schema import Schema
+
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+
+State = Mapping[str, Any]
+"""What an asset carries from one horizon into the next, as plain numbers and lists that JSON can hold."""
+
+Decision = Floats
+"""All that is decided for an asset. The last axis is the step, so decisions can be cut and joined in time."""
+
+MAX_NAME_LENGTH = 80
+RELATIVE_TOLERANCE = 1e-5  # of an asset's size: the solver's own tolerance on a binary is 1e-6
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A rule that a replayed plan breaks. `owner` and `key` are those of the program's `Rule`, where it has one."""
+
+    owner: str
+    key: str
+    step: int
+    amount: float
+    unit: str
+
+    def describe(self, horizon: Horizon) -> str:
+        return f"{self.owner!r} misses {self.key} by {self.amount:.4g} {self.unit} at {horizon.label(self.step)}"
+
+
+def violations(owner: str, key: str, excess: ArrayLike, unit: str, size: float = 1.0) -> list[Violation]:
+    """Return one violation for each step whose `excess` is more than rounding in a quantity of this `size`."""
+    amounts = np.asarray(excess, dtype=float)
+    steps = np.flatnonzero(~(amounts <= RELATIVE_TOLERANCE * size))
+    return [Violation(owner, key, int(step), float(amounts[step]), unit) for step in steps]
+
+
+def at_end(horizon: Horizon, excess: float) -> Floats:
+    """Return an excess that counts in the last step alone."""
+    return np.append(np.zeros(len(horizon) - 1), excess)
+
+
+@dataclass(frozen=True)
+class Block:
+    """An asset within a program."""
+
+    power_kw: Expr
+    """On the grid side; consumption is positive. Its variables are bounded, so that `Program.reach` is finite."""
+    cost: Expr
+    """Fuel and wear. The site adds it to the objective."""
+    decision: Callable[[Solution], Decision]
+    parts: Mapping[str, Expr] = field(default_factory=dict)
+    """Inner variables that other rules may build on, such as `on` and `stored_kwh`."""
+
+
+@dataclass(frozen=True)
+class Operation:
+    """What a decision does, by the asset's own rules."""
+
+    power_kw: Floats
+    cost: float
+    state: State
+    """After the last step."""
+    violations: list[Violation]
+    stored_kwh: Floats | None = None
+    tables: Mapping[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)
+    """Details by kind, such as ``batteries``; built on request, since most replays are audits."""
+
+
+class Asset(Schema):
+    """Something behind the transformer whose power is planned."""
+
+    table: ClassVar[str]
+    """The name of its tables in a case file."""
+
+    name: str
+
+    @field_validator("name")
+    @classmethod
+    def _is_a_label(cls, name: str) -> str:
+        if not name or name != name.strip() or not name.isprintable() or len(name) > MAX_NAME_LENGTH:
+            raise ValueError(f"{name!r} is no name. Give 1 to {MAX_NAME_LENGTH} characters, with no space at the ends")
+        return name
+
+    def columns(self) -> tuple[str, ...]:
+        """Return the columns of the series that the asset reads."""
+        return ()
+
+    def review(self, horizon: Horizon, notes: Notes) -> None:
+        """Raise `InputError` if the asset does not fit the series, and note what is assumed."""
+
+    @abstractmethod
+    def initial_state(self) -> State: ...
+
+    @abstractmethod
+    def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
+        """Add the asset's variables and rules."""
+
+    @abstractmethod
+    def replay(self, decision: Decision, horizon: Horizon, state: State) -> Operation:
+        """Carry out a decision exactly, and list every rule that it breaks."""
+
+    def uncontrolled(self, horizon: Horizon, state: State) -> Decision:
+        """Return what happens with no plan. By default the asset stays idle."""
+        return np.zeros(len(horizon))
+
+    def _check_order(self, low: str, high: str) -> None:
+        if getattr(self, low) > getattr(self, high):
+            raise ValueError(f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g}). Change one")
+
+    def _note_defaults(self, notes: Notes, *keys: str) -> None:
+        notes.assume(*(f"{self.name}: {key} = {getattr(self, key):g}." for key in keys if key not in self.model_fields_set))

@@ -1,0 +1,84 @@
+"""A dispatchable generator with minimum times and a ramp limit (Mahoor, section 2.4)."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+
+from optimizers.milp.program import Program, Rule
+from optimizers.site.assets.base import Asset, Block, Decision, Operation, State, violations
+from optimizers.site.assets.spells import LONG_AGO_H, Switch, is_running, outside_band_kw, read_power_kw, spells
+from optimizers.site.horizon import Horizon
+from synth.arrays import Floats
+
+
+class Generator(Asset):
+    """Starts off and free to start. Its decision is its power, which is negative."""
+
+    table = "generator"
+
+    cost_per_mwh: float
+    min_kw: NonNegativeFloat = 0.0
+    max_kw: PositiveFloat
+    min_up_h: NonNegativeFloat = 0.0
+    min_down_h: NonNegativeFloat = 0.0
+    ramp_kw_per_h: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self._check_order("min_kw", "max_kw")
+        return self
+
+    def initial_state(self) -> State:
+        return {"output_kw": 0.0, "held_h": LONG_AGO_H}
+
+    def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
+        output_kw = program.variables(len(horizon), 0, self.max_kw)
+        was_on = state["output_kw"] > 0
+        switch = Switch.add(program, horizon.step_h, was_on, state["held_h"])
+        program.at_most(output_kw, switch.on * self.max_kw)
+        program.at_least(output_kw, switch.on * self.min_kw)
+        if self.min_kw > 0:  # otherwise it may idle at no output, and minimum times bind nothing
+            switch.keep(program, on=True, for_h=self.min_up_h, owner=self.name, key="min_up_h")
+            switch.keep(program, on=False, for_h=self.min_down_h, owner=self.name, key="min_down_h")
+        if self.ramp_kw_per_h is not None:
+            usual_kw, switching_kw = self._ramps_kw(horizon)
+            rise_kw = output_kw - output_kw.delayed(state["output_kw"])
+            stays_on = switch.on - switch.starts
+            rule = Rule(self.name, "ramp_kw_per_h", "kW", np.arange(len(horizon)))
+            program.at_most(rise_kw, stays_on * usual_kw + switch.starts * switching_kw, rule)
+            program.at_most(-rise_kw, stays_on * usual_kw + switch.stops * switching_kw, rule)
+        return Block(
+            power_kw=-output_kw,
+            cost=output_kw * (self.cost_per_mwh * horizon.step_mwh_per_kw),
+            decision=lambda solution: 0.0 - read_power_kw(solution[output_kw], solution[switch.on]),
+            parts={"on": switch.on},
+        )
+
+    def replay(self, decision: Decision, horizon: Horizon, state: State) -> Operation:
+        output_kw, was_on = -decision, state["output_kw"] > 0
+        on = is_running(output_kw, self.min_kw)
+        ended, lasted_h, held_h = spells(on, horizon.step_h, was_on, state["held_h"])
+        under_kw, over_kw = outside_band_kw(output_kw, self.min_kw, self.max_kw)
+        usual_kw, switching_kw = self._ramps_kw(horizon)
+        change_kw = np.abs(np.diff(output_kw, prepend=state["output_kw"]))
+        too_fast_kw = change_kw - np.where(np.isnan(ended), usual_kw, switching_kw)
+        broken = [
+            *violations(self.name, "min_kw", under_kw, "kW", self.max_kw),
+            *violations(self.name, "max_kw", over_kw, "kW", self.max_kw),
+            *violations(self.name, "ramp_kw_per_h", too_fast_kw, "kW", self.max_kw),
+        ]
+        if self.min_kw > 0:
+            broken += violations(self.name, "min_up_h", np.where(ended == 1, self.min_up_h - lasted_h, 0), "h")
+            broken += violations(self.name, "min_down_h", np.where(ended == 0, self.min_down_h - lasted_h, 0), "h")
+        return Operation(
+            power_kw=decision,
+            cost=float(self.cost_per_mwh * output_kw @ horizon.step_mwh_per_kw),
+            state={"output_kw": float(output_kw[-1] if on[-1] else 0), "held_h": held_h},
+            violations=broken,
+        )
+
+    def _ramps_kw(self, horizon: Horizon) -> tuple[Floats, Floats]:
+        """Return the largest change into each step: while running, and on starting or stopping."""
+        usual_kw = np.minimum((self.ramp_kw_per_h or np.inf) * horizon.step_h, self.max_kw)
+        return usual_kw, np.maximum(usual_kw, self.min_kw)

@@ -1,0 +1,101 @@
+"""The steps of a plan, and the series that hold over them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from synth.arrays import Floats, Ints
+from synth.errors import InputError, suggestion
+
+REQUIRED_COLUMNS = ("price_per_mwh", "ambient_c")
+OPTIONAL_COLUMNS = ("load_kw", "generation_kw", "export_price_per_mwh")
+HOUR = pd.Timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """Steps that **start** at `time`, which may carry a zone. Each column holds over its step."""
+
+    time: pd.DatetimeIndex
+    step_h: Floats
+    columns: Mapping[str, Floats]
+
+    @classmethod
+    def from_frame(cls, series: pd.DataFrame) -> Self:
+        """Take times from the column `time`, else from the index. The last step is as long as the one before."""
+        times = series.get("time", series.index)
+        if not pd.api.types.is_datetime64_any_dtype(times):
+            raise InputError("The series has no times. Give it a datetime column 'time', or a DatetimeIndex.")
+        time = pd.DatetimeIndex(times)
+        if len(time) < 2:
+            raise InputError("The series needs two rows or more, to show its time step.")
+        step_h = np.asarray((time[1:] - time[:-1]) / HOUR, dtype=float)
+        if not (step_h > 0).all():
+            row = int(np.argmin(step_h > 0)) + 1
+            raise InputError(f"The series goes from {time[row - 1]} to {time[row]}. Times must increase.")
+        columns = {
+            str(name): pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+            for name, values in series.items()
+            if name != "time"
+        }
+        horizon = cls(time, np.append(step_h, step_h[-1]), columns)
+        for name in (*REQUIRED_COLUMNS, *(name for name in OPTIONAL_COLUMNS if name in columns)):
+            horizon.column(name)
+        return horizon
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, steps: slice) -> Self:
+        columns = {name: values[steps] for name, values in self.columns.items()}
+        return type(self)(self.time[steps], self.step_h[steps], columns)
+
+    def column(self, name: str) -> Floats:
+        """Return a column that must be there, with a number in every row."""
+        if name not in self.columns:
+            raise InputError(f"The series has no column {name!r}. {suggestion(name, self.columns)}")
+        values = self.columns[name]
+        if not np.isfinite(values).all():
+            step = int(np.argmin(np.isfinite(values)))
+            raise InputError(f"The series has no number for {name!r} at {self.label(step)}. Fill it in.")
+        return values
+
+    def label(self, step: int) -> str:
+        return f"{self.time[step]:%Y-%m-%d %H:%M}"
+
+    @property
+    def price_per_mwh(self) -> Floats:
+        return self.columns["price_per_mwh"]
+
+    @property
+    def export_price_per_mwh(self) -> Floats:
+        return self.columns.get("export_price_per_mwh", self.price_per_mwh)
+
+    @property
+    def ambient_c(self) -> Floats:
+        return self.columns["ambient_c"]
+
+    @property
+    def fixed_kw(self) -> Floats:
+        """The net load that no plan can change."""
+        nothing = np.zeros(len(self))
+        return self.columns.get("load_kw", nothing) - self.columns.get("generation_kw", nothing)
+
+    @property
+    def step_mwh_per_kw(self) -> Floats:
+        return self.step_h / 1000
+
+    @property
+    def clock_h(self) -> Floats:
+        """Each step's start on the local clock, in hours from the midnight before the first."""
+        local = self.time.tz_localize(None)
+        return np.asarray((local - local[0].normalize()) / HOUR, dtype=float)
+
+    @property
+    def day(self) -> Ints:
+        """Each step's day, from 0. A day runs from the first row's clock time to the same clock time."""
+        clock_h = self.clock_h
+        return np.maximum.accumulate(np.floor((clock_h - clock_h[0]) / 24 + 1e-9).astype(np.intp))
