@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from highspy import Highs, HighsModelStatus, HighsStatus, SolutionStatus
@@ -13,6 +12,8 @@ from synth.arrays import Floats, Ints
 from synth.errors import InputError
 
 INFEASIBLE = (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible)
+INTERIOR_POINT_VARIABLES = 3000  # from here on it beats a simplex that has no basis to start from
+INTEGER_TOLERANCE = 1e-6
 OUT_OF_SCALE = "The solver cannot work with numbers this far apart. Check the units of powers, prices and costs."
 
 
@@ -75,10 +76,6 @@ class Program:
         self._highs = Highs()
         self._highs.silent()
 
-    @property
-    def has_integers(self) -> bool:
-        return len(self._integers) > 0
-
     def variables(self, size: int, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, *, integer: bool = False) -> Expr:
         first = len(self._lower)
         self._lower = np.append(self._lower, np.broadcast_to(lower, size))
@@ -140,17 +137,20 @@ class Program:
         )
 
     def solve(
-        self, integers: Solution | Literal["free", "relaxed"] = "free", *, gap: float = 0.0, time_limit_s: float = np.inf
+        self, near: Solution | None = None, *, relaxed: bool = False, gap: float = 0.0, time_limit_s: float = np.inf
     ) -> Solution | None:
         """Return the best solution found, or None if there is none. Raise `TimeoutError` if time left that open.
 
-        Integer variables are searched (``free``), made continuous (``relaxed``), or held as in an earlier solution.
+        `near` holds each integer variable between the whole numbers next to its value there, which fixes those that
+        are whole already. `relaxed` lets integer variables take any value.
         """
         if not len(self._lower):
             self.variables(1, 0.0, 0.0)  # HiGHS does not check the rows of a program without variables
-        highs, searching = self._highs, integers == "free" and self.has_integers
-        self._set_integers(integers)
-        width = len(self._lower)
+        highs, width = self._highs, len(self._lower)
+        searching = self._set_integers(near, relaxed)
+        large = width > INTERIOR_POINT_VARIABLES and near is None
+        highs.setOptionValue("solver", "ipx" if large and not searching and not highs.getBasis().valid else "choose")
+        highs.setOptionValue("mip_lp_solver", "ipx" if large else "choose")
         _check(highs.changeColsCost(width, np.arange(width), self.objective.widened(width).toarray()[0]))
         highs.changeObjectiveOffset(self.objective.constant[0])
         highs.setOptionValue("mip_rel_gap", gap)
@@ -176,13 +176,17 @@ class Program:
             self._highs.run()
         return self._highs.getModelStatus()
 
-    def _set_integers(self, integers: Solution | Literal["free", "relaxed"]) -> None:
+    def _set_integers(self, near: Solution | None, relaxed: bool) -> bool:
+        """Return whether any integer is left to search for."""
         columns = self._integers
         lower, upper = self._lower[columns], self._upper[columns]
-        if isinstance(integers, Solution):
-            lower = upper = np.round(integers.values[columns])
+        if near is not None:
+            values = near.values[columns]
+            lower, upper = np.floor(values + INTEGER_TOLERANCE), np.ceil(values - INTEGER_TOLERANCE)
+        searching = not relaxed and bool((lower < upper).any())
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
-        self._highs.changeColsIntegrality(len(columns), columns, np.full(len(columns), integers == "free", np.uint8))
+        self._highs.changeColsIntegrality(len(columns), columns, np.full(len(columns), searching, np.uint8))
+        return searching
 
 
 def _check(status: HighsStatus) -> None:

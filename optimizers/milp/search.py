@@ -1,7 +1,6 @@
 """Outer approximation: solve, audit with the exact models, refine where the program was wrong, and solve again."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Generic, Literal, TypeVar
@@ -54,11 +53,15 @@ def search(
     Raises `InfeasibleError` if time runs out before the first valid plan.
     """
     state = _Search(program, audit, perf_counter() + time_limit_s)
-    with suppress(TimeoutError):
+    try:
         state.run()
+    except TimeoutError:
+        state.timed_out = True
     found = state.found()
-    if found is None and state.left_s <= 0:
-        raise InfeasibleError(f"No valid plan was found within {time_limit_s:g} s. Allow more time, or use fewer steps.")
+    if found is None and state.timed_out:
+        raise InfeasibleError(
+            f"No valid plan was found within {time_limit_s:g} s. Allow more time, or use fewer steps."
+        )
     return found
 
 
@@ -70,6 +73,7 @@ class _Search(Generic[Plan]):
     plan: Plan | None = None
     cost: float = np.inf
     bound: float = -np.inf
+    timed_out: bool = False
 
     @property
     def left_s(self) -> float:
@@ -78,30 +82,51 @@ class _Search(Generic[Plan]):
     def found(self) -> Found[Plan] | None:
         if self.plan is None:
             return None
-        return Found(self.plan, self.cost, self.bound if np.isfinite(self.bound) else None, self.left_s <= 0)
+        return Found(self.plan, self.cost, self.bound if np.isfinite(self.bound) else None, self.timed_out)
 
     def run(self) -> None:
-        program = self.program
-        if program.approximations and self._settle("relaxed") is None:
+        if not self._round_relaxation():
             return
+        program = self.program
         for _ in range(MAX_ROUNDS):
+            if self._is_proven():
+                return
             earlier_cost, proving = self.cost, program.is_relaxation
-            # Some time is kept back, to turn the last solution into a valid plan.
-            solution = program.solve(gap=SOLVER_GAP if proving else UNPROVEN_GAP, time_limit_s=0.9 * self.left_s)
+            solution = self._solve_integers(None)
             if solution is None:
                 return
             if proving:
                 self.bound = max(self.bound, solution.bound)
             repaired = self._polish(solution)
-            found = self.found()
-            if found is not None and found.status == "optimal":
-                return
             if solution.stopped_early:
-                self.deadline_s = -np.inf
+                raise TimeoutError
+            stalled = (
+                self.plan is not None and not proving and earlier_cost - self.cost <= UNPROVEN_GAP * abs(self.cost)
+            )
+            if not repaired and (stalled or not program.approximations):
                 return
-            stalled = not proving and earlier_cost - self.cost <= UNPROVEN_GAP * abs(self.cost)
-            if not repaired and (not program.approximations or (found is not None and stalled)):
-                return
+
+    def _round_relaxation(self) -> bool:
+        """Look for plans next to the linear relaxation, which is often enough. Return False if a search is needless."""
+        for _ in range(MAX_ROUNDS):
+            proving, relaxation = self.program.is_relaxation, self._settle(None)
+            if relaxation is None:
+                return False
+            if proving:
+                self.bound = max(self.bound, relaxation.bound)
+            rounded = self._solve_integers(relaxation)
+            if rounded is None or not self._polish(rounded):
+                break
+        return self.plan is None or proving or abs(self.cost - relaxation.objective) > UNPROVEN_GAP * abs(self.cost)
+
+    def _is_proven(self) -> bool:
+        found = self.found()
+        return found is not None and found.status == "optimal"
+
+    def _solve_integers(self, near: Solution | None) -> Solution | None:
+        gap = SOLVER_GAP if self.program.is_relaxation else UNPROVEN_GAP
+        # Some time is kept back, to turn the last solution into a valid plan.
+        return self.program.solve(near, gap=gap, time_limit_s=0.9 * self.left_s)
 
     def _polish(self, solution: Solution) -> bool:
         """Audit a solution, and the best one with the same integers. Return whether a lazy rule had to be added."""
@@ -111,10 +136,10 @@ class _Search(Generic[Plan]):
             self._consider(solution)
         return _refine(self.program.lazy_rules, solution)
 
-    def _settle(self, integers: Solution | Literal["relaxed"]) -> Solution | None:
+    def _settle(self, near: Solution | None) -> Solution | None:
         """Refine the approximations on linear programs, which cost little beside an integer search."""
         for _ in range(MAX_REFINEMENTS):
-            solution = self.program.solve(integers, time_limit_s=self.left_s)
+            solution = self.program.solve(near, relaxed=True, time_limit_s=self.left_s)
             if solution is None or not _refine(self.program.approximations, solution):
                 break
         return solution

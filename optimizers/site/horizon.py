@@ -25,7 +25,10 @@ class Horizon:
 
     @classmethod
     def from_frame(cls, series: pd.DataFrame) -> Self:
-        """Take times from the column `time`, else from the index. The last step is as long as the one before."""
+        """Take times from the column `time`, else from the index.
+
+        Without a column `step_h`, each step lasts until the next, and the last is as long as the one before.
+        """
         times = series.get("time", series.index)
         if not pd.api.types.is_datetime64_any_dtype(times):
             raise InputError("The series has no times. Give it a datetime column 'time', or a DatetimeIndex.")
@@ -41,7 +44,7 @@ class Horizon:
             for name, values in series.items()
             if name != "time"
         }
-        horizon = cls(time, np.append(step_h, step_h[-1]), columns)
+        horizon = cls(time, columns.pop("step_h", np.append(step_h, step_h[-1])), columns)
         for name in (*REQUIRED_COLUMNS, *(name for name in OPTIONAL_COLUMNS if name in columns)):
             horizon.column(name)
         return horizon

@@ -91,7 +91,9 @@ def solve(
     if found.status != "optimal":
         notes.assume(*program.restrictions)
     if found.status == "time_limit":
-        notes.warn(f"The search stopped at its limit of {time_limit_s:g} s. The plan is valid, but may not be the best.")
+        notes.warn(
+            f"The search stopped at its limit of {time_limit_s:g} s. The plan is valid, but may not be the best."
+        )
     return found
 
 

@@ -124,4 +124,6 @@ class Asset(Schema):
             raise ValueError(f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g}). Change one")
 
     def _note_defaults(self, notes: Notes, *keys: str) -> None:
-        notes.assume(*(f"{self.name}: {key} = {getattr(self, key):g}." for key in keys if key not in self.model_fields_set))
+        notes.assume(
+            *(f"{self.name}: {key} = {getattr(self, key):g}." for key in keys if key not in self.model_fields_set)
+        )

@@ -101,7 +101,9 @@ class Cohorts:
         # Energy is counted from the floor, which makes the floor a bound and not a row.
         usable_kwh = program.variables(len(cells))
         first = self._age == 0
-        self._before_kwh = usable_kwh[np.maximum(cells - 1, 0)] * ~first + count * (first * (come_kwh - battery.min_kwh))
+        self._before_kwh = usable_kwh[np.maximum(cells - 1, 0)] * ~first + count * (
+            first * (come_kwh - battery.min_kwh)
+        )
         gain_kw = self._charge_kw * battery.charge_efficiency - self._discharge_kw / battery.discharge_efficiency
         program.equal(usable_kwh, self._before_kwh + gain_kw * self._step_h[self._step])
         program.at_most(self._charge_kw + self._discharge_kw, count * battery.charge_kw)

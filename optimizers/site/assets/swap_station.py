@@ -1,12 +1,11 @@
 """One type of battery in a swap station (Mahoor, chapter 4, whose (4.16) should divide by the efficiency)."""
 
-import re
 from functools import partial
 from typing import Annotated, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from optimizers.milp.program import Program
 from optimizers.site.assets.base import (
@@ -45,13 +44,6 @@ class SwapStation(Asset):
     discharge_efficiency: Efficiency = 1.0
     wear_per_mwh: NonNegativeFloat = 0.0
     discharge: bool = False
-
-    @field_validator("name")
-    @classmethod
-    def _suits_a_file(cls, name: str) -> str:
-        if re.search(r'[/\\:*?"<>|]|^\.', name):
-            raise ValueError(f'{name!r} names a file too. Leave out / \\ : * ? " < > | and a leading dot')
-        return name
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
