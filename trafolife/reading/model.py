@@ -6,6 +6,7 @@ from synth.errors import InputError, Notes
 from synth.thermal.catalogue import PHYSICAL_MODELS, physical_model
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
+from training.store import load_model
 
 ModelSource = ThermalModel | str | Path
 
@@ -22,8 +23,6 @@ def read_model(source: ModelSource, transformer: Transformer, notes: Notes) -> T
 
 
 def _trained_model(source: str | Path) -> ThermalModel:
-    from training.store import load_model
-
     model = load_model(source)
     if not isinstance(model, ThermalModel):
         raise InputError(f"{source} is no thermal model. Give one from 'train', or {', '.join(PHYSICAL_MODELS)}.")

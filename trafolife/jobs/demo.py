@@ -1,0 +1,56 @@
+"""The main job from end to end, on the bundled examples."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from synth.errors import Notes
+from trafolife.examples import example
+from trafolife.jobs.assess import assess
+from trafolife.jobs.schedule import schedule
+from trafolife.jobs.train import train
+from trafolife.reports import demo as report
+from trafolife.result import Result
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class _Tour(Result):
+    steps: dict[str, Result]
+
+    def write(self, out: str | Path) -> None:
+        for name, step in self.steps.items():
+            step.write(Path(out) / name)
+            self.figures[name] = step.summary  # writing tells an untracked model where it lives
+        super().write(out)
+
+
+def demo(*, seed: int = 0, track: bool = True) -> Result:
+    """Assess a substation, train on its history, and let the best model steer two sites.
+
+    All three transformers heat alike per unit of load, so one model serves them.
+    """
+    transformer = example("substation")
+    data = transformer.with_name("load.csv")
+    assessed = assess(data, transformer)
+    trained = train(data, transformer, seed=seed, track=track)
+    best = trained.models[trained.figures["best"]]
+    steps = {
+        "assess": assessed,
+        "train": trained,
+        "schedule": schedule(example("swap-station"), model=best, track=track),
+        "microgrid": schedule(example("microgrid"), model=best, track=track),
+    }
+    notes = Notes()
+    for name, step in steps.items():
+        notes.warn(*(f"{report.STEPS[name]}: {warning}" for warning in step.notes.warnings))
+        notes.assume(*step.notes.assumptions)
+    return _Tour(
+        title="A tour of trafolife",
+        headline=report.headline(steps["schedule"].summary),
+        figures={name: step.summary for name, step in steps.items()},
+        notes=notes,
+        series=steps["schedule"].series,
+        facts={report.STEPS[name]: step.headline for name, step in steps.items()},
+        blocks=partial(report.blocks, steps),
+        steps=steps,
+    )
