@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Rule, Solution
 from synth.arrays import Bools, Floats, Ints
 
