@@ -115,6 +115,8 @@ def _build(document: dict[str, Any], source: str) -> Any:
         for older in range(document["format_version"], FORMAT_VERSION):
             tree = MIGRATIONS[older](tree)
         model = decode(tree)
+        if not hasattr(type(model), "fit"):
+            raise ValueError("it holds no model")
         if hasattr(type(model), "simulate"):
             _try_out(model)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:

@@ -1,14 +1,17 @@
 """The MLflow UI, served to this machine only."""
 
+import logging
 import os
 import socket
+import warnings
 from collections.abc import Callable
+
+from werkzeug.serving import BaseWSGIServer, make_server
 
 from synth.errors import InputError
 from training.backend import ARTIFACT_FOLDER, connect, database_path, describe, environment, experiment_id, tracking_uri
 
 HOST = "127.0.0.1"
-STOP_TIMEOUT_S = 3
 
 
 def serve(port: int, on_ready: Callable[[str, str, bool], object]) -> None:
@@ -25,24 +28,28 @@ def serve(port: int, on_ready: Callable[[str, str, bool], object]) -> None:
             "Open that server's own UI, or unset the variable."
         )
     with _listen(port) as listener, connect() as client:
-        import uvicorn
-        from mlflow.server.constants import ARTIFACT_ROOT_ENV_VAR, BACKEND_STORE_URI_ENV_VAR, REGISTRY_STORE_URI_ENV_VAR
-
         experiment = experiment_id(client)
+        # As `mlflow server` tells its workers. Set before the import, they also turn on the host and origin checks.
         settings = {
-            BACKEND_STORE_URI_ENV_VAR: uri,
-            REGISTRY_STORE_URI_ENV_VAR: uri,
-            ARTIFACT_ROOT_ENV_VAR: (database.parent / ARTIFACT_FOLDER).as_uri(),
+            "_MLFLOW_SERVER_FILE_STORE": uri,
+            "_MLFLOW_SERVER_REGISTRY_STORE": uri,
+            "_MLFLOW_SERVER_ARTIFACT_ROOT": (database.parent / ARTIFACT_FOLDER).as_uri(),
             "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
             "MLFLOW_ENABLE_AI_GATEWAY": "false",
         }
-        with environment(settings):
-            from mlflow.server.fastapi_app import app
-
-            config = uvicorn.Config(app, log_level="error", lifespan="off", timeout_graceful_shutdown=STOP_TIMEOUT_S)
-            address = f"http://{HOST}:{listener.getsockname()[1]}/#/experiments/{experiment}/runs"
+        with environment(settings), warnings.catch_warnings(action="ignore"):  # MLflow's own deprecations
+            server = _server(listener)
+            address = f"http://{HOST}:{server.port}/#/experiments/{experiment}/runs?workflowType=machine_learning"
             on_ready(address, describe(uri), bool(client.search_runs([experiment], max_results=1)))
-            uvicorn.Server(config).run(sockets=[listener])
+            server.serve_forever()
+
+
+def _server(listener: socket.socket) -> BaseWSGIServer:
+    """Serve MLflow's Flask app. Its FastAPI one adds only an LLM gateway and an assistant that can run commands."""
+    from mlflow.server import app
+
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    return make_server(HOST, 0, app, threaded=True, fd=listener.fileno())
 
 
 def _listen(port: int) -> socket.socket:

@@ -98,7 +98,10 @@ def train(
         facts=report.facts(comparison),
         overview=report.overview(comparison),
         blocks=partial(report.blocks, comparison, figures),
-        extras={f"models/{name}": partial(save_model, one) for name, one in models.items()},
+        extras={
+            "anfis-rules.txt": partial(report.write_rules, comparison),
+            **{f"models/{name}": partial(save_model, one) for name, one in models.items()},
+        },
         models=models,
     )
     if track:

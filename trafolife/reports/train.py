@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -31,7 +32,7 @@ def headline(comparison: "Comparison") -> str:
 def facts(comparison: "Comparison") -> dict[str, str]:
     trained = comparison.models[comparison.best].model.trained_range_
     return {
-        "Best model": f"{comparison.best} (kept only by tracking or --out)",
+        "Best model": f"{comparison.best} (not saved: track the run, or give --out)",
         "Trained range": "{:.1f} to {:.1f} pu, {:.0f} to {:.0f} °C ambient".format(
             *trained["load_pu"], *trained["ambient_c"]
         ),
@@ -50,7 +51,8 @@ def blocks(comparison: "Comparison", figures: Mapping[str, Any]) -> Iterator[Blo
         "Validation, with random load steps": [one["validation_rmse_k"] for one in scores.values()],
         "Held out": [one["rmse_k"] for one in scores.values()],
     }
-    yield charts.bars("Hot-spot error of each model", list(scores), errors_k, "RMSE, K", note=_verdict(comparison))
+    names = [name.partition(" (")[0] for name in scores]
+    yield charts.bars("Hot-spot error of each model", names, errors_k, "RMSE, K", note=_verdict(comparison))
     held_out = comparison.history[comparison.split.test]
     yield from fit_charts(held_out, best, comparison.models[best].test_run, physics, comparison.reference)
     yield Text(
@@ -58,17 +60,16 @@ def blocks(comparison: "Comparison", figures: Mapping[str, Any]) -> Iterator[Blo
         f"They learned from rows that {physics} labelled, so they can at best equal it, and the scores say nothing "
         "of how well it describes this transformer. They are not faster than Clause 7. A learned model earns its "
         "place where it stands in for a slower physical model, or learns from measured temperatures.",
-        code=f"trafolife evaluate {uri} DATA -t TRANSFORMER\ntrafolife schedule CASE --model {uri}"
-        if (uri := figures["model_uri"] and shlex.quote(figures["model_uri"]))
-        else "",
+        code=_next_steps(figures["model_uri"]),
     )
     yield _split_table(comparison)
+
+
+def write_rules(comparison: "Comparison", path: Path) -> None:
     anfis = comparison.models["anfis"].model
-    yield Text(
-        "The rules of the ANFIS",
-        "Each rule gives a correction to the linear trend, from averages of load and ambient over the minutes named.",
-        code="\n\n".join(anfis.regressor_.rules(anfis.feature_names, "correction_k")),
-    )
+    preface = "Each rule corrects the linear trend. Its inputs are averages of load and ambient over the minutes named."
+    rules = anfis.regressor_.rules(anfis.feature_names, "correction_k")
+    path.write_text("\n\n".join([preface, *rules]) + "\n", encoding="utf-8")
 
 
 def _labelled_scores(comparison: "Comparison") -> dict[str, dict[str, float]]:
@@ -76,14 +77,20 @@ def _labelled_scores(comparison: "Comparison") -> dict[str, dict[str, float]]:
     return models | {f"{name.replace('_', ' ')} (baseline)": one.scores for name, one in comparison.baselines.items()}
 
 
+def _next_steps(model_uri: str | None) -> str:
+    model = shlex.quote(model_uri or "MODEL")
+    return f"trafolife evaluate {model} DATA -t TRANSFORMER\ntrafolife schedule CASE --model {model}"
+
+
 def _verdict(comparison: "Comparison") -> str:
     best_k = comparison.models[comparison.best].scores["rmse_k"]
     name, baseline = min(comparison.baselines.items(), key=lambda item: item[1].scores["rmse_k"])
     baseline_k = baseline.scores["rmse_k"]
     return (
-        f"{comparison.best} was chosen for its validation error alone. On the held-out rows it "
+        f"{comparison.best} has the lowest validation error of the five. On the held-out rows it "
         f"{'beats' if best_k < baseline_k else 'does not beat'} the better baseline, {name.replace('_', ' ')}: "
-        f"{number(best_k, 2)} K against {number(baseline_k, 2)} K."
+        f"{number(best_k, 2)} K against {number(baseline_k, 2)} K. The linear baseline is the trend that every model "
+        "starts from, so the gap to it is all that the learning adds."
     )
 
 
