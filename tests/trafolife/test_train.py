@@ -148,7 +148,9 @@ def test_a_seed_repeats_the_models_whatever_the_held_out_rows_hold(transformer):
     assert first.best == second.best
     for name in FIVE:
         assert encode(first.models[name].model) == encode(second.models[name].model)
-        assert_allclose(first.models[name].test_run.hot_spot_c, run_history(first.models[name].model, history).hot_spot_c[180:])
+        assert_allclose(
+            first.models[name].test_run.hot_spot_c, run_history(first.models[name].model, history).hot_spot_c[180:]
+        )
     assert first.models["rbf"].scores["rmse_k"] < 1 < second.models["rbf"].scores["rmse_k"]
 
 
@@ -188,7 +190,9 @@ def test_evaluate_scores_other_data_beside_a_baseline(summary, tmp_path):
     scores = cli_json("evaluate", summary["model_uri"], tmp_path / "other.csv", "-t", "unit.toml", "--out", tmp_path)
     series = pd.read_csv(tmp_path / "series.csv")
     assert scores["r2"] == pytest.approx(r2_score(series["aged_h"], series["model_aged_h"]))
-    assert scores["reference_aged_h"] == pytest.approx(cli_json("assess", tmp_path / "other.csv", "-t", "unit.toml")["aged_h"])
+    assert scores["reference_aged_h"] == pytest.approx(
+        cli_json("assess", tmp_path / "other.csv", "-t", "unit.toml")["aged_h"]
+    )
     assert scores["rmse_k"] < 1 < scores["baselines"]["steady_state"]["rmse_k"]
     assert scores["warnings"] == []
 

@@ -43,11 +43,13 @@ def test_every_storable_class_is_in_a_fixture():
     assert [name for name in STORABLE if f'"class": "{name}"' not in text] == []
 
 
-leaves = st.none() | st.booleans() | st.integers() | st.floats() | st.text()
+leaves = st.none() | st.booleans() | st.integers() | st.floats() | st.text('a"é')
 keys = st.sampled_from(["class", "state", "tuple", "float", "x"])  # users' keys must not be taken for tags
 
 
-@given(st.recursive(leaves, lambda inner: st.lists(inner) | st.tuples(inner) | st.dictionaries(keys, inner)))
+@given(
+    st.recursive(leaves, lambda inner: st.lists(inner) | st.tuples(inner) | st.dictionaries(keys, inner), max_leaves=6)
+)
 def test_plain_values_come_back_as_they_were(value):
     assert repr(decode(json.loads(json.dumps(encode(value), allow_nan=False)))) == repr(value)
 

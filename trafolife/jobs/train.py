@@ -80,7 +80,7 @@ def train(
     unit = read_transformer(transformer, notes)
     physics = physical_model(model.lower().replace("_", "-"), unit)
     notes.assume(*physics.assumptions)
-    history = _synthetic(seed, notes) if data is None else _latest(read_history(data, unit, reading, notes), notes)
+    history = _latest(_synthetic(seed, notes) if data is None else read_history(data, unit, reading, notes), notes)
 
     log.info("Loading the learning libraries")
     from training.comparison import compare
