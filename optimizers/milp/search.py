@@ -112,12 +112,13 @@ class _Search(Generic[Plan]):
             proving, relaxation = self.program.is_relaxation, self._settle(None)
             if relaxation is None:
                 return False
+            least_cost = relaxation.bound
             if proving:
-                self.bound = max(self.bound, relaxation.bound)
+                self.bound = max(self.bound, least_cost)
             rounded = self._solve_integers(relaxation)
             if rounded is None or not self._polish(rounded):
                 break
-        return self.plan is None or proving or abs(self.cost - relaxation.objective) > UNPROVEN_GAP * abs(self.cost)
+        return self.plan is None or proving or abs(self.cost - least_cost) > UNPROVEN_GAP * abs(self.cost)
 
     def _is_proven(self) -> bool:
         found = self.found()

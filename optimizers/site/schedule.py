@@ -11,12 +11,13 @@ from optimizers.site.infeasible import explain
 from optimizers.site.model import add_site
 from optimizers.site.replay import Plan, uncontrolled
 from optimizers.site.site import Site
-from synth.errors import InputError, Notes
+from synth.errors import InfeasibleError, InputError, Notes
 from synth.thermal.clause7 import Clause7
 from synth.thermal.protocol import ThermalModel
 
 DEFAULT_TIME_LIMIT_S = 60.0
 MAX_STEPS = 3000
+NOTABLE_LOSS = 1e-3
 MAX_PLAUSIBLE_HOT_SPOT_C = 180.0  # the highest limit in IEEE C57.91
 
 
@@ -60,18 +61,25 @@ def schedule(
     found = solve(site, model, notes, price_ageing=not ignore_ageing, time_limit_s=time_limit_s)
     solve_s = perf_counter() - began_s
 
-    price_only = found
-    if not ignore_ageing:
-        price_only = solve(site, model, Notes(), price_ageing=False, time_limit_s=time_limit_s)
-        if price_only.status == "time_limit":
-            notes.warn("The price-only baseline stopped at the time limit, so a cheaper one may exist.")
-        if price_only.plan.total_cost < found.cost:
-            if found.gap is None and price_only.plan.total_cost < found.cost - 1e-3 * abs(found.cost):
-                notes.warn(f"The plan steered by {model.name} replayed worse than the price-only one, which is given.")
-            found = replace(found, plan=price_only.plan, cost=price_only.plan.total_cost)
-    baselines = {"price_only": price_only.plan, "uncontrolled": uncontrolled(site, model)}
+    price_only = found.plan if ignore_ageing else _price_only(found.plan, notes, time_limit_s)
+    if not ignore_ageing and price_only.total_cost < found.cost:
+        if found.gap is None and price_only.total_cost < found.cost - NOTABLE_LOSS * abs(found.cost):
+            notes.warn(f"The plan steered by {model.name} replayed worse than the price-only one, which is given.")
+        found = replace(found, plan=price_only, cost=price_only.total_cost)
+    baselines = {"price_only": price_only, "uncontrolled": uncontrolled(site, model)}
     note_doubts(found.plan, baselines["uncontrolled"], notes)
     return Schedule(found.plan, baselines, found.status, found.gap, solve_s, notes)
+
+
+def _price_only(priced: Plan, notes: Notes, time_limit_s: float) -> Plan:
+    try:
+        found = solve(priced.site, priced.model, Notes(), price_ageing=False, time_limit_s=time_limit_s)
+    except InfeasibleError:  # time ran out, since `priced` shows that a plan exists
+        notes.warn("No price-only baseline was found in time, so the plan itself stands in for it.")
+        return priced
+    if found.status == "time_limit":
+        notes.warn("The price-only baseline stopped at the time limit, so a cheaper one may exist.")
+    return found.plan
 
 
 def solve(

@@ -6,7 +6,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from estimators import RBFRegressor, ThermalSurrogate
+from synth import Clause7
+from synth.generators import generate_history
 from tests.support import ROOT, cli, cli_json
+from trafolife.jobs.schedule import schedule
 
 EXAMPLES = ROOT / "trafolife" / "examples"
 
@@ -86,3 +90,13 @@ def test_name_stays_text_in_files_and_report():
     cli("schedule", edited('"station"', '"../<b>x"'), "--no-track", "--ignore-ageing", "--out", "out")
     assert len(list(Path("out").glob("*-batteries.csv"))) == 1
     assert "<b>x" not in Path("out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("example", "rating"), [("swap-station", 90), ("microgrid", 10000)])
+def test_estimator_steers_close_to_the_optimum_on_a_smaller_transformer(transformer, example, rating):
+    history = generate_history(days=90, profile="steps", climate="warm", start="2025-06-01", seed=0)
+    model = ThermalSurrogate(RBFRegressor(random_state=0), name="rbf").fit(history, Clause7(transformer))
+    case = edited(f"rated_kva = {rating}", f"rated_kva = {0.8 * rating}", example, "transformer.toml")
+    steered, exact = (schedule(case, model=each, track=False).summary for each in (model, "clause7"))
+    assert (steered["model"], steered["replay_model"], steered["gap"]) == ("rbf", "clause7", None)
+    assert steered["total_cost"] == pytest.approx(exact["total_cost"], rel=0.005)

@@ -10,7 +10,7 @@ from optimizers.site.schedule import Schedule
 from synth.arrays import Floats
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Chart, Table
-from trafolife.wording import counted, number, span
+from trafolife.wording import number, span
 
 LABELS = {"price_only": "Price only", "uncontrolled": "Uncontrolled"}
 THIS_PLAN = "This plan"
@@ -31,9 +31,8 @@ def headline(found: Schedule) -> str:
     for name, words in (("price_only", "following prices alone"), ("uncontrolled", "uncontrolled operation")):
         other = found.baselines[name]
         if (saving := other.total_cost - plan.total_cost) >= 0.005:
-            return (
-                f"{opening}; {words} would cost {money(saving)} more and reach {other.thermal.hot_spot_c.max():.0f} °C."
-            )
+            hottest_c = other.thermal.hot_spot_c.max()
+            return f"{opening}; {words} would cost {money(saving)} more in all and reach {hottest_c:.0f} °C."
     return f"{opening}."
 
 
@@ -42,7 +41,8 @@ def facts(found: Schedule) -> dict[str, str]:
     proof = "no bound is proven" if found.gap is None else f"within {max(100 * found.gap, 0.001):.3f} % of the best"
     thermal = model.name if model is model.physics else f"{model.name}, replayed by {model.physics.name}"
     return {
-        "Steps": f"{counted(len(horizon), 'step')} from {horizon.label(0)}",
+        "Start": horizon.label(0),
+        "Steps": number(len(horizon)),
         "Search": f"{found.status.replace('_', ' ')}; {proof}",
         "Solved in": f"{found.solve_s:.2f} s",
         "Thermal model": thermal,
@@ -131,8 +131,8 @@ def _assets(plan: Plan) -> Table:
         {
             "Asset": asset.name,
             "Kind": asset.table.replace("_", " "),
-            "Taken, kWh": number(round(np.maximum(operation.power_kw, 0) @ step_h, 3)),
-            "Given, kWh": number(round(np.maximum(-operation.power_kw, 0) @ step_h, 3)),
+            "Taken, kWh": number(np.round(np.sum(operation.power_kw.clip(min=0) * step_h), 3)),
+            "Given, kWh": number(np.round(-np.sum(operation.power_kw.clip(max=0) * step_h), 3)),
             "Fuel and wear": money(operation.cost),
         }
         for asset, operation in zip(plan.site.assets, plan.operations.values(), strict=True)

@@ -11,7 +11,7 @@ import numpy as np
 from optimizers.milp.program import Program, Rule, Solution
 from synth.arrays import Bools, Floats, Ints
 
-MAX_CELLS = 20_000  # cohorts times their steps; beyond it batteries leave in the order in which they came
+MAX_CELLS = 4500  # cohorts times their steps; the solver's time grows with its square
 ENERGY_TOLERANCE = 1e-7  # of a battery
 
 

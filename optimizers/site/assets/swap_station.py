@@ -69,7 +69,7 @@ class SwapStation(Asset):
 
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
         # A carried state is off by the solver's tolerance, which would split groups and leave full batteries short.
-        stored_kwh = np.clip(np.round(state["stored_kwh"], 7), self.min_kwh, self.battery_kwh)
+        stored_kwh = np.clip(np.array(state["stored_kwh"], dtype=float).round(7), self.min_kwh, self.battery_kwh)
         stored_kwh[self._is_full(stored_kwh)] = self.battery_kwh
         discharge_kw = self.charger_kw * self.discharge
         battery = Battery(

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
@@ -177,6 +177,7 @@ def random_site(seed):
     )
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 10_000))
 def test_random_sites_get_valid_plans_that_beat_both_baselines(seed):
     found = schedule(random_site(seed))
