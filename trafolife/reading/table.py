@@ -29,10 +29,10 @@ class Table:
             self._refuse(~np.isfinite(values), name, "is not a number")
         return values
 
-    def times(self) -> pd.DatetimeIndex:
-        time = pd.DatetimeIndex(pd.to_datetime(self.column("time"), format="ISO8601", errors="coerce"))
-        self._refuse(time.isna(), "time", "is not a time such as 2025-01-31 18:00")
-        self._refuse(np.append(False, time[1:] <= time[:-1]), "time", "is not after the row before")
+    def times(self, name: str = "time") -> pd.DatetimeIndex:
+        time = pd.DatetimeIndex(pd.to_datetime(self.column(name), format="ISO8601", errors="coerce"))
+        self._refuse(time.isna(), name, "is not a time such as 2025-01-31 18:00")
+        self._refuse(np.append(False, time[1:] <= time[:-1]), name, "is not after the row before")
         return time
 
     def _refuse(self, bad: np.ndarray, column: str, cause: str) -> None:

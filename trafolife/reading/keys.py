@@ -1,0 +1,50 @@
+"""How a case file says what the reading options say on the command line."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import model_validator
+
+from synth.schema import Schema
+from trafolife.reading.options import ReadOptions
+
+
+class ReadKeys(Schema):
+    columns: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    units: dict[str, str] = {}  # noqa: RUF012
+    tz: str | None = None
+    dayfirst: bool | None = None
+    stamp: Literal["start", "end"] | None = None
+
+    def options(self, flags: ReadOptions | None = None) -> ReadOptions:
+        """Return these keys as options. What `flags` sets wins."""
+        flags = flags or ReadOptions()
+        return replace(
+            flags,
+            columns={**self.columns, **flags.columns},
+            units={**self.units, **flags.units},
+            tz=",".join(filter(None, [self.tz, flags.tz])) or None,
+            dayfirst=self.dayfirst if flags.dayfirst is None else flags.dayfirst,
+            stamp=flags.stamp or self.stamp,
+        )
+
+
+class FileKeys(ReadKeys):
+    """A file's name alone, or a table with `file` and what the reader cannot see in it."""
+
+    file: str
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_is_enough(cls, keys: Any) -> Any:
+        return {"file": keys} if isinstance(keys, str) else keys
+
+    def path(self, case: Path) -> Path:
+        return beside(case, self.file)
+
+
+def beside(case: Path, name: str | Path) -> Path:
+    """Return the file that `case` names, which may be written with the backslashes of Windows."""
+    path = case.parent / name
+    return path if path.exists() else case.parent / str(name).strip().replace("\\", "/")
