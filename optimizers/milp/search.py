@@ -15,7 +15,6 @@ Status = Literal["optimal", "converged", "time_limit"]
 
 OPTIMAL_GAP = 1e-4
 SOLVER_GAP = 4e-5  # leaves the rest of OPTIMAL_GAP to the tangents
-UNPROVEN_GAP = 2e-4  # where nothing can be proven, the last digits are not worth their time
 NEGLIGIBLE_COST = 1e-6
 MAX_ROUNDS = 12
 MAX_REFINEMENTS = 40
@@ -100,9 +99,7 @@ class _Search(Generic[Plan]):
             repaired = self._polish(solution)
             if solution.stopped_early:
                 raise TimeoutError
-            stalled = (
-                self.plan is not None and not proving and earlier_cost - self.cost <= UNPROVEN_GAP * abs(self.cost)
-            )
+            stalled = self.plan is not None and not proving and earlier_cost - self.cost <= SOLVER_GAP * abs(self.cost)
             if not repaired and (stalled or not program.approximations):
                 return
 
@@ -118,16 +115,15 @@ class _Search(Generic[Plan]):
             rounded = self._solve_integers(relaxation)
             if rounded is None or not self._polish(rounded):
                 break
-        return self.plan is None or proving or abs(self.cost - least_cost) > UNPROVEN_GAP * abs(self.cost)
+        return self.plan is None or proving or abs(self.cost - least_cost) > SOLVER_GAP * abs(self.cost)
 
     def _is_proven(self) -> bool:
         found = self.found()
         return found is not None and found.status == "optimal"
 
     def _solve_integers(self, near: Solution | None) -> Solution | None:
-        gap = SOLVER_GAP if self.program.is_relaxation else UNPROVEN_GAP
         # Some time is kept back, to turn the last solution into a valid plan.
-        return self.program.solve(near, gap=gap, time_limit_s=0.9 * self.left_s)
+        return self.program.solve(near, gap=SOLVER_GAP, time_limit_s=0.9 * self.left_s)
 
     def _polish(self, solution: Solution) -> bool:
         """Audit a solution, and the best one with the same integers. Return whether a lazy rule had to be added."""
