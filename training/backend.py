@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import shutil
 import sqlite3
 import tempfile
 import threading
@@ -28,8 +29,11 @@ OFFLINE_AND_QUIET = {
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
-# MLflow's own default keeps trying a dead server for minutes.
-PATIENCE = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2", "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1"}
+UNLESS_SET = {
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",  # or a dead server is tried for minutes
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_SQLALCHEMYSTORE_POOLCLASS": "NullPool",  # or a connection outlives a deleted store
+}
 
 # The columns in which MLflow keeps absolute paths.
 LOCATIONS = {
@@ -72,9 +76,9 @@ def connect() -> Iterator["MlflowClient"]:
     with _one_at_a_time:
         uri = tracking_uri()
         database = database_path(uri)
-        patience = {name: value for name, value in PATIENCE.items() if name not in os.environ}
+        defaults = {name: value for name, value in UNLESS_SET.items() if name not in os.environ}
         # Parts of MLflow ignore their client's URI and read the environment.
-        with environment({**OFFLINE_AND_QUIET, **patience, "MLFLOW_TRACKING_URI": uri}), _silence(), _explained(uri):
+        with environment({**OFFLINE_AND_QUIET, **defaults, "MLFLOW_TRACKING_URI": uri}), _silence(), _explained(uri):
             from mlflow import MlflowClient
 
             if database:
@@ -132,7 +136,9 @@ def _prepare(database: Path) -> None:
     with FileLock(database.with_name(f".{database.name}.lock"), timeout=LOCK_TIMEOUT_S):
         if exists():
             return
-        with tempfile.TemporaryDirectory(prefix=".new-", dir=database.parent) as folder:
+        for abandoned in database.parent.glob(f".{database.name}.new-*"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        with tempfile.TemporaryDirectory(prefix=f".{database.name}.new-", dir=database.parent) as folder:
             draft = Path(folder, database.name)
             SqlAlchemyStore(_sqlite_uri(draft), _artifact_root(database)).engine.dispose()
             draft.replace(database)
@@ -200,7 +206,8 @@ def _explained(uri: str) -> Iterator[None]:
     try:
         yield
     except (MlflowException, SQLAlchemyError, CommandError, sqlite3.Error, OSError, ImportError) as error:
-        cause = _without_passwords(str(error).strip().partition("\n")[0]).rstrip(".")
+        first = getattr(error.__cause__ or error, "orig", None) or error  # the driver's words, not SQLAlchemy's
+        cause = _without_passwords(str(first).strip().partition("\n")[0]).rstrip(".")
         raise InputError(
             f"The MLflow store {describe(uri)} cannot be used: {cause}. "
             "Repair it, point MLFLOW_TRACKING_URI at another, or pass --no-track."

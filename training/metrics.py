@@ -5,13 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from synth.arrays import Floats
-from synth.history import History
-from synth.thermal.protocol import ThermalModel, ThermalRun
+from synth.thermal.protocol import ThermalRun
 
 Scores = dict[str, float]
 
 CONSTANT_BELOW = 1e-9  # spread over mean: what is left of a constant series after rounding
-ROWS_PER_BATCH = 100_000
 
 
 def score(run: ThermalRun, reference: ThermalRun, normal_life_h: float) -> Scores:
@@ -40,14 +38,3 @@ def run_rows(run: ThermalRun, rows: slice) -> ThermalRun:
     """Return the series of some rows of a run."""
     top_oil_c = None if run.top_oil_c is None else run.top_oil_c[rows]
     return replace(run, hot_spot_c=run.hot_spot_c[rows], aged_h=run.aged_h[rows], top_oil_c=top_oil_c)
-
-
-def steady_state_run(physics: ThermalModel, history: History) -> ThermalRun:
-    """Return the plainest baseline: each row as if its load and ambient had held for ever."""
-    batches = (slice(first, first + ROWS_PER_BATCH) for first in range(0, len(history), ROWS_PER_BATCH))
-    runs = [physics.simulate(history.load_pu[rows, None], history.ambient_c[rows, None], 1.0) for rows in batches]
-    return ThermalRun(
-        hot_spot_c=np.concatenate([run.hot_spot_c[:, 0] for run in runs]),
-        aged_h=np.concatenate([run.aged_h[:, 0] for run in runs]) * history.step_min,
-        state=runs[-1].state[-1],
-    )

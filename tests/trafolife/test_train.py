@@ -193,18 +193,26 @@ def test_evaluate_scores_other_data_beside_a_baseline(summary, tmp_path):
     assert scores["reference_aged_h"] == pytest.approx(
         cli_json("assess", tmp_path / "other.csv", "-t", "unit.toml")["aged_h"]
     )
-    assert scores["rmse_k"] < 1 < scores["baselines"]["steady_state"]["rmse_k"]
+    assert (
+        max(scores["rmse_k"], scores["baselines"]["linear"]["rmse_k"])
+        < 1
+        < scores["baselines"]["steady_state"]["rmse_k"]
+    )
     assert scores["warnings"] == []
 
 
 @pytest.mark.usefixtures("summary")
 @pytest.mark.parametrize(
     ("change", "peak_pu", "warning"),
-    [({"top_oil_rise_k": 65}, 1.5, "another transformer"), ({}, 2.5, "trained range"), ({"rated_kva": 50}, 1.5, None)],
+    [
+        ({"top_oil_rise_k": 65}, 1.5, "another transformer"),
+        ({}, 2.5, "trained range"),
+        ({"rated_kva": 50}, 1.5, "has 50 kVA"),
+    ],
 )
 def test_evaluate_warns_outside_what_the_model_knows(change, peak_pu, warning):
     warnings = evaluate("out/models/anfis", table(peak_pu=peak_pu), UNIT | change).summary["warnings"]
-    assert warning in " ".join(warnings) if warning else warnings == []
+    assert warning in " ".join(warnings)
 
 
 @pytest.mark.usefixtures("summary")

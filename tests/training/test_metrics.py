@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 
 from synth import Clause7, InputError, ThermalRun
 from synth.generators import generate_history
+from training.baselines import steady_state_run
 from training.excitation import excitation
-from training.metrics import score, steady_state_run
+from training.metrics import score
 from training.splits import MIN_ROWS, Split
 
 

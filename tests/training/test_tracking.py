@@ -59,8 +59,8 @@ def test_the_callers_active_run_is_left_alone(monkeypatch):
 
 def test_two_processes_can_create_the_store_at_once_in_an_awkward_folder(tmp_path, monkeypatch):
     folder = tmp_path / "50% a%20b ? #1"
-    (folder / "mlruns" / ".new-killed").mkdir(parents=True)  # what a killed first run leaves
-    (folder / "mlruns" / ".new-killed" / "mlflow.db").write_text("half")
+    (folder / "mlruns" / ".mlflow.db.new-killed").mkdir(parents=True)  # what a killed first run leaves
+    (folder / "mlruns" / ".mlflow.db.new-killed" / "mlflow.db").write_text("half")
     monkeypatch.chdir(folder)
     code = (
         "import sys, pathlib, training.tracking as t; assert 'mlflow' not in sys.modules;"
@@ -77,6 +77,7 @@ def test_two_processes_can_create_the_store_at_once_in_an_awkward_folder(tmp_pat
     assert [read_run(process.stdout.strip())[1] for process in done] == [["note.txt"]] * 2
     assert len(list(folder.glob("mlruns/**/note.txt"))) == 2
     assert list(tmp_path.iterdir()) == [folder]
+    assert not list(folder.glob("mlruns/*killed"))
 
 
 def test_an_interrupted_creation_leaves_no_database(monkeypatch):
@@ -98,6 +99,14 @@ def test_a_moved_store_keeps_its_artifacts(tmp_path, monkeypatch):
     log_run("job", params={}, metrics={}, artifacts=note())
     assert read_run(run_id)[1] == ["note.txt"]
     assert not (tmp_path / "mlruns").exists()
+
+
+def test_a_store_can_be_replaced_while_the_process_lives(store, empty_database):
+    log_run("job", params={}, metrics={})
+    store.unlink()
+    shutil.copy(empty_database, store)
+    run_id = log_run("job", params={}, metrics={})
+    assert sqlite3.connect(store).execute("SELECT run_uuid FROM runs").fetchall() == [(run_id,)]
 
 
 def test_the_environment_names_another_store(store, monkeypatch):

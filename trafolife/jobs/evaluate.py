@@ -7,7 +7,8 @@ import numpy as np
 
 from synth.errors import Notes
 from synth.history import History, labelled_table, run_history
-from synth.thermal.protocol import ThermalRun
+from synth.thermal.protocol import ThermalModel, ThermalRun
+from synth.transformer import Transformer
 from trafolife.reading.measurements import read_history
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
@@ -16,7 +17,8 @@ from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import evaluate as report
 from trafolife.reports.assess import unit_name
 from trafolife.result import Result
-from training.metrics import rms, score, steady_state_run
+from training.baselines import linear_run, steady_state_run
+from training.metrics import rms, score
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +54,8 @@ def evaluate(
     if judge is judged:
         notes.warn(f"{judged.name} was compared with itself. Give a trained model, or another reference with --model.")
 
+    _note_rating(judged, notes)
+
     log.info("Running %s and %s", judged.name, judge.name)
     run, truth = run_history(judged, history), run_history(judge, history)
     scores = score(run, truth, unit.normal_life_h)
@@ -64,7 +68,10 @@ def evaluate(
         **scores,
         "aged_h": run.aged_h.sum(),
         "reference_aged_h": truth.aged_h.sum(),
-        "baselines": {"steady_state": score(steady_state_run(judge.physics, history), truth, unit.normal_life_h)},
+        "baselines": {
+            name: score(baseline(judge.physics, history), truth, unit.normal_life_h)
+            for name, baseline in {"linear": linear_run, "steady_state": steady_state_run}.items()
+        },
         **_against_measured(history, run, truth),
     }
     series = labelled_table(history, truth).assign(model_hot_spot_c=run.hot_spot_c, model_aged_h=run.aged_h)
@@ -75,11 +82,21 @@ def evaluate(
         notes=notes,
         series=series,
         facts=report.facts(figures),
-        overview=report.score_table(
-            {judged.name: scores, "steady state (baseline)": figures["baselines"]["steady_state"]}
-        ),
+        overview=report.score_table(report.labelled({judged.name: scores}, figures["baselines"])),
         blocks=partial(report.blocks, history, judged.name, run, judge.name, truth),
     )
+
+
+def _note_rating(model: ThermalModel, notes: Notes) -> None:
+    """A model's own runs warn only if the unit heats differently, but another rating may mean the wrong file."""
+    if not hasattr(model, "trained_for_"):
+        return
+    trained_kva, used_kva = Transformer.model_validate_json(model.trained_for_).rated_kva, model.transformer.rated_kva
+    if trained_kva != used_kva:
+        notes.warn(
+            f"The model was trained for a transformer of {trained_kva:,g} kVA, and this one has {used_kva:,g} kVA. "
+            "It works in per unit, so it applies as long as the thermal data is the same."
+        )
 
 
 def _against_measured(history: History, run: ThermalRun, truth: ThermalRun) -> dict[str, dict[str, float]]:

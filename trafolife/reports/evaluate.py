@@ -12,6 +12,7 @@ from synth.thermal.protocol import ThermalRun
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Text
 from trafolife.wording import number, span
+from training.metrics import Scores
 
 TRUSTED_R2 = 0.99
 TRUSTED_TOTAL_ERROR_PCT = 5.0
@@ -54,6 +55,10 @@ def facts(figures: Mapping[str, Any]) -> dict[str, str]:
     return shown
 
 
+def labelled(models: Mapping[str, Scores], baselines: Mapping[str, Scores]) -> dict[str, Scores]:
+    return {**models, **{f"{name.replace('_', ' ')} (baseline)": scores for name, scores in baselines.items()}}
+
+
 def score_table(scores: Mapping[str, Mapping[str, float]]) -> pd.DataFrame:
     return pd.DataFrame(
         {
@@ -72,8 +77,9 @@ def blocks(history: History, name: str, run: ThermalRun, reference: str, truth: 
     yield Text(
         "How to read this",
         f"The errors are differences from {reference}, not from a thermometer. R² scores the loss of life in each "
-        "step. The steady-state baseline takes each row's load as if it had held for ever, so it shows what a model "
-        "with no memory of the oil's heat gets wrong. Rows that the model was trained on flatter it.",
+        "step. The linear baseline is a trend in averages of load and ambient, fitted to synthetic data. The "
+        "steady-state one takes each row's load as if it had held for ever, so it shows what a model with no memory "
+        "of the oil's heat gets wrong. Rows that the model was trained on flatter it.",
     )
 
 
@@ -93,10 +99,10 @@ def fit_charts(history: History, name: str, run: ThermalRun, reference: str, tru
         {name: error_k},
         "K",
         x_label=f"Hot spot by {reference}, °C",
-        note="The right-hand side matters most: there, 1 K is about 10 % of the ageing.",
+        note="The right-hand side matters most: 1 K is about 10 % of the ageing. Long data shows its largest errors.",
     )
 
 
 def _r2(r2: float) -> str:
     """Round down, so that only a perfect fit shows as 1."""
-    return f"{math.floor(r2 * 1e6) / 1e6:.6f}" if math.isfinite(r2) else number(None)
+    return f"{math.floor(r2 * 1e6) / 1e6:.6f}" if r2 > 0.9 else number(r2)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Table, Text
-from trafolife.reports.evaluate import agreement, fit_charts, score_table
+from trafolife.reports.evaluate import agreement, fit_charts, labelled, score_table
 from trafolife.wording import moment, number, span
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def write_rules(comparison: "Comparison", path: Path) -> None:
 
 def _labelled_scores(comparison: "Comparison") -> dict[str, dict[str, float]]:
     models = {name + " (best)" * (name == comparison.best): one.scores for name, one in comparison.models.items()}
-    return models | {f"{name.replace('_', ' ')} (baseline)": one.scores for name, one in comparison.baselines.items()}
+    return labelled(models, {name: one.scores for name, one in comparison.baselines.items()})
 
 
 def _next_steps(model_uri: str | None) -> str:
