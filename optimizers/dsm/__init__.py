@@ -1,0 +1,1 @@
+"""Demand-side management: control of homes, tariffs and markets."""

@@ -1,0 +1,85 @@
+"""What a strategy's load does to the transformer: the one measure by which strategies are set side by side."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from optimizers.hot_spot import Conditions
+from synth.arrays import Floats
+from synth.errors import Notes
+from synth.thermal.protocol import ThermalModel, ThermalRun
+
+MAX_PLAUSIBLE_HOT_SPOT_C = 200.0  # the highest limit in IEEE C57.91, for distribution units
+SETTLING_H = 96.0  # ten time constants of slow oil
+
+
+@dataclass(frozen=True)
+class Outcome:
+    load_kw: Floats
+    """Through the transformer; import is positive."""
+    thermal: ThermalRun
+    """By the model's physics."""
+    step_h: Floats
+    unserved_kwh: float
+
+    def figures(self) -> dict[str, float]:
+        peak_kw, energy_kwh = float(np.abs(self.load_kw).max()), float(self.load_kw @ self.step_h)
+        return {
+            "peak_kw": peak_kw,
+            "aged_h": float(self.thermal.aged_h.sum()),
+            "max_hot_spot_c": float(self.thermal.hot_spot_c.max()),
+            "unserved_kwh": self.unserved_kwh,
+            "energy_kwh": energy_kwh,
+            "load_factor": energy_kwh / (peak_kw * float(self.step_h.sum())) if peak_kw else 0.0,
+        }
+
+
+@dataclass(frozen=True)
+class Bench:
+    """A transformer and its weather over steps that **start** at `time`, on which every strategy's load is tried."""
+
+    model: ThermalModel
+    time: pd.DatetimeIndex
+    step_h: Floats
+    ambient_c: Floats
+    power_factor: float = 1.0
+    initial_load_pu: float | None = None
+    """The unit starts in this load's steady state. With None the span repeats, so it starts as it ends."""
+
+    @property
+    def rated_kw(self) -> float:
+        return self.model.transformer.rated_kva * self.power_factor
+
+    @property
+    def edges(self) -> pd.DatetimeIndex:
+        """Each step's start, and the end of the last."""
+        return self.time.append(self.time[-1:] + pd.Timedelta(hours=self.step_h[-1]))
+
+    def conditions(self, model: ThermalModel, load_pu: ArrayLike) -> Conditions:
+        """Return what `model` needs to run `load_pu`, `(..., steps)`."""
+        if self.initial_load_pu is not None:
+            state = model.steady_state(self.initial_load_pu, self.ambient_c[0])
+            return Conditions(model, self.ambient_c, self.step_h, state)
+        rounds = int(np.ceil(SETTLING_H / self.step_h.sum()))
+        load, ambient_c, step_h = (np.tile(series, rounds) for series in (load_pu, self.ambient_c, self.step_h))
+        return Conditions(model, self.ambient_c, self.step_h, model.simulate(load, ambient_c, 60 * step_h).state)
+
+    def run(self, model: ThermalModel, load_kw: Floats) -> ThermalRun:
+        load_pu = np.abs(load_kw) / self.rated_kw
+        return self.conditions(model, load_pu).run(load_pu)
+
+    def replay(self, load_kw: Floats, unserved_kwh: float = 0.0, *, kva: Floats | None = None) -> Outcome:
+        """Run a load through the model's physics. `kva`, if known, heats the unit instead of kW over power factor."""
+        heating_kw = load_kw if kva is None else kva * self.power_factor
+        return Outcome(load_kw, self.run(self.model.physics, heating_kw), self.step_h, float(unserved_kwh))
+
+
+def note_doubts(name: str, outcome: Outcome, notes: Notes) -> None:
+    notes.warn(*outcome.thermal.warnings)
+    if (hottest_c := outcome.thermal.hot_spot_c.max()) > MAX_PLAUSIBLE_HOT_SPOT_C:
+        notes.warn(
+            f"Under {name} the hot spot reaches {hottest_c:.0f} °C, past any limit of the loading guides, so its "
+            "ageing is only an order of magnitude. If that surprises, check rated_kva and the units."
+        )

@@ -1,0 +1,80 @@
+"""The table, charts and series that set strategies side by side. Each takes their outcomes by name."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from optimizers.dsm.outcome import Bench, Outcome
+from synth.arrays import Floats
+from synth.thermal.protocol import ThermalModel
+from trafolife.reports import charts
+from trafolife.reports.blocks import Chart
+from trafolife.wording import number
+
+Outcomes = Mapping[str, Outcome]
+
+
+def label(name: str) -> str:
+    """Return a strategy's key as words: `time_of_use` is "Time of use"."""
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
+def model_label(model: ThermalModel) -> str:
+    return model.name if model is model.physics else f"{model.name}, replayed by {model.physics.name}"
+
+
+def overview(outcomes: Outcomes, extra: Mapping[str, Mapping[str, str]] | None = None) -> pd.DataFrame:
+    """Return a formatted row for each strategy. `extra` adds cells: by strategy, then by heading."""
+    rows = []
+    for name, outcome in outcomes.items():
+        figures = outcome.figures()
+        rows.append(
+            {
+                "Strategy": label(name),
+                "Peak, kW": number(figures["peak_kw"]),
+                "Hot spot, °C": f"{figures['max_hot_spot_c']:.1f}",
+                "Aged, h": number(figures["aged_h"]),
+                "Unserved, kWh": number(round(figures["unserved_kwh"], 2)),
+                **(extra or {}).get(name, {}),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def held(
+    title: str,
+    bench: Bench,
+    series: Mapping[str, Floats],
+    unit: str,
+    *,
+    limits: Mapping[str, float] | None = None,
+    note: str = "",
+) -> Chart:
+    """Plot values that hold over the bench's steps, such as powers and prices, by strategy."""
+    closed = {label(name): np.append(values, values[-1]) for name, values in series.items()}
+    return charts.lines(title, bench.edges, closed, unit, held="from_start", limits=limits, note=note)
+
+
+def blocks(bench: Bench, outcomes: Outcomes, *, max_hot_spot_c: float | None = None) -> Iterator[Chart]:
+    """Yield the charts of load and of hot spot."""
+    load_kw = {name: outcome.load_kw for name, outcome in outcomes.items()}
+    yield held("Power through the transformer", bench, load_kw, "kW", limits={"Rating": bench.rated_kw})
+    yield charts.lines(
+        "Hot spot",
+        bench.edges[1:],
+        {label(name): outcome.thermal.hot_spot_c for name, outcome in outcomes.items()},
+        "°C",
+        limits=None if max_hot_spot_c is None else {"Limit": max_hot_spot_c},
+        note=f"At the end of each step, by {bench.model.physics.name}.",
+    )
+
+
+def series(bench: Bench, outcomes: Outcomes) -> pd.DataFrame:
+    """Return a row for each step: powers hold over it, temperatures are those at its end."""
+    columns = {"time": bench.time, "ambient_c": bench.ambient_c}
+    for name, outcome in outcomes.items():
+        columns[f"{name}_kw"] = outcome.load_kw
+        columns[f"{name}_hot_spot_c"] = outcome.thermal.hot_spot_c
+        columns[f"{name}_aged_h"] = outcome.thermal.aged_h
+    return pd.DataFrame(columns)
