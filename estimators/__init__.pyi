@@ -1,8 +1,17 @@
 from .anfis import ANFISRegressor
+from .calibration.calibrator import ThermalCalibrator
 from .kalman import KalmanFusion
 from .mlp import PerceptronRegressor
 from .owa import OWAFusion
 from .rbf import RBFRegressor
 from .surrogate import ThermalSurrogate
 
-__all__ = ["ANFISRegressor", "KalmanFusion", "OWAFusion", "PerceptronRegressor", "RBFRegressor", "ThermalSurrogate"]
+__all__ = [
+    "ANFISRegressor",
+    "KalmanFusion",
+    "OWAFusion",
+    "PerceptronRegressor",
+    "RBFRegressor",
+    "ThermalCalibrator",
+    "ThermalSurrogate",
+]

@@ -31,7 +31,9 @@ def score(run: ThermalRun, reference: ThermalRun, normal_life_h: float) -> Score
 
 
 def rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
+    """Return the root mean square of the values that are not NaN, or NaN if there is none."""
+    known = values[~np.isnan(values)]
+    return float(np.sqrt(np.mean(np.square(known)))) if known.size else np.nan
 
 
 def run_rows(run: ThermalRun, rows: slice) -> ThermalRun:

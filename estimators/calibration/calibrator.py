@@ -1,0 +1,131 @@
+"""Choosing what to fit: the ambient variant, and the parameters that the data can identify."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from estimators.calibration.problem import Fit, Problem
+from estimators.calibration.unknowns import Unknown, unknowns_of, values_in_use, with_values
+from estimators.readings import Target, measured_targets
+from synth.history import History
+from synth.thermal.protocol import ThermalModel
+
+MAX_ROWS = 300_000  # each of some thousand trial runs simulates them all
+DIGITS = 5
+AT_BOUND = 0.01
+
+Status = Literal["fitted", "loose", "unidentified"]
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float | None
+    high: float | None
+    """The 95 % interval; None where the nameplate's value was kept."""
+    nameplate: float
+    status: Status
+    """``loose``: fitted, but with a wide interval or at a bound."""
+
+
+class ThermalCalibrator(BaseEstimator):
+    """Fits Clause 7 or IEC to measured temperatures, by a free run that never sees a reading.
+
+    Parameters
+    ----------
+    target : {"top_oil", "hot_spot"}, optional
+        The only temperature to fit. By default, each that the history has.
+
+    Attributes
+    ----------
+    model_ : ThermalModel
+        The calibrated physics. Its `transformer` has the fitted keys.
+    estimates_ : dict of Estimate
+        By key: `value`, `low`, `high`, `nameplate` and `status`.
+    variant_ : str or None
+        Clause 7's ambient variant.
+    targets_ : list of str
+        The temperatures that were fitted.
+    """
+
+    def __init__(self, *, target: str | None = None) -> None:
+        self.target = target
+
+    def fit(self, history: History, physics: ThermalModel) -> Self:
+        """Fit to the readings in `history.measured`, starting from `physics`. Only the last 300,000 rows count."""
+        unknowns, nameplate, history = unknowns_of(physics), values_in_use(physics), history[-MAX_ROWS:]
+        self.targets_ = measured_targets(history, self.target)
+        candidates = [one for one in unknowns if "hot_spot" in self.targets_ or not one.in_winding]
+        problem = Problem(history, physics, self.targets_)
+        fit = _best_variant(problem, nameplate, candidates, _variants(physics, self.targets_))
+        fit, free = _hold_unidentified(problem, fit, candidates, nameplate)
+
+        widths = problem.half_widths(fit, free, [one for one in candidates if one not in free])
+        self.estimates_ = {
+            one.key: _estimate(one, fit.values[one.key], widths.get(one.key), nameplate[one.key]) for one in unknowns
+        }
+        self.variant_ = fit.variant
+        self.model_ = physics.for_transformer(with_values(physics.transformer, _keys(self.estimates_), fit.variant))
+        return self
+
+
+def _variants(physics: ThermalModel, targets: Sequence[Target]) -> list[str | None]:
+    """Return the variants to try, the transformer's own first. The draft differs from the lag in the hot spot only."""
+    options = physics.transformer.options
+    if physics.name != "clause7":
+        return [None]
+    if options.correct_oil_time_constant:
+        return [options.variant]
+    return list(dict.fromkeys([options.variant, "rise", "lagged_ambient", *["draft_ode"] * ("hot_spot" in targets)]))
+
+
+def _best_variant(
+    problem: Problem, nameplate: dict[str, float], candidates: Sequence[Unknown], variants: Sequence[str | None]
+) -> Fit:
+    # The Cauchy loss ignores outliers but has local minima, so a convex loss finds the neighbourhood first.
+    rough = [problem.solve(nameplate, candidates, variant, loss="soft_l1") for variant in variants]
+    problem.rescale(min(rough, key=lambda fit: float(np.median(np.abs(fit.errors_k)))))
+    best, *others = (problem.solve(fit.values, candidates, fit.variant) for fit in rough)
+    for other in others:
+        if problem.clearly_better(other, best):
+            best = other
+    return best
+
+
+def _hold_unidentified(
+    problem: Problem, full: Fit, candidates: Sequence[Unknown], nameplate: dict[str, float]
+) -> tuple[Fit, list[Unknown]]:
+    """Give each vague parameter the nameplate's value, unless that clearly spoils the fit. Return those left free."""
+    fit, free = full, list(candidates)
+    widths = problem.half_widths(fit, free)
+    for unknown in reversed(candidates):
+        if _is_sharp(unknown, fit.values[unknown.key], widths[unknown.key]):
+            continue
+        rest = [one for one in free if one is not unknown]
+        held = problem.solve({**fit.values, unknown.key: nameplate[unknown.key]}, rest, fit.variant)
+        if not problem.clearly_better(fit, held):
+            fit, free = held, rest
+            widths = problem.half_widths(fit, free) if free else {}
+    return fit, free
+
+
+def _is_sharp(unknown: Unknown, value: float, half_width: float) -> bool:
+    inside = unknown.lowest * (1 + AT_BOUND) < value < unknown.highest * (1 - AT_BOUND)
+    return inside and half_width <= unknown.spread / 2
+
+
+def _estimate(unknown: Unknown, value: float, half_width: float | None, nameplate: float) -> Estimate:
+    if half_width is None:
+        return Estimate(nameplate, None, None, nameplate, "unidentified")
+    logs = np.clip(np.log(value) + np.array([0, -half_width, half_width]), *np.log([unknown.lowest, unknown.highest]))
+    rounded, low, high = (float(f"{number:.{DIGITS}g}") for number in np.exp(logs))
+    return Estimate(rounded, low, high, nameplate, "fitted" if _is_sharp(unknown, value, half_width) else "loose")
+
+
+def _keys(estimates: dict[str, Estimate]) -> dict[str, float]:
+    """Return the keys to set: the fitted ones, and those whose defaults would move with the rise."""
+    keys = [key for key, one in estimates.items() if one.status != "unidentified"]
+    if "top_oil_rise_k" in keys:
+        keys += ["hot_spot_gradient_k", "oil_time_constant_min"]
+    return {key: estimates[key].value for key in keys}

@@ -1,0 +1,77 @@
+"""Measured temperatures: which there are, and which readings are a sensor's slips."""
+
+from typing import Literal, get_args
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from synth.arrays import Bools, Floats
+from synth.errors import InputError, check_choice
+from synth.history import History
+from synth.thermal.protocol import ThermalRun
+
+Target = Literal["top_oil", "hot_spot"]
+TARGETS: tuple[Target, ...] = get_args(Target)
+
+MAD_TO_SD = 1.4826
+SPIKE_WINDOW = 9  # readings, so a burst of up to four stands out
+SPIKE_K = 4.0
+SPIKE_SDS = 6.0
+
+
+def label(target: str) -> str:
+    return target.replace("_", " ")
+
+
+def target_named(name: str) -> Target:
+    """Return the target that a user means by, say, ``top-oil`` or ``top_oil_c``."""
+    plain = name.strip().lower().replace("-", "_").removesuffix("_c")
+    check_choice("target", plain, TARGETS)
+    return TARGETS[TARGETS.index(plain)]
+
+
+def measured_targets(history: History, wanted: str | None = None) -> list[Target]:
+    """Return `wanted`, or else each temperature that has readings, top oil first. Refuse if there is none."""
+    sought = TARGETS if wanted is None else (target_named(wanted),)
+    found = [target for target in sought if np.isfinite(readings_c(history, target)).any()]
+    if not found:
+        raise InputError(
+            f"The data has no measured {' or '.join(map(label, sought))}. Add a column {sought[0]}_c, or name yours "
+            f"with --col {sought[0]}=NAME."
+        )
+    return found
+
+
+def readings_c(history: History, target: str) -> Floats:
+    """Return a measured temperature, with NaN wherever there is no reading."""
+    values = history.measured.get(f"{target}_c", np.full(len(history), np.nan))
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def simulated_c(run: ThermalRun, target: str) -> Floats:
+    values = getattr(run, f"{target}_c")
+    if values is None:
+        raise InputError("This model gives no top oil. Use a physical model, or one from 'train --target top_oil'.")
+    return values
+
+
+def spikes(measured_c: Floats, model_c: Floats) -> Bools:
+    """Mark the readings that jump away from their neighbours, and back, where the model sees no cause.
+
+    Both the reading and its error must jump, so neither a real peak nor a model's own miss is taken for a spike.
+    """
+    known = np.flatnonzero(np.isfinite(measured_c))
+    marked = np.zeros(len(measured_c), dtype=bool)
+    if len(known) >= SPIKE_WINDOW:
+        reading_jump_k, error_jump_k = (
+            values - median_filter(values, SPIKE_WINDOW, mode="mirror")
+            for values in (measured_c[known], (measured_c - model_c)[known])
+        )
+        least_k = max(SPIKE_K, SPIKE_SDS * robust_sd(error_jump_k))
+        marked[known] = np.minimum(np.abs(reading_jump_k), np.abs(error_jump_k)) > least_k
+    return marked
+
+
+def robust_sd(values: Floats) -> float:
+    """Return the spread about zero: the standard deviation of normal values, whatever a few outliers do."""
+    return float(MAD_TO_SD * np.median(np.abs(values)))

@@ -1,0 +1,162 @@
+"""Fit a transformer's thermal parameters to its measured temperatures."""
+
+import logging
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from estimators.calibration.calibrator import MAX_ROWS, ThermalCalibrator
+from estimators.calibration.unknowns import check_calibratable
+from estimators.readings import Target, label, measured_targets, readings_c, simulated_c
+from synth.errors import InputError, Notes
+from synth.history import History, labelled_table, run_history
+from synth.thermal.catalogue import physical_model
+from synth.thermal.protocol import ThermalModel
+from synth.transformer import Transformer
+from trafolife.jobs.measured import note_hot_spot_source, read_span, without_spikes
+from trafolife.reading.measurements import read_history
+from trafolife.reading.options import ReadOptions
+from trafolife.reading.table import TableSource
+from trafolife.reading.toml import TransformerSource, read_transformer
+from trafolife.reports import calibrate as report
+from trafolife.reports.assess import unit_name
+from trafolife.result import Result
+from training.metrics import rms
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class CalibrateResult(Result):
+    """A `Result` that also holds the calibrated `transformer`, which any job takes in place of a file."""
+
+    transformer: Transformer
+
+
+def calibrate(
+    data: TableSource,
+    transformer: TransformerSource,
+    *,
+    model: str = "clause7",
+    target: str | None = None,
+    reading: ReadOptions | None = None,
+) -> CalibrateResult:
+    """Fit the thermal parameters on the first 75 % of the rows, and score a free run on the rest.
+
+    Parameters
+    ----------
+    data : path or DataFrame
+        Time, load, ambient temperature, and a measured top oil, hot spot or both.
+    transformer : path, mapping or Transformer
+        Where the fit starts, and what is kept wherever the data cannot tell.
+    model : {"clause7", "iec"}
+    target : {"top_oil", "hot_spot"}, optional
+        The only temperature to fit. By default, each that was measured.
+    reading : ReadOptions, optional
+        What the file does not say about itself.
+    """
+    notes = Notes()
+    unit = read_transformer(transformer, notes)
+    nameplate = calibratable(model, unit)
+    history = read_history(data, unit, reading, notes)
+    history = read_span(history, measured_targets(history, target)[0], notes)
+    split = len(history) * 3 // 4
+    if split > MAX_ROWS:
+        notes.warn(f"The fit used the last {MAX_ROWS:,} of its {split:,} rows, which is its limit.")
+
+    log.info("Fitting %s to the measurements", nameplate.name)
+    fitted = ThermalCalibrator(target=target).fit(history[:split], nameplate)
+    series, scores = _compare(history, split, fitted, nameplate, notes)
+    load_pu = np.abs(history.load_pu[:split])
+    figures = {
+        "model": nameplate.name,
+        "target": next(iter(scores)),
+        **next(iter(scores.values())),
+        "rows": len(history),
+        "fit_rows": split,
+        "variant": fitted.variant_,
+        "load_range_pu": [load_pu.min(), load_pu.max()],
+        "parameters": {key: one._asdict() for key, one in fitted.estimates_.items()},
+        "unidentified": [key for key, one in fitted.estimates_.items() if one.status == "unidentified"],
+        "scores": scores,
+    }
+    note_calibration(fitted, nameplate, notes)
+    notes.warn(*report.doubts(figures))
+    text = _toml(fitted)
+    return CalibrateResult(
+        title=f"Calibration of {unit_name(unit)}",
+        headline=report.headline(figures),
+        figures=figures,
+        notes=notes,
+        series=series,
+        facts=report.facts(figures),
+        overview=report.parameter_table(figures["parameters"]),
+        blocks=partial(report.blocks, series, figures, text),
+        extras={"transformer.toml": partial(Path.write_text, data=text, encoding="utf-8")},
+        transformer=fitted.model_.transformer,
+    )
+
+
+def calibratable(name: str, unit: Transformer) -> ThermalModel:
+    """Return the physical model of this name, or refuse it before any of its own keys are asked for."""
+    name = name.lower().replace("_", "-")
+    check_calibratable(name)
+    return physical_model(name, unit)
+
+
+def note_calibration(fitted: ThermalCalibrator, nameplate: ThermalModel, notes: Notes) -> None:
+    """Note the defaults that the fit left in force, and what it could not learn."""
+    found = [key for key, one in fitted.estimates_.items() if one.status != "unidentified"]
+    notes.assume(*(text for text in nameplate.assumptions if text.partition(" ")[0] not in found))
+    note_hot_spot_source(fitted.targets_, notes)
+    notes.warn(*report.parameter_doubts(fitted.estimates_, fitted.targets_))
+
+
+def _compare(
+    history: History, split: int, fitted: ThermalCalibrator, nameplate: ThermalModel, notes: Notes
+) -> tuple[pd.DataFrame, dict[Target, dict[str, Any]]]:
+    """Return the series of both models' free runs, and the scores of each temperature that has held-out readings."""
+    run, nameplate_run = run_history(fitted.model_, history), run_history(nameplate, history)
+    notes.warn(*run.warnings)
+    series = labelled_table(history, run).assign(held_out=np.arange(len(history)) >= split)
+    scores = {}
+    for target in fitted.targets_:
+        model_c, nameplate_c, raw_c = (
+            simulated_c(run, target),
+            simulated_c(nameplate_run, target),
+            readings_c(history, target),
+        )
+        measured_c = without_spikes(raw_c, model_c, target, notes)
+        series[f"measured_{target}_c"], series[f"nameplate_{target}_c"] = raw_c, nameplate_c
+        series[f"{target}_error_k"] = error_k = model_c - measured_c
+        if np.isfinite(error_k[split:]).any():
+            scores[target] = {
+                "rmse_k": rms(error_k[split:]),
+                "nameplate_rmse_k": rms((nameplate_c - measured_c)[split:]),
+                "bias_k": np.nanmean(error_k[split:]),
+                "fit_rmse_k": rms(error_k[:split]),
+                "rmse_with_spikes_k": rms((model_c - raw_c)[split:]),
+                "readings": np.isfinite(error_k[split:]).sum(),
+            }
+    if not scores:
+        raise InputError(f"The last 25 % of the rows have no {label(fitted.targets_[0])} to score. Give more readings.")
+    return series, scores
+
+
+def _toml(fitted: ThermalCalibrator) -> str:
+    """Return the transformer's file, with each parameter's standing beside it."""
+    keys = fitted.model_.transformer.model_dump(exclude_unset=True, exclude_none=True)
+    remarks = {
+        key: "not identified: the nameplate's" if one.low is None else f"95 % interval {one.low:.4g} to {one.high:.4g}"
+        for key, one in fitted.estimates_.items()
+        if key in keys
+    }
+    lines = [f"{key} = {keys.pop(key)!r}  # {remark}\n" for key, remark in remarks.items()]
+    measured = " and ".join(map(label, fitted.targets_))
+    heading = f"# Calibrated on measured {measured}. Use it with --model {fitted.model_.name}.\n"
+    return "".join([heading, *lines, "\n", tomli_w.dumps(keys)])
