@@ -1,11 +1,15 @@
 from .ageing import ageing_rate
 from .errors import InputError
 from .generators import generate_ambient_c, generate_load_pu
+from .thermal.annex_g import AnnexG
 from .thermal.clause7 import Clause7
+from .thermal.iec import IEC
 from .thermal.protocol import ThermalModel, ThermalRun
 from .transformer import Transformer
 
 __all__ = [
+    "IEC",
+    "AnnexG",
     "Clause7",
     "InputError",
     "ThermalModel",

@@ -15,6 +15,8 @@ KELVIN_OFFSET = 273.0  # the standards round it, and their tables follow
 ACTIVATION_K = 15000.0
 DOUBLING_K = 6.0
 REFERENCE_C: dict[AgeingLaw, float] = {"arrhenius_110": 110.0, "arrhenius_95": 95.0, "doubling_98": 98.0}
+# Dry, oxygen-free paper at its reference temperature, by the criterion that ends its life.
+NORMAL_LIFE_H = {"tensile_50": 65_000.0, "tensile_25": 135_000.0, "dp_200": 150_000.0, "functional": 180_000.0}
 
 
 def ageing_rate(hot_spot_c: ArrayLike, law: AgeingLaw = "arrhenius_110") -> Floats:

@@ -1,19 +1,15 @@
 """IEEE C57.91-2011 Clause 7: the top-oil model."""
 
-from typing import Self
-
 import numpy as np
-from numpy.typing import ArrayLike
 
-from synth.ageing import ageing_rate
 from synth.arrays import Floats
 from synth.thermal.lag import delayed, lag, recur
-from synth.thermal.parameters import Defaults, clause7_parameters
-from synth.thermal.protocol import ThermalRun, checked_inputs, starting_state
-from synth.transformer import Transformer
+from synth.thermal.parameters import Defaults, Parameters, clause7_parameters
+from synth.thermal.physical import PhysicalModel
+from synth.thermal.protocol import ThermalRun
 
 
-class Clause7:
+class Clause7(PhysicalModel[Parameters]):
     """Oil and winding as two first-order lags, exact for held inputs at any step length.
 
     The state is ``(top_oil_c, hot-spot gradient in K, ambient_c)``. The transformer's ``options.variant`` says how
@@ -22,71 +18,58 @@ class Clause7:
     """
 
     name = "clause7"
-
-    def __init__(self, transformer: Transformer) -> None:
-        defaults = Defaults(transformer)
-        self.transformer = transformer
-        self.parameters = clause7_parameters(defaults)
-        self.ageing_law = defaults.ageing_law(for_kraft="arrhenius_95")
-        self.assumptions = tuple(defaults.assumptions)
+    _size = 3
 
     @property
-    def physics(self) -> Self:
-        return self
+    def has_fixed_lags(self) -> bool:
+        """Whether the temperatures are linear lags of the steady rises of `parameters`, as a proof may need."""
+        return not (self.has_fans or self.transformer.options.correct_oil_time_constant)
 
-    def for_transformer(self, transformer: Transformer) -> Self:
-        return type(self)(transformer)
+    def temperatures(self, state: Floats) -> dict[str, Floats]:
+        return {"top_oil_c": state[..., 0], "hot_spot_c": state[..., 0] + state[..., 1]}
 
-    def steady_state(self, load_pu: ArrayLike, ambient_c: ArrayLike) -> Floats:
-        load, ambient = np.broadcast_arrays(np.asarray(load_pu, dtype=float), np.asarray(ambient_c, dtype=float))
-        top_oil_c = ambient + self.parameters.steady_rise_k(load)
-        return np.stack([top_oil_c, self.parameters.steady_gradient_k(load), ambient], axis=-1)
+    def _read(self, defaults: Defaults) -> Parameters:
+        return clause7_parameters(defaults)
 
-    def given_state(self, top_oil_c: float, hot_spot_c: float, ambient_c: float) -> Floats:
-        """Return the state with these temperatures. A cold unit has all three equal."""
+    def _steady(self, parameters: Parameters, load_pu: Floats, ambient_c: Floats) -> Floats:
+        top_oil_c = ambient_c + parameters.steady_rise_k(load_pu)
+        return np.stack([top_oil_c, parameters.steady_gradient_k(load_pu), ambient_c], axis=-1)
+
+    def _given(self, parameters: Parameters, top_oil_c: float, hot_spot_c: float, ambient_c: float) -> Floats:
         return np.array([top_oil_c, hot_spot_c - top_oil_c, ambient_c], dtype=float)
 
-    def simulate(
-        self, load_pu: ArrayLike, ambient_c: ArrayLike, step_min: ArrayLike, state: ArrayLike | None = None
-    ) -> ThermalRun:
-        load, ambient, steps = checked_inputs(load_pu, ambient_c, step_min)
-        start_oil_c, start_gradient_k, start_ambient_c = np.moveaxis(starting_state(self, state, load, ambient), -1, 0)
+    def _run(self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats, status: Floats) -> ThermalRun:
+        if not self.has_fixed_lags:
+            return self._run_stepwise(load_pu, ambient_c, step_min, state, status)
+        start_oil_c, start_gradient_k, start_ambient_c = np.moveaxis(state, -1, 0)
         parameters, variant = self.parameters, self.transformer.options.variant
+        oil_min, winding_min = parameters.oil_time_constant_min, parameters.winding_time_constant_min
 
-        steady_rise_k = parameters.steady_rise_k(load)
+        steady_rise_k = parameters.steady_rise_k(load_pu)
         if variant == "rise":
-            top_oil_c = ambient + self._rise_k(steady_rise_k, steps, start_oil_c - start_ambient_c)
+            top_oil_c = ambient_c + lag(steady_rise_k, step_min, oil_min, start_oil_c - start_ambient_c)
         else:
-            top_oil_c = lag(ambient + steady_rise_k, steps, parameters.oil_time_constant_min, start_oil_c)
+            top_oil_c = lag(ambient_c + steady_rise_k, step_min, oil_min, start_oil_c)
 
-        gradient_k = lag(
-            parameters.steady_gradient_k(load), steps, parameters.winding_time_constant_min, start_gradient_k
-        )
+        gradient_k = lag(parameters.steady_gradient_k(load_pu), step_min, winding_min, start_gradient_k)
         if variant == "draft_ode":
-            gradient_k += self._winding_delay_k(delayed(top_oil_c, start_oil_c) - ambient - steady_rise_k, steps)
+            gradient_k += self._winding_delay_k(delayed(top_oil_c, start_oil_c) - ambient_c - steady_rise_k, step_min)
 
-        hot_spot_c = top_oil_c + gradient_k
-        return ThermalRun(
-            hot_spot_c=hot_spot_c,
-            aged_h=ageing_rate(hot_spot_c, self.ageing_law) * (steps / 60),
-            state=np.stack([top_oil_c[..., -1], gradient_k[..., -1], ambient[..., -1]], axis=-1),
-            top_oil_c=top_oil_c,
+        end = np.stack([top_oil_c[..., -1], gradient_k[..., -1], ambient_c[..., -1]], axis=-1)
+        return self._result(top_oil_c, top_oil_c + gradient_k, step_min, end)
+
+    def _run_stepwise(
+        self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats, status: Floats
+    ) -> ThermalRun:
+        from synth.thermal.top_oil_loop import run_lags  # Numba is slow to import
+
+        options = self.transformer.options
+        top_oil_c, hot_spot_c, stage, end = self._loop(
+            run_lags,
+            (load_pu, ambient_c, step_min, status, state),
+            "corrected" if options.correct_oil_time_constant else options.variant,
         )
-
-    def _rise_k(self, steady_rise_k: Floats, step_min: Floats, start_k: Floats) -> Floats:
-        parameters = self.parameters
-        if not self.transformer.options.correct_oil_time_constant:
-            return lag(steady_rise_k, step_min, parameters.oil_time_constant_min, start_k)
-        from synth.thermal.corrected_lag import corrected_lag  # Numba is slow to import
-
-        steps = steady_rise_k.shape[-1]
-        rise_pu = corrected_lag(
-            steady_rise_k.reshape(-1, steps) / parameters.top_oil_rise_k,
-            np.broadcast_to(step_min, steps) / parameters.oil_time_constant_min,
-            np.ravel(start_k) / parameters.top_oil_rise_k,
-            parameters.oil_exponent,
-        )
-        return parameters.top_oil_rise_k * rise_pu.reshape(steady_rise_k.shape)
+        return self._result(top_oil_c, hot_spot_c, step_min, end, stage)
 
     def _winding_delay_k(self, oil_excess_k: Floats, step_min: Floats) -> Floats:
         """Return what the gradient gains because the winding trails oil that is `oil_excess_k` above its target."""

@@ -19,16 +19,24 @@ MASS_KEYS = ("core_and_coil_mass_kg", "tank_mass_kg", "fluid_volume_l", "total_l
 class Typical(NamedTuple):
     loss_ratio: float
     top_oil_rise_k: float
+    hot_spot_gradient_k: float
+    oil_exponent: float
+    iec_winding_exponent: float
+    k11: float
+    k21: float
+    restricted_k21: float
+    k22: float
     oil_time_constant_min: float
+    winding_time_constant_min: float
 
 
-# IEC 60076-7: its example ratings and its table of constants. IEEE C57.91 tabulates none of the three.
+# IEC 60076-7: its example ratings and its table of constants. Clause 7 borrows those that IEEE does not tabulate.
 TYPICAL = {
-    "distribution ONAN": Typical(5, 55, 180),
-    "power ONAN": Typical(6, 52, 210),
-    "power ONAF": Typical(6, 52, 150),
-    "power OFAF": Typical(6, 56, 90),
-    "power ODAF": Typical(6, 49, 90),
+    "distribution ONAN": Typical(5, 55, 23, 0.8, 1.6, 1.0, 1.0, 1.0, 2.0, 180, 4),
+    "power ONAN": Typical(6, 52, 26, 0.8, 1.3, 0.5, 2.0, 3.0, 2.0, 210, 10),
+    "power ONAF": Typical(6, 52, 26, 0.8, 1.3, 0.5, 2.0, 3.0, 2.0, 150, 7),
+    "power OFAF": Typical(6, 56, 22, 1.0, 1.3, 1.0, 1.3, 1.45, 1.0, 90, 7),
+    "power ODAF": Typical(6, 49, 29, 1.0, 2.0, 1.0, 1.0, 1.0, 1.0, 90, 7),
 }
 IEEE_EXPONENTS: dict[Cooling, tuple[float, float]] = {
     "ONAN": (0.8, 0.8),
@@ -52,6 +60,10 @@ class Parameters:
     """The power of the load in the gradient: IEEE's 2m, IEC's y."""
     oil_time_constant_min: float
     winding_time_constant_min: float
+    k11: float = 1.0
+    k21: float = 1.0
+    k22: float = 1.0
+    """IEC's shape constants. With all three at 1 its equations are those of Clause 7."""
 
     def steady_rise_k(self, load_pu: Floats) -> Floats:
         """Return the steady top-oil rise over ambient."""
@@ -76,6 +88,12 @@ class Defaults:
             self.assumptions.append(f"{key} = {default:.4g} ({origin}).")
         return float(default if given is None else given)
 
+    def choice(self, key: str, default: str) -> str:
+        given = getattr(self.transformer, key)
+        if given is None:
+            self.assumptions.append(f"{key} = {default}.")
+        return given or default
+
     def ageing_law(self, for_kraft: AgeingLaw) -> AgeingLaw:
         unit = self.transformer
         law = unit.options.ageing_law or (for_kraft if unit.paper == "kraft" else "arrhenius_110")
@@ -86,10 +104,14 @@ class Defaults:
         return law
 
 
+def size_class(transformer: Transformer) -> str:
+    by_size = "distribution" if transformer.rated_kva <= MAX_DISTRIBUTION_KVA else "power"
+    return transformer.options.iec_class or by_size
+
+
 def thermal_class(transformer: Transformer) -> str:
     """Return the unit's row in `TYPICAL`. Only self-cooled units have a distribution class."""
-    by_size = "distribution" if transformer.rated_kva <= MAX_DISTRIBUTION_KVA else "power"
-    size = (transformer.options.iec_class or by_size) if transformer.cooling == "ONAN" else "power"
+    size = size_class(transformer) if transformer.cooling == "ONAN" else "power"
     return f"{size} {transformer.cooling}"
 
 
@@ -123,6 +145,31 @@ def clause7_parameters(defaults: Defaults) -> Parameters:
         winding_time_constant_min=defaults.take(
             "winding_time_constant_min", IEEE_WINDING_TIME_CONSTANT_MIN, "as the IEEE C57.91 working group's code"
         ),
+    )
+
+
+def iec_parameters(defaults: Defaults) -> Parameters:
+    unit = defaults.transformer
+    typical, origin = TYPICAL[thermal_class(unit)], f"IEC 60076-7 for {thermal_class(unit)} units"
+
+    def take(key: str) -> float:
+        return defaults.take(key, getattr(typical, key), origin)
+
+    if unit.winding_exponent is None:
+        gradient_exponent = take("iec_winding_exponent")
+    else:
+        gradient_exponent = defaults.take("iec_winding_exponent", 2 * unit.winding_exponent, "twice IEEE's m")
+    return Parameters(
+        loss_ratio=take("loss_ratio"),
+        top_oil_rise_k=take("top_oil_rise_k"),
+        hot_spot_gradient_k=take("hot_spot_gradient_k"),
+        oil_exponent=take("oil_exponent"),
+        gradient_exponent=gradient_exponent,
+        oil_time_constant_min=take("oil_time_constant_min"),
+        winding_time_constant_min=take("winding_time_constant_min"),
+        k11=take("k11"),
+        k21=defaults.take("k21", typical.restricted_k21 if unit.options.restricted_oil_flow else typical.k21, origin),
+        k22=take("k22"),
     )
 
 

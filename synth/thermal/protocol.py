@@ -1,6 +1,6 @@
 """The contract between everything that computes a hot spot and everything that needs one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -25,6 +25,8 @@ class ThermalRun:
     """None where the model does not compute it."""
     warnings: tuple[str, ...] = ()
     """Reasons to doubt this run, such as inputs outside a trained range."""
+    details: dict[str, Floats] = field(default_factory=dict)
+    """Further series that only some models have, such as `bottom_oil_c` and `fan_stage`."""
 
 
 @runtime_checkable

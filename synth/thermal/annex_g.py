@@ -1,0 +1,87 @@
+"""IEEE C57.91-2011 Annex G: Pierce's heat balance of winding, duct oil and tank oil."""
+
+import numpy as np
+
+from synth.ageing import REFERENCE_C
+from synth.arrays import Floats
+from synth.errors import InputError
+from synth.thermal.heat_balance import HeatBalance, heat_balance
+from synth.thermal.parameters import Defaults
+from synth.thermal.physical import PhysicalModel
+from synth.thermal.protocol import ThermalRun
+
+STABLE_STEPS_PER_WINDING_LAG = 9
+MAX_SUBSTEPS = 2_000_000_000  # about five minutes
+STATE = ("winding_c", "hot_spot_c", "mean_oil_c", "top_oil_c", "bottom_oil_c", "duct_top_oil_c")
+
+
+class AnnexG(PhysicalModel[HeatBalance]):
+    """A heat balance with bottom oil, duct oil, and resistance and viscosity that follow the temperature.
+
+    It needs the losses, rises and masses of a test report. The state holds the average winding, the hot spot, and the
+    mean, top, bottom and duct-top oil [°C]. It integrates, and sums its ageing, on sub-steps of half a minute or less.
+    A run's `details` has `winding_c`, `bottom_oil_c` and `duct_top_oil_c`.
+    """
+
+    name = "annex-g"
+    _size = len(STATE)
+
+    @property
+    def own_step_min(self) -> float:
+        step_min = self.transformer.options.max_step_min
+        while min(stage.winding_time_constant_min for stage in self.stages) <= STABLE_STEPS_PER_WINDING_LAG * step_min:
+            step_min /= 2
+        return step_min
+
+    def rated_state(self) -> Floats:
+        """Return the temperatures of the heat run, with all fans on."""
+        state = _rated(self.parameters)
+        return np.append(state, len(self.stages) - 1) if self.has_fans else state
+
+    def temperatures(self, state: Floats) -> dict[str, Floats]:
+        return {name: state[..., index] for index, name in enumerate(STATE) if name != "mean_oil_c"}
+
+    def _read(self, defaults: Defaults) -> HeatBalance:
+        return heat_balance(defaults)
+
+    def _steady(self, parameters: HeatBalance, load_pu: Floats, ambient_c: Floats) -> Floats:
+        from synth.thermal.annex_g_loop import settle  # Numba is slow to import
+
+        stage = self._table[[self.stages.index(parameters)]]
+        states = settle(stage, load_pu.flatten(), ambient_c.flatten(), _rated(parameters), self.own_step_min)
+        return states.reshape(*load_pu.shape, self._size)
+
+    def _given(self, parameters: HeatBalance, top_oil_c: float, hot_spot_c: float, ambient_c: float) -> Floats:
+        if not top_oil_c == hot_spot_c == ambient_c:
+            raise InputError(
+                "annex-g cannot start from a given top oil and hot spot, as it has six temperatures. "
+                "Use initial = 'steady', 'cold', 'cyclic' or 'rated', or another model."
+            )
+        return np.full(self._size, float(ambient_c))
+
+    def _run(self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats, status: Floats) -> ThermalRun:
+        from synth.thermal.annex_g_loop import run_balance
+
+        if (substeps := load_pu.size * step_min.mean() / self.own_step_min) > MAX_SUBSTEPS:
+            raise InputError(
+                f"annex-g would need {substeps:,.0f} sub-steps; the limit is {MAX_SUBSTEPS:,}. "
+                "Simulate a shorter time, or use clause7 or iec."
+            )
+        winding_c, hot_spot_c, top_oil_c, bottom_oil_c, duct_c, stage, aged_h, end = self._loop(
+            run_balance,
+            (load_pu, ambient_c, step_min, status, state),
+            self.own_step_min,
+            REFERENCE_C[self.ageing_law],
+            self.ageing_law == "doubling_98",
+        )
+        details = {"winding_c": winding_c, "bottom_oil_c": bottom_oil_c, "duct_top_oil_c": duct_c}
+        return ThermalRun(
+            hot_spot_c, aged_h, end, top_oil_c, details=details | ({"fan_stage": stage} if self.has_fans else {})
+        )
+
+
+def _rated(unit: HeatBalance) -> Floats:
+    mean_oil_c = (unit.top_oil_c + unit.bottom_oil_c) / 2
+    return np.array(
+        [unit.winding_c, unit.hot_spot_c, mean_oil_c, unit.top_oil_c, unit.bottom_oil_c, unit.duct_top_oil_c]
+    )

@@ -1,0 +1,39 @@
+"""Fan stages: the unit as it is with part of its cooling off."""
+
+from typing import Any
+
+from synth.thermal.parameters import TYPICAL, thermal_class
+from synth.transformer import FanStage, Transformer
+
+BY_COOLING = ("oil_exponent", "k11", "k21", "k22")
+
+
+def reduced_units(unit: Transformer) -> list[Transformer]:
+    """Return a transformer of its own for each `fan_stage`, from all fans off upwards."""
+    return [_reduced(unit, stage, stage.cooling or _usual_cooling(unit, i)) for i, stage in enumerate(unit.fan_stage)]
+
+
+def _usual_cooling(unit: Transformer, stage: int) -> str:
+    return "ONAN" if stage == 0 else unit.cooling
+
+
+def _reduced(unit: Transformer, stage: FanStage, cooling: str) -> Transformer:
+    """Keep the unit's rises, which now hold at the stage's rating, and its losses in watts and heat capacity."""
+    full_ratio = unit.loss_ratio or TYPICAL[thermal_class(unit)].loss_ratio
+    loss_ratio = stage.loss_ratio or full_ratio * (stage.rated_kva / unit.rated_kva) ** 2
+    loss_share = (1 + loss_ratio) / (1 + full_ratio)
+    keys: dict[str, Any] = {
+        "cooling": cooling,
+        "loss_ratio": loss_ratio,
+        "loss_base_kva": unit.loss_base_kva or unit.rated_kva,
+        "fan_stage": (),
+        "options": unit.options.model_copy(update={"iec_class": thermal_class(unit).split()[0]}),
+    }
+    if cooling != unit.cooling:
+        keys |= dict.fromkeys(BY_COOLING)
+    if unit.total_loss_w is not None:
+        keys["total_loss_w"] = unit.total_loss_w * loss_share
+    if unit.oil_time_constant_min is not None:
+        rise_share = stage.top_oil_rise_k / unit.top_oil_rise_k if stage.top_oil_rise_k and unit.top_oil_rise_k else 1
+        keys["oil_time_constant_min"] = unit.oil_time_constant_min * rise_share / loss_share
+    return unit.model_copy(update=keys | stage.model_dump(exclude_none=True, exclude={"on_c", "off_c"}))
