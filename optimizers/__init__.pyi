@@ -1,3 +1,4 @@
+from .site.assets.ev_fleet import EVFleet
 from .site.assets.flexible_load import FlexibleLoad
 from .site.assets.generator import Generator
 from .site.assets.storage import Storage
@@ -7,4 +8,15 @@ from .site.horizon import Horizon
 from .site.schedule import Schedule, schedule
 from .site.site import Site
 
-__all__ = ["FlexibleLoad", "Generator", "Grid", "Horizon", "Schedule", "Site", "Storage", "SwapStation", "schedule"]
+__all__ = [
+    "EVFleet",
+    "FlexibleLoad",
+    "Generator",
+    "Grid",
+    "Horizon",
+    "Schedule",
+    "Site",
+    "Storage",
+    "SwapStation",
+    "schedule",
+]

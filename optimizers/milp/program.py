@@ -1,6 +1,7 @@
 """A mixed-integer linear program that stays live in HiGHS, so that added cuts start from the last basis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from synth.errors import InputError
 INFEASIBLE = (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible)
 INTERIOR_POINT_VARIABLES = 3000  # from here on it beats a simplex that has no basis to start from
 INTEGER_TOLERANCE = 1e-6
+DUAL_TOLERANCE = "dual_feasibility_tolerance"
 OUT_OF_SCALE = "The solver cannot work with numbers this far apart. Check the units of powers, prices and costs."
 
 
@@ -64,6 +66,8 @@ class Program:
     def __init__(self) -> None:
         self.constraints: list[Constraint] = []
         self.objective = Expr.of(0.0)
+        self.tie_break = Expr.of(0.0)
+        """Chooses among solutions of equal cost."""
         self.approximations: list[Refiner] = []
         """Refine curves that are held as tangents."""
         self.lazy_rules: list[Refiner] = []
@@ -75,6 +79,18 @@ class Program:
         self._integers = np.empty(0, dtype=np.intp)
         self._highs = Highs()
         self._highs.silent()
+
+    @contextmanager
+    def breaking_ties(self, weight: float) -> Iterator[None]:
+        """Add `weight` times the tie-break to the objective for a while, and make the solver heed so small a term."""
+        objective, (_, tolerance) = self.objective, self._highs.getOptionValue(DUAL_TOLERANCE)
+        self.objective += self.tie_break * weight
+        self._highs.setOptionValue(DUAL_TOLERANCE, min(weight / 10, tolerance))
+        try:
+            yield
+        finally:
+            self.objective = objective
+            self._highs.setOptionValue(DUAL_TOLERANCE, tolerance)
 
     def variables(self, size: int, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, *, integer: bool = False) -> Expr:
         first = len(self._lower)
@@ -126,6 +142,10 @@ class Program:
 
     def add_cost(self, cost: Expr) -> None:
         self.objective += cost.sum()
+
+    def prefer_less(self, measure: Expr) -> None:
+        """Break ties towards less of `measure`, whose weights should differ by 1 or more."""
+        self.tie_break += measure.sum()
 
     def reach(self, expr: Expr) -> tuple[Floats, Floats]:
         """Return the lowest and highest values that the variables' own bounds allow."""
@@ -181,8 +201,9 @@ class Program:
         columns = self._integers
         lower, upper = self._lower[columns], self._upper[columns]
         if near is not None:
-            values = near.values[columns]
-            lower, upper = np.floor(values + INTEGER_TOLERANCE), np.ceil(values - INTEGER_TOLERANCE)
+            known = columns < len(near.values)  # a lazy rule may have added others since
+            values = near.values[columns[known]]
+            lower[known], upper[known] = np.floor(values + INTEGER_TOLERANCE), np.ceil(values - INTEGER_TOLERANCE)
         searching = not relaxed and bool((lower < upper).any())
         self._highs.changeColsBounds(len(columns), columns, lower, upper)
         self._highs.changeColsIntegrality(len(columns), columns, np.full(len(columns), searching, np.uint8))

@@ -1,6 +1,7 @@
 """Outer approximation: solve, audit with the exact models, refine where the program was wrong, and solve again."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Generic, Literal, TypeVar
@@ -16,6 +17,8 @@ Status = Literal["optimal", "converged", "time_limit"]
 OPTIMAL_GAP = 1e-4
 SOLVER_GAP = 4e-5  # leaves the rest of OPTIMAL_GAP to the tangents
 NEGLIGIBLE_COST = 1e-6
+TIE_WEIGHTS = (1e-6, 1e-8)
+TIE_GAP = 1e-5  # costs this close count as equal
 MAX_ROUNDS = 12
 MAX_REFINEMENTS = 40
 
@@ -56,6 +59,9 @@ def search(
         state.run()
     except TimeoutError:
         state.timed_out = True
+    else:
+        with suppress(TimeoutError):
+            state.break_ties()
     found = state.found()
     if found is None and state.timed_out:
         raise InfeasibleError(
@@ -73,6 +79,8 @@ class _Search(Generic[Plan]):
     cost: float = np.inf
     bound: float = -np.inf
     timed_out: bool = False
+    solution: Solution | None = None
+    """The one behind `plan`."""
 
     @property
     def left_s(self) -> float:
@@ -101,6 +109,19 @@ class _Search(Generic[Plan]):
                 raise TimeoutError
             stalled = self.plan is not None and not proving and earlier_cost - self.cost <= SOLVER_GAP * abs(self.cost)
             if not repaired and (stalled or not program.approximations):
+                return
+
+    def break_ties(self) -> None:
+        """Among the plans with the best one's integers and cost, take the one that the program prefers."""
+        if self.solution is None or not self.program.tie_break.matrix.nnz:
+            return
+        most = self.cost + TIE_GAP * abs(self.cost) + NEGLIGIBLE_COST
+        for weight in TIE_WEIGHTS:
+            with self.program.breaking_ties(weight):
+                solution = self._settle(self.solution)
+            audited = None if solution is None else self.audit(solution)
+            if audited is not None and audited[1] <= most:
+                self.plan, self.cost = audited
                 return
 
     def _round_relaxation(self) -> bool:
@@ -144,7 +165,7 @@ class _Search(Generic[Plan]):
     def _consider(self, solution: Solution) -> None:
         audited = self.audit(solution)
         if audited is not None and audited[1] < self.cost:
-            self.plan, self.cost = audited
+            (self.plan, self.cost), self.solution = audited, solution
 
 
 def _refine(refiners: Sequence[Refiner], solution: Solution) -> bool:

@@ -67,7 +67,12 @@ class Horizon:
         return values
 
     def label(self, step: int) -> str:
-        return f"{self.time[step]:%Y-%m-%d %H:%M}"
+        """Return a step's start; one past the last step gives the horizon's end."""
+        return f"{self.time[step] if step < len(self) else self.end:%Y-%m-%d %H:%M}"
+
+    @property
+    def end(self) -> pd.Timestamp:
+        return self.time[-1] + pd.Timedelta(seconds=round(3600 * self.step_h[-1], 3))
 
     @property
     def price_per_mwh(self) -> Floats:

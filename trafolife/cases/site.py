@@ -1,11 +1,14 @@
 """The case file of a site."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from pydantic import NonNegativeFloat, field_validator
 
 from optimizers.site.assets.base import Asset
+from optimizers.site.assets.ev_fleet import EVFleet
 from optimizers.site.assets.flexible_load import FlexibleLoad
 from optimizers.site.assets.generator import Generator
 from optimizers.site.assets.storage import Storage
@@ -13,11 +16,16 @@ from optimizers.site.assets.swap_station import SwapStation
 from optimizers.site.grid import Grid
 from optimizers.site.horizon import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, Horizon
 from optimizers.site.site import Site
-from synth.errors import InputError, Notes
+from synth.errors import InputError, Notes, suggestion
 from synth.schema import Schema
+from trafolife.reading.keys import FileKeys, beside
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.series import read_series
+from trafolife.reading.sessions import read_sessions
 from trafolife.reading.toml import read_toml, read_transformer
+
+ASSET_TABLES = ("generator", "storage", "flexible_load", "swap_station", "ev_fleet")
+SESSION_ROLES = ("arrival", "departure", "energy", "max_power", "user")
 
 
 class Initial(Schema):
@@ -27,7 +35,11 @@ class Initial(Schema):
 class SiteCase(Schema):
     """The keys of a site case. Each list of assets is named after its kind's `table`."""
 
-    series: str
+    series: FileKeys
+    files: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    """Roles of the series that come from files of their own."""
+    scale: dict[str, float] = {}  # noqa: RUF012
+    """Factors on columns of the series."""
     transformer: Any
     initial: Initial = Initial()
     grid: Grid = Grid()
@@ -35,6 +47,8 @@ class SiteCase(Schema):
     storage: tuple[Storage, ...] = ()
     flexible_load: tuple[FlexibleLoad, ...] = ()
     swap_station: tuple[SwapStation, ...] = ()
+    ev_fleet: tuple[dict[str, Any], ...] = ()
+    """Checked once their sessions are read."""
 
     @field_validator("transformer")
     @classmethod
@@ -43,12 +57,13 @@ class SiteCase(Schema):
             raise ValueError("needs a file's name in quotes, or a [transformer] table")
         return transformer
 
-    @field_validator("generator", "storage", "flexible_load", "swap_station", mode="before")
+    @field_validator(*ASSET_TABLES, mode="before")
     @classmethod
     def _one_table_is_a_list(cls, tables: Any) -> Any:
         return [tables] if isinstance(tables, dict) else tables
 
     def assets(self) -> list[Asset]:
+        """Return the assets that need no file of their own."""
         return [*self.generator, *self.storage, *self.flexible_load, *self.swap_station]
 
 
@@ -60,17 +75,54 @@ def read_site(path: str | Path, reading: ReadOptions | None, notes: Notes) -> Si
 def build_site(case: SiteCase, path: Path, reading: ReadOptions | None, notes: Notes) -> Site:
     """Read the files that a case names, relative to its own `path`."""
     transformer = read_transformer(case.transformer, notes, case=path)
+    series_flags, session_flags = _share_flags(reading or ReadOptions())
+    series = _read_series(case, path, series_flags, notes)
     assets = case.assets()
-    required = list(dict.fromkeys([*REQUIRED_COLUMNS, *(name for asset in assets for name in asset.columns())]))
-    series_path = path.parent / case.series
-    series = read_series(series_path, required, OPTIONAL_COLUMNS, reading or ReadOptions(), notes)
+    for number, keys in enumerate(case.ev_fleet, 1):
+        assets.append(_read_fleet(keys, path, f"{path}, ev_fleet[{number}]", series, session_flags, notes))
     try:
         horizon = Horizon.from_frame(series)
         for asset in assets:
             asset.review(horizon, notes)
     except InputError as error:
-        raise InputError(f"{series_path}: {error}") from None
+        raise InputError(f"{case.series.path(path)}: {error}") from None
     try:
         return Site(horizon, transformer, assets, case.grid, case.initial.load_pu)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _share_flags(flags: ReadOptions) -> tuple[ReadOptions, ReadOptions]:
+    """Return the options that hold for the series, and those that hold for files of sessions."""
+
+    def keeping(options: ReadOptions, of_sessions: bool) -> ReadOptions:
+        columns, units = (
+            {role: text for role, text in texts.items() if (role in SESSION_ROLES) == of_sessions}
+            for texts in (flags.columns, flags.units)
+        )
+        return replace(options, columns=columns, units=units)
+
+    return keeping(flags, False), keeping(ReadOptions(tz=flags.zones().get(""), dayfirst=flags.dayfirst), True)
+
+
+def _read_series(case: SiteCase, path: Path, flags: ReadOptions, notes: Notes) -> pd.DataFrame:
+    own_columns = (name for asset in case.assets() for name in asset.columns())
+    required = list(dict.fromkeys([*REQUIRED_COLUMNS, *own_columns]))
+    files = {role: beside(path, name) for role, name in case.files.items()}
+    options = case.series.options(replace(flags, files={**files, **flags.files}))
+    series = read_series(case.series.path(path), required, OPTIONAL_COLUMNS, options, notes)
+    known = [name for name in series if name not in ("time", "step_h")]
+    for name in case.scale:
+        if name not in known:
+            raise InputError(f"{path}: scale.{name} is no column of the series. {suggestion(name, known)}")
+    return series.assign(**{name: series[name] * factor for name, factor in case.scale.items()})
+
+
+def _read_fleet(
+    keys: dict[str, Any], path: Path, source: str, series: pd.DataFrame, flags: ReadOptions, notes: Notes
+) -> EVFleet:
+    if "sessions" not in keys:
+        return EVFleet.from_mapping(keys, source)  # raises, with any misspelt key
+    file = FileKeys.from_mapping(keys["sessions"], f"{source}.sessions")
+    sessions = read_sessions(file.path(path), file.options(flags), notes, zone=series["time"].dt.tz)
+    return EVFleet.from_mapping({**keys, "sessions": sessions}, source)

@@ -25,6 +25,7 @@ State = Mapping[str, Any]
 Decision = Floats
 """All that is decided for an asset. The last axis is the step, so decisions can be cut and joined in time."""
 
+FLOORS = ("min_", "energy_", "final_", "full_", "demand", "share")  # how the keys that ask for a least amount begin
 MAX_NAME_LENGTH = 80
 RELATIVE_TOLERANCE = 1e-5  # of an asset's size: the solver's own tolerance on a binary is 1e-6
 
@@ -38,9 +39,14 @@ class Violation:
     step: int
     amount: float
     unit: str
+    detail: str = ""
 
     def describe(self, horizon: Horizon) -> str:
-        return f"{self.owner!r} misses {self.key} by {self.amount:.4g} {self.unit} at {horizon.label(self.step)}"
+        amount = f"{self.amount:,.0f}" if self.amount >= 1000 else f"{self.amount:.4g}"
+        unit = "battery" if (amount, self.unit) == ("1", "batteries") else self.unit
+        relation = "short of" if self.key.startswith(FLOORS) else "past"
+        words = f"{self.owner!r} is {amount} {unit} {relation} its {self.key} at {horizon.label(self.step)}"
+        return f"{words} ({self.detail})" if self.detail else words
 
 
 def violations(owner: str, key: str, excess: ArrayLike, unit: str, size: float = 1.0) -> list[Violation]:

@@ -1,0 +1,261 @@
+"""Electric vehicles that each need an energy between their arrival and their departure."""
+
+from functools import partial
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import ConfigDict, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+
+from optimizers.milp.expression import Expr
+from optimizers.milp.program import Program, Rule, Solution
+from optimizers.site.assets.base import (
+    RELATIVE_TOLERANCE,
+    Asset,
+    Block,
+    Decision,
+    Efficiency,
+    Operation,
+    State,
+    Violation,
+    violations,
+)
+from optimizers.site.assets.ev_stays import Stays
+from optimizers.site.assets.two_way import BURN_TOLERANCE, one_way_kw
+from optimizers.site.horizon import Horizon
+from synth.arrays import Bools, Floats
+from synth.errors import InputError, Notes
+
+SHARE = "share of energy_kwh"
+"""The rule for a session that goes on after the last step."""
+MAX_CELLS = 1_000_000
+
+
+class EVFleet(Asset):
+    """`sessions` has `arrival`, `departure`, `energy_kwh` and optionally `max_kw`; its index names the sessions.
+
+    Energy is counted as drawn from the grid, so a kWh given back takes more than one to replace. The decision is
+    `(places, steps)`: the power of the first, second, ... of the vehicles that are plugged in during a step.
+    """
+
+    table = "ev_fleet"
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    sessions: pd.DataFrame
+    max_kw: PositiveFloat | None = None
+    discharge: bool = False
+    borrow_kwh: NonNegativeFloat = 0.0
+    charge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = 1.0
+    wear_per_mwh: NonNegativeFloat = 0.0
+
+    @field_validator("sessions")
+    @classmethod
+    def _are_sessions(cls, sessions: pd.DataFrame) -> pd.DataFrame:
+        if missing := [name for name in ("arrival", "departure", "energy_kwh") if name not in sessions]:
+            raise ValueError(f"needs the column {missing[0]!r}")
+        if not all(pd.api.types.is_datetime64_any_dtype(sessions[name]) for name in ("arrival", "departure")):
+            raise ValueError("needs datetimes for arrival and departure")
+        if (sessions["arrival"].dt.tz is None) != (sessions["departure"].dt.tz is None):
+            raise ValueError("needs a time zone for both arrival and departure, or for neither")
+        sessions = sessions.reindex(columns=["arrival", "departure", "energy_kwh", "max_kw"])
+        sessions = sessions.astype({"energy_kwh": float, "max_kw": float})
+        for is_sound, remedy in (
+            (sessions["departure"] > sessions["arrival"], "a departure after its arrival"),
+            (sessions["energy_kwh"].between(0, np.inf, inclusive="left"), "an energy_kwh of 0 or more"),
+            (sessions["max_kw"].fillna(0).between(0, np.inf, inclusive="left"), "a max_kw of 0 or more"),
+        ):
+            if not is_sound.all():
+                raise ValueError(f"session {is_sound.idxmin()} needs {remedy}")
+        return sessions.sort_values("arrival", kind="stable")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.max_kw is None and (unknown := self.sessions["max_kw"].isna()).any():
+            raise ValueError(
+                f"{unknown.sum():,} of the {len(unknown):,} sessions have no max_kw. "
+                "Give the chargers' power as the fleet's own max_kw"
+            )
+        if self.borrow_kwh and not self.discharge:
+            raise ValueError("borrow_kwh has no effect without discharge = true. Add that, or remove it")
+        return self
+
+    def review(self, horizon: Horizon, notes: Notes) -> None:
+        arrival, name = self.sessions["arrival"], self.name
+        if (arrival.dt.tz is None) != (horizon.time.tz is None):
+            raise InputError(f"Of the series and the sessions of {name!r}, only one has a time zone. Give both one.")
+        stays = Stays.over(horizon, self.sessions)
+        if len(arrival) and not len(stays):
+            raise InputError(
+                f"The series starts at {horizon.label(0)} and ends at {horizon.label(len(horizon))}, but the sessions "
+                f"of {name!r} arrive from {arrival.min():%Y-%m-%d %H:%M} to {arrival.max():%Y-%m-%d %H:%M}, and none "
+                "overlaps it. Check the dates."
+            )
+        if outside := len(arrival) - len(stays):
+            notes.assume(f"{name}: {outside:,} of {len(arrival):,} sessions lie outside the series and are left out.")
+        if (cut := stays.came_before | stays.goes_after).any():
+            inside_kwh = (stays.due_kwh(stays.end_h) - stays.due_kwh(0))[cut].sum()
+            notes.warn(
+                f"{name}: the series starts or ends during {cut.sum():,} of the sessions. Unless a carried state says "
+                f"otherwise, each needs the share of its energy that its time in the series makes up: "
+                f"{inside_kwh:,.1f} of {stays.sessions['energy_kwh'][cut].sum():,.1f} kWh."
+            )
+        if defaults := stays.sessions["max_kw"].isna().sum():
+            notes.assume(f"{name}: max_kw = {self.max_kw:g} for the {defaults:,} sessions that give none.")
+        if self.discharge:
+            self._note_defaults(notes, "borrow_kwh", "charge_efficiency", "discharge_efficiency", "wear_per_mwh")
+
+    def initial_state(self) -> State:
+        return {"delivered_kwh": {}}
+
+    def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
+        stays, steps = Stays.over(horizon, self.sessions), len(horizon)
+        if len(stays.stay) > MAX_CELLS:
+            raise InputError(
+                f"The sessions of {self.name!r} cover {len(stays.stay):,} steps between them; at most {MAX_CELLS:,} "
+                "are planned at once. Use longer steps."
+            )
+        limit_kw, step_h = self._limit_kw(stays), horizon.step_h[stays.step]
+        start_kwh, needed_kwh = self._start_and_need_kwh(stays, state)
+        charge_kw = program.variables(len(limit_kw), 0, limit_kw)
+        if self.discharge:
+            discharge_kw, end_kwh = self._add_discharge(program, stays, charge_kw, step_h, start_kwh)
+        else:
+            discharge_kw, end_kwh = charge_kw * 0.0, (charge_kw * step_h).sum_by(stays.stay, len(stays)) + start_kwh
+        for key, which in (("energy_kwh", ~stays.goes_after), (SHARE, stays.goes_after)):
+            rule = Rule(self.name, key, "kWh", stays.step[stays.last_cells[which]])
+            program.equal(end_kwh[which], needed_kwh[which], rule)
+
+        most_kw = np.bincount(stays.step, limit_kw, steps)
+        power_kw = program.variables(steps, -most_kw * self.discharge, most_kw)
+        program.equal(power_kw, (charge_kw - discharge_kw).sum_by(stays.step, steps))
+        program.prefer_less(charge_kw * (step_h / horizon.step_h.min() * stays.step))
+
+        def decision(solution: Solution) -> Decision:
+            net_kw = one_way_kw(solution[charge_kw], solution[discharge_kw], self._round_trip)
+            return _by_place(stays, net_kw, steps)
+
+        cost = charge_kw.sum_by(stays.step, steps) * (self.wear_per_mwh * horizon.step_mwh_per_kw)
+        return Block(power_kw, cost, decision)
+
+    def _add_discharge(
+        self, program: Program, stays: Stays, charge_kw: Expr, step_h: Floats, start_kwh: Floats
+    ) -> tuple[Expr, Expr]:
+        """Return the power given back, and what each session ends with."""
+        limit_kw, cells = self._limit_kw(stays), np.arange(len(step_h))
+        low_kwh, high_kwh = self._band_kwh(stays, start_kwh)
+        # Even where its need cannot be met, no vehicle leaves with less than it came with.
+        low_kwh[stays.last_cells] = np.minimum(start_kwh, 0)
+        discharge_kw = program.variables(len(cells), 0, limit_kw)
+        delivered_kwh = program.variables(len(cells), low_kwh, high_kwh)
+        first = np.isin(cells, stays.first_cells)
+        before_kwh = delivered_kwh[np.maximum(cells - 1, 0)] * ~first + start_kwh[stays.stay] * first
+        program.equal(delivered_kwh, before_kwh + (charge_kw - discharge_kw / self._round_trip) * step_h)
+        directed = np.zeros(len(cells), dtype=bool)
+
+        def forbid_two_way_flow(solution: Solution) -> bool:
+            burnt_kw = np.minimum(solution[charge_kw], solution[discharge_kw]) * (1 - self._round_trip)
+            new = np.isin(stays.step, stays.step[burnt_kw > BURN_TOLERANCE * limit_kw]) & ~directed
+            if new.any():
+                directed[new] = True
+                charging, floor_kwh = program.binaries(int(new.sum())), self._band_kwh(stays, start_kwh)[0]
+                program.at_most(charge_kw[new], charging * limit_kw[new])
+                program.at_most(discharge_kw[new], (1 - charging) * limit_kw[new])
+                # These follow from the directions, but spare the solver most of its search.
+                program.at_most((before_kwh + charge_kw * step_h)[new], high_kwh[new])
+                program.at_least((before_kwh - discharge_kw * (step_h / self._round_trip))[new], floor_kwh[new])
+            return bool(new.any())
+
+        program.lazy_rules.append(forbid_two_way_flow)
+        return discharge_kw, delivered_kwh[stays.last_cells]
+
+    def replay(self, decision: Decision, horizon: Horizon, state: State) -> Operation:
+        stays = Stays.over(horizon, self.sessions)
+        power_kw, step_h = decision[stays.place, stays.step], horizon.step_h[stays.step]
+        start_kwh, needed_kwh = self._start_and_need_kwh(stays, state)
+        gain_kwh = np.where(power_kw > 0, power_kw, power_kw / self._round_trip) * step_h
+        delivered_kwh = start_kwh[stays.stay] + stays.running_sum(gain_kwh)
+        end_kwh, (low_kwh, high_kwh) = delivered_kwh[stays.last_cells], self._band_kwh(stays, start_kwh)
+        fleet_kw = np.bincount(stays.step, power_kw, len(horizon))
+        broken = [
+            *self._shortfalls(stays, needed_kwh, end_kwh),
+            *self._worst(stays, "max_kw", np.abs(power_kw) - self._limit_kw(stays), "kW"),
+            *self._worst(stays, "discharge", -power_kw * (not self.discharge), "kW"),
+            *self._worst(stays, "borrow_kwh", (low_kwh - delivered_kwh) * self.discharge, "kWh"),
+            *self._worst(stays, "the room in a battery", delivered_kwh - high_kwh, "kWh"),
+            *violations(self.name, "sessions", np.abs(decision.sum(axis=0) - fleet_kw), "kW"),
+        ]
+        going_on = stays.goes_after
+        return Operation(
+            power_kw=fleet_kw,
+            cost=float(self.wear_per_mwh * np.maximum(power_kw, 0) @ step_h / 1000),
+            state={"delivered_kwh": dict(zip(stays.keys(going_on), end_kwh[going_on].tolist(), strict=True))},
+            violations=broken,
+            tables={"sessions": partial(_table, horizon, stays, power_kw, delivered_kwh, needed_kwh)},
+        )
+
+    def uncontrolled(self, horizon: Horizon, state: State) -> Decision:
+        """Charge every vehicle at full power from its arrival."""
+        stays = Stays.over(horizon, self.sessions)
+        start_kwh, needed_kwh = self._start_and_need_kwh(stays, state)
+        step_h = horizon.step_h[stays.step]
+        room_kwh = self._limit_kw(stays) * step_h
+        left_kwh = (needed_kwh - start_kwh)[stays.stay] - (stays.running_sum(room_kwh) - room_kwh)
+        return _by_place(stays, np.clip(left_kwh, 0, room_kwh) / step_h, len(horizon))
+
+    @property
+    def _round_trip(self) -> float:
+        return self.charge_efficiency * self.discharge_efficiency
+
+    def _max_kw(self, stays: Stays) -> Floats:
+        return stays.sessions["max_kw"].fillna(self.max_kw or 0.0).to_numpy()
+
+    def _limit_kw(self, stays: Stays) -> Floats:
+        return self._max_kw(stays)[stays.stay] * stays.share
+
+    def _start_and_need_kwh(self, stays: Stays, state: State) -> tuple[Floats, Floats]:
+        """Return what each session has before the first step, and what it must have when it or the horizon ends."""
+        start_kwh, earlier = stays.due_kwh(0), stays.came_before
+        known = zip(stays.keys(earlier), start_kwh[earlier], strict=True)
+        start_kwh[earlier] = [state["delivered_kwh"].get(key, even_kwh) for key, even_kwh in known]
+        return start_kwh, np.maximum(stays.due_kwh(stays.end_h), start_kwh)
+
+    def _band_kwh(self, stays: Stays, start_kwh: Floats) -> tuple[Floats, Floats]:
+        """Return the least and most energy by cell. A battery may be full once it has its `energy_kwh`."""
+        low_kwh = np.minimum(-self.borrow_kwh / self.charge_efficiency, start_kwh)
+        return low_kwh[stays.stay], np.maximum(stays.sessions["energy_kwh"].to_numpy(), start_kwh)[stays.stay]
+
+    def _shortfalls(self, stays: Stays, needed_kwh: Floats, end_kwh: Floats) -> list[Violation]:
+        short_kwh, last_steps = needed_kwh - end_kwh, stays.step[stays.last_cells]
+        is_short: Bools = ~(short_kwh <= RELATIVE_TOLERANCE * np.maximum(needed_kwh, 1.0))
+        stay_h, max_kw, going_on = stays.departure_h - stays.arrival_h, self._max_kw(stays), stays.goes_after
+        return [
+            Violation(
+                self.name,
+                SHARE if going_on[stay] else "energy_kwh",
+                int(last_steps[stay]),
+                float(short_kwh[stay]),
+                "kWh",
+                f"session {session.Index} needs {session.energy_kwh:g} kWh in {stay_h[stay]:.3g} h at "
+                f"{max_kw[stay]:g} kW, from {session.arrival:%Y-%m-%d %H:%M} to {session.departure:%Y-%m-%d %H:%M}",
+            )
+            for stay, session in zip(np.flatnonzero(is_short), stays.sessions[is_short].itertuples(), strict=True)
+        ]
+
+    def _worst(self, stays: Stays, key: str, excess: Floats, unit: str) -> list[Violation]:
+        """Return the largest excess of any cell, by step."""
+        by_step = np.zeros(stays.step.max(initial=0) + 1)
+        np.maximum.at(by_step, stays.step, excess)
+        return violations(self.name, key, by_step, unit, self._max_kw(stays).max(initial=1.0))
+
+
+def _by_place(stays: Stays, power_kw: Floats, steps: int) -> Decision:
+    place = stays.place
+    decision = np.zeros((place.max(initial=0) + 1, steps))
+    decision[place, stays.step] = power_kw
+    return decision
+
+
+def _table(horizon: Horizon, stays: Stays, power_kw: Floats, delivered_kwh: Floats, needed_kwh: Floats) -> pd.DataFrame:
+    columns = {"power_kw": power_kw, "delivered_kwh": delivered_kwh, "needed_kwh": needed_kwh[stays.stay]}
+    return pd.DataFrame({"time": horizon.time[stays.step], "session": stays.sessions.index[stays.stay], **columns})
