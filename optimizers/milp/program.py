@@ -105,6 +105,12 @@ class Program:
     def binaries(self, size: int, upper: ArrayLike = 1.0) -> Expr:
         return self.variables(size, 0.0, upper, integer=True)
 
+    def set_bounds(self, variables: Expr, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Change the bounds of plain variables, as `variables` returned them. The basis is kept."""
+        columns = variables.matrix.indices
+        self._lower[columns], self._upper[columns] = lower, upper
+        _check(self._highs.changeColsBounds(len(columns), columns, self._lower[columns], self._upper[columns]))
+
     def require(
         self, expr: Expr, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf, rule: Rule | None = None
     ) -> Constraint:

@@ -15,7 +15,7 @@ Plan = TypeVar("Plan")
 Status = Literal["optimal", "converged", "time_limit"]
 
 OPTIMAL_GAP = 1e-4
-SOLVER_GAP = 4e-5  # leaves the rest of OPTIMAL_GAP to the tangents
+SOLVER_SHARE = 0.4  # of the gap; the rest is left to the tangents
 NEGLIGIBLE_COST = 1e-6
 TIE_WEIGHTS = (1e-6, 1e-8)
 TIE_GAP = 1e-5  # costs this close count as equal
@@ -47,14 +47,21 @@ class Found(Generic[Plan]):
 
 
 def search(
-    program: Program, audit: Callable[[Solution], tuple[Plan, float] | None], *, time_limit_s: float = np.inf
+    program: Program,
+    audit: Callable[[Solution], tuple[Plan, float] | None],
+    *,
+    time_limit_s: float = np.inf,
+    patience_s: float = np.inf,
+    gap: float = OPTIMAL_GAP,
 ) -> Found[Plan] | None:
     """Return the cheapest plan that passed `audit`, or None if there is none.
 
     `audit` turns a solution into a plan and its exact cost, or None if the plan breaks a rule.
+    The search ends once a plan is proven within `gap`, or after `patience_s` if it has any plan by then.
     Raises `InfeasibleError` if time runs out before the first valid plan.
     """
-    state = _Search(program, audit, perf_counter() + time_limit_s)
+    now_s = perf_counter()
+    state = _Search(program, audit, gap, now_s + time_limit_s, now_s + min(patience_s, time_limit_s))
     try:
         state.run()
     except TimeoutError:
@@ -74,7 +81,9 @@ def search(
 class _Search(Generic[Plan]):
     program: Program
     audit: Callable[[Solution], tuple[Plan, float] | None]
+    gap: float
     deadline_s: float
+    deadline_with_plan_s: float
     plan: Plan | None = None
     cost: float = np.inf
     bound: float = -np.inf
@@ -84,7 +93,11 @@ class _Search(Generic[Plan]):
 
     @property
     def left_s(self) -> float:
-        return self.deadline_s - perf_counter()
+        return (self.deadline_s if self.plan is None else self.deadline_with_plan_s) - perf_counter()
+
+    @property
+    def solver_gap(self) -> float:
+        return SOLVER_SHARE * self.gap
 
     def found(self) -> Found[Plan] | None:
         if self.plan is None:
@@ -107,7 +120,9 @@ class _Search(Generic[Plan]):
             repaired = self._polish(solution)
             if solution.stopped_early:
                 raise TimeoutError
-            stalled = self.plan is not None and not proving and earlier_cost - self.cost <= SOLVER_GAP * abs(self.cost)
+            stalled = (
+                self.plan is not None and not proving and earlier_cost - self.cost <= self.solver_gap * abs(self.cost)
+            )
             if not repaired and (stalled or not program.approximations):
                 return
 
@@ -136,15 +151,15 @@ class _Search(Generic[Plan]):
             rounded = self._solve_integers(relaxation)
             if rounded is None or not self._polish(rounded):
                 break
-        return self.plan is None or proving or abs(self.cost - least_cost) > SOLVER_GAP * abs(self.cost)
+        return self.plan is None or proving or abs(self.cost - least_cost) > self.solver_gap * abs(self.cost)
 
     def _is_proven(self) -> bool:
         found = self.found()
-        return found is not None and found.status == "optimal"
+        return found is not None and found.gap is not None and found.gap <= self.gap
 
     def _solve_integers(self, near: Solution | None) -> Solution | None:
         # Some time is kept back, to turn the last solution into a valid plan.
-        return self.program.solve(near, gap=SOLVER_GAP, time_limit_s=0.9 * self.left_s)
+        return self.program.solve(near, gap=self.solver_gap, time_limit_s=0.9 * self.left_s)
 
     def _polish(self, solution: Solution) -> bool:
         """Audit a solution, and the best one with the same integers. Return whether a lazy rule had to be added."""

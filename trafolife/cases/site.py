@@ -15,6 +15,7 @@ from optimizers.site.assets.storage import Storage
 from optimizers.site.assets.swap_station import SwapStation
 from optimizers.site.grid import Grid
 from optimizers.site.horizon import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, Horizon
+from optimizers.site.robust.uncertainty import Uncertainty
 from optimizers.site.site import Site
 from synth.errors import InputError, Notes, suggestion
 from synth.schema import Schema
@@ -43,6 +44,7 @@ class SiteCase(Schema):
     transformer: Any
     initial: Initial = Initial()
     grid: Grid = Grid()
+    uncertainty: Uncertainty | None = None
     generator: tuple[Generator, ...] = ()
     storage: tuple[Storage, ...] = ()
     flexible_load: tuple[FlexibleLoad, ...] = ()

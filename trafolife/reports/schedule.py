@@ -74,17 +74,17 @@ def blocks(found: Schedule) -> Iterator[Block]:
     if site.grid.export_limit_kw is not None and min(each.grid_kw.min() for each in plans.values()) < 0:
         limits["Export limit"] = -site.grid.export_limit_kw
     grid_kw = {label: each.grid_kw for label, each in plans.items()}
-    yield _held("Power through the transformer", plan, grid_kw, "kW, import positive", limits)
+    yield held("Power through the transformer", plan, grid_kw, "kW, import positive", limits)
     prices = {"Import": horizon.price_per_mwh}
     if "export_price_per_mwh" in horizon.columns:
         prices["Export"] = horizon.export_price_per_mwh
-    yield _held("Price", plan, prices, "per MWh")
+    yield held("Price", plan, prices, "per MWh")
     if plan.operations:
         yield _dispatch(plan)
         yield _assets(plan)
     stored_kwh = {name: each.stored_kwh for name, each in plan.operations.items() if each.stored_kwh is not None}
     if stored_kwh:
-        yield charts.lines("Stored energy", _edges(plan)[1:], stored_kwh, "kWh")
+        yield charts.lines("Stored energy", edges(plan)[1:], stored_kwh, "kWh")
     yield from _chargers(plan)
 
 
@@ -92,17 +92,15 @@ def _plans(found: Schedule) -> dict[str, Plan]:
     return {THIS_PLAN: found.plan, **{LABELS[name]: plan for name, plan in found.baselines.items()}}
 
 
-def _edges(plan: Plan) -> pd.DatetimeIndex:
+def edges(plan: Plan) -> pd.DatetimeIndex:
     """Return each step's start, and the end of the last."""
     horizon = plan.site.horizon
     return horizon.time.append(horizon.time[-1:] + pd.Timedelta(hours=horizon.step_h[-1]))
 
 
-def _held(
-    title: str, plan: Plan, series: dict[str, Floats], unit: str, limits: dict[str, float] | None = None
-) -> Chart:
+def held(title: str, plan: Plan, series: dict[str, Floats], unit: str, limits: dict[str, float] | None = None) -> Chart:
     closed = {name: np.append(values, values[-1]) for name, values in series.items()}
-    return charts.lines(title, _edges(plan), closed, unit, held="from_start", limits=limits, dashed=LABELS.values())
+    return charts.lines(title, edges(plan), closed, unit, held="from_start", limits=limits, dashed=LABELS.values())
 
 
 def _hot_spot(found: Schedule) -> Chart:
@@ -114,14 +112,14 @@ def _hot_spot(found: Schedule) -> Chart:
         note += f" On this plan {model.name} is within {abs(estimate_c - plan.thermal.hot_spot_c).max():.2f} K of it."
     limit_c = plan.site.grid.max_hot_spot_c
     limits = None if limit_c is None else {"Limit": limit_c}
-    return charts.lines("Hot spot", _edges(plan)[1:], series, "°C", limits=limits, dashed=LABELS.values(), note=note)
+    return charts.lines("Hot spot", edges(plan)[1:], series, "°C", limits=limits, dashed=LABELS.values(), note=note)
 
 
 def _dispatch(plan: Plan) -> Chart:
     title, unit = "What each asset does", "kW, consumption positive"
     power_kw = {name: operation.power_kw for name, operation in plan.operations.items()}
     if len(plan.grid_kw) > MAX_BARS:
-        return _held(title, plan, power_kw, unit)
+        return held(title, plan, power_kw, unit)
     return charts.bars(title, plan.site.horizon.time, power_kw, unit, stacked=True)
 
 

@@ -13,7 +13,7 @@ from synth.arrays import Floats
 
 
 class Generator(Asset):
-    """Starts off and free to start. Its decision is its power, which is negative."""
+    """Starts at `initial_kw`, free to start or stop. Its decision is its power, which is negative."""
 
     table = "generator"
 
@@ -23,14 +23,18 @@ class Generator(Asset):
     min_up_h: NonNegativeFloat = 0.0
     min_down_h: NonNegativeFloat = 0.0
     ramp_kw_per_h: PositiveFloat | None = None
+    initial_kw: NonNegativeFloat = 0.0
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         self._check_order("min_kw", "max_kw")
+        if self.initial_kw:
+            self._check_order("min_kw", "initial_kw")
+            self._check_order("initial_kw", "max_kw")
         return self
 
     def initial_state(self) -> State:
-        return {"output_kw": 0.0, "held_h": LONG_AGO_H}
+        return {"output_kw": self.initial_kw, "held_h": LONG_AGO_H}
 
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
         output_kw = program.variables(len(horizon), 0, self.max_kw)
@@ -42,7 +46,7 @@ class Generator(Asset):
             switch.keep(program, on=True, for_h=self.min_up_h, owner=self.name, key="min_up_h")
             switch.keep(program, on=False, for_h=self.min_down_h, owner=self.name, key="min_down_h")
         if self.ramp_kw_per_h is not None:
-            usual_kw, switching_kw = self._ramps_kw(horizon)
+            usual_kw, switching_kw = self.ramps_kw(horizon)
             rise_kw = output_kw - output_kw.delayed(state["output_kw"])
             stays_on = switch.on - switch.starts
             rule = Rule(self.name, "ramp_kw_per_h", "kW", np.arange(len(horizon)))
@@ -60,7 +64,7 @@ class Generator(Asset):
         on = is_running(output_kw, self.min_kw)
         ended, lasted_h, held_h = spells(on, horizon.step_h, was_on, state["held_h"])
         under_kw, over_kw = outside_band_kw(output_kw, self.min_kw, self.max_kw)
-        usual_kw, switching_kw = self._ramps_kw(horizon)
+        usual_kw, switching_kw = self.ramps_kw(horizon)
         change_kw = np.abs(np.diff(output_kw, prepend=state["output_kw"]))
         too_fast_kw = change_kw - np.where(np.isnan(ended), usual_kw, switching_kw)
         broken = [
@@ -78,7 +82,7 @@ class Generator(Asset):
             violations=broken,
         )
 
-    def _ramps_kw(self, horizon: Horizon) -> tuple[Floats, Floats]:
+    def ramps_kw(self, horizon: Horizon) -> tuple[Floats, Floats]:
         """Return the largest change into each step: while running, and on starting or stopping."""
         usual_kw = np.minimum((self.ramp_kw_per_h or np.inf) * horizon.step_h, self.max_kw)
         return usual_kw, np.maximum(usual_kw, self.min_kw)

@@ -74,7 +74,13 @@ class Storage(Asset):
             power_kw=charge_kw - discharge_kw,
             cost=charge_kw * (self.wear_per_mwh * horizon.step_mwh_per_kw),
             decision=decision,
-            parts={"charge_kw": charge_kw, "discharge_kw": discharge_kw, "stored_kwh": stored_kwh},
+            parts={
+                "charge_kw": charge_kw,
+                "discharge_kw": discharge_kw,
+                "stored_kwh": stored_kwh,
+                "charging": charging,
+                "discharging": discharging,
+            },
         )
 
     def _add_direction(self, program: Program, horizon: Horizon, state: State, direction: int) -> tuple[Expr, Expr]:
