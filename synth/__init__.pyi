@@ -1,4 +1,5 @@
 from .ageing import ageing_rate
+from .conventions import simulate_series
 from .errors import InputError
 from .generators import generate_ambient_c, generate_load_pu
 from .thermal.annex_g import AnnexG
@@ -18,4 +19,5 @@ __all__ = [
     "ageing_rate",
     "generate_ambient_c",
     "generate_load_pu",
+    "simulate_series",
 ]

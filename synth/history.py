@@ -1,14 +1,15 @@
 """A transformer's load and weather over time, and what a thermal model makes of them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from synth.arrays import Bools, Floats
+from synth.arrays import Bools, Floats, Ints
 from synth.errors import InputError
+from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalModel, ThermalRun
 
 MAX_SUBSTEPS = 200_000_000
@@ -29,7 +30,7 @@ class History:
     starts: Bools
     """Rows that begin from their own steady state: the first, and each one after a long gap."""
     measured: dict[str, Floats] = field(default_factory=dict)
-    """Measured `top_oil_c` and `hot_spot_c`, where there are any; NaN marks a missing reading."""
+    """Measured `top_oil_c`, `hot_spot_c` and `fan_stage`, where there are any; NaN marks a missing reading."""
 
     @classmethod
     def unbroken(cls, time: pd.DatetimeIndex, load_pu: Floats, ambient_c: Floats, **measured: Floats) -> Self:
@@ -63,29 +64,78 @@ class History:
 
 
 def run_history(
-    model: ThermalModel, history: History, *, substep_min: float | None = None, state: Floats | None = None
+    model: ThermalModel,
+    history: History,
+    *,
+    substep_min: float | None = None,
+    state: Floats | None = None,
+    ramp_from: tuple[float, float] | None = None,
 ) -> ThermalRun:
     """Simulate every row, restarting after each gap. `state` replaces the steady start of the first stretch.
 
-    With `substep_min`, ageing is summed over sub-steps no longer than that; temperatures stay those of the rows.
+    With `substep_min`, ageing is summed over sub-steps no longer than that; temperatures stay those of the rows' ends.
+    With `ramp_from`, the load and ambient before the first row, the sub-steps ramp from row to row instead of holding.
     """
-    parts = np.ones(len(history), dtype=np.intp)
-    if substep_min is not None:
-        wanted = np.maximum(np.ceil(history.step_min / substep_min - 1e-9), 1)
-        if wanted.sum() > MAX_SUBSTEPS:
-            raise InputError(
-                f"A sub-step of {substep_min:g} min gives {wanted.sum():,.0f} steps; the limit is {MAX_SUBSTEPS:,}. "
-                "Choose a longer one."
-            )
-        parts = wanted.astype(np.intp)
-
+    parts = _parts(history.step_min, substep_min)
     block_starts = history.starts | (np.diff(np.cumsum(parts) // SUBSTEPS_PER_BLOCK, prepend=0) > 0)
     runs: list[ThermalRun] = []
     for first, end in pairwise([*np.flatnonzero(block_starts).tolist(), len(history)]):
         if runs:
-            state = None if history.starts[first] else runs[-1].state
-        runs.append(_run_rows(model, history[first:end], parts[first:end], state))
+            restarts = bool(history.starts[first])
+            state, before = None if restarts else runs[-1].state, first if restarts else first - 1
+            ramp_from = ramp_from and (history.load_pu[before], history.ambient_c[before])
+        runs.append(_run_rows(model, history, slice(first, end), parts[first:end], state, ramp_from))
+    return runs[0] if len(runs) == 1 else _joined(runs)
 
+
+def _parts(step_min: Floats, substep_min: float | None) -> Ints:
+    if substep_min is None:
+        return np.ones(len(step_min), dtype=np.intp)
+    wanted = np.maximum(np.ceil(step_min / substep_min - 1e-9), 1)
+    if wanted.sum() > MAX_SUBSTEPS:
+        raise InputError(
+            f"A sub-step of {substep_min:g} min gives {wanted.sum():,.0f} steps; the limit is {MAX_SUBSTEPS:,}. "
+            "Choose a longer one."
+        )
+    return wanted.astype(np.intp)
+
+
+def _run_rows(
+    model: ThermalModel,
+    history: History,
+    rows: slice,
+    parts: Ints,
+    state: Floats | None,
+    ramp_from: tuple[float, float] | None,
+) -> ThermalRun:
+    inputs = {"load_pu": history.load_pu[rows], "ambient_c": history.ambient_c[rows]}
+    inputs["step_min"] = history.step_min[rows] / parts
+    if isinstance(model, PhysicalModel) and model.has_fans and "fan_stage" in history.measured:
+        inputs["fan_stage"] = history.measured["fan_stage"][rows]
+    if parts.max() == 1:
+        return _simulate(model, state, **inputs)
+
+    ends = np.cumsum(parts)
+    fine = {name: np.repeat(values, parts) for name, values in inputs.items()}
+    for name, before in zip(("load_pu", "ambient_c"), ramp_from or (), strict=False):
+        fine[name] = np.interp(np.arange(1, ends[-1] + 1), np.append(0, ends), np.append(before, inputs[name]))
+    run = _simulate(model, state, **fine)
+    return replace(
+        run,
+        hot_spot_c=run.hot_spot_c[ends - 1],
+        aged_h=np.add.reduceat(run.aged_h, ends - parts),
+        top_oil_c=None if run.top_oil_c is None else run.top_oil_c[ends - 1],
+        details={name: values[ends - 1] for name, values in run.details.items()},
+    )
+
+
+def _simulate(
+    model: ThermalModel, state: Floats | None, load_pu: Floats, ambient_c: Floats, step_min: Floats, **status: Floats
+) -> ThermalRun:
+    return model.simulate(load_pu, ambient_c, step_min, state, **status)
+
+
+def _joined(runs: list[ThermalRun]) -> ThermalRun:
     top_oil_c = [run.top_oil_c for run in runs if run.top_oil_c is not None]
     return ThermalRun(
         hot_spot_c=np.concatenate([run.hot_spot_c for run in runs]),
@@ -93,21 +143,7 @@ def run_history(
         state=runs[-1].state,
         top_oil_c=np.concatenate(top_oil_c) if top_oil_c else None,
         warnings=tuple(dict.fromkeys(warning for run in runs for warning in run.warnings)),
-    )
-
-
-def _run_rows(model: ThermalModel, rows: History, parts: np.ndarray, state: Floats | None) -> ThermalRun:
-    if parts.max() == 1:
-        return model.simulate(rows.load_pu, rows.ambient_c, rows.step_min, state)
-    load_pu, ambient_c, step_min = (np.repeat(x, parts) for x in (rows.load_pu, rows.ambient_c, rows.step_min / parts))
-    run = model.simulate(load_pu, ambient_c, step_min, state)
-    ends = np.cumsum(parts)
-    return ThermalRun(
-        hot_spot_c=run.hot_spot_c[ends - 1],
-        aged_h=np.add.reduceat(run.aged_h, ends - parts),
-        state=run.state,
-        top_oil_c=None if run.top_oil_c is None else run.top_oil_c[ends - 1],
-        warnings=run.warnings,
+        details={name: np.concatenate([run.details[name] for run in runs]) for name in runs[0].details},
     )
 
 

@@ -6,32 +6,40 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from synth import Clause7, Transformer, ageing_rate
+from synth import IEC, AnnexG, Clause7, Transformer, ageing_rate, simulate_series
+from tests.support import SHARED
 
-CASES = ["odaf_cyclic", "onaf_corrected_masses", "onan_draft_ode", "onan_lagged", "onan_rise"]
-
-
-def read_case(shared, name):
-    return json.loads((shared / "reference" / "thermal" / f"{name}.json").read_text(encoding="utf-8"))
+MODELS = {"ieee_clause7": Clause7, "ieee_annex_g": AnnexG, "iec": IEC}
+CASES = sorted((SHARED / "reference" / "thermal").glob("*.json"))
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_clause7(shared, name):
-    case = read_case(shared, f"clause7_peer_{name}")
-    model = Clause7(Transformer(**case["transformer"], options=case["options"]))
-    minutes, load, ambient = (np.array(case["series"][key]) for key in ("minutes", "load_pu", "ambient_c"))
-    cold = case["initial"]["kind"] == "cold"
-    state = model.given_state(*[ambient[0]] * 3) if cold else model.steady_state(load[0], ambient[0])
-    for _ in range(20 if case["initial"]["kind"] == "cyclic" else 1):
-        run = model.simulate(load[1:], ambient[1:], np.diff(minutes), state)
-        state = run.state
+def test_the_cases_are_found(shared):
+    assert {json.loads(path.read_text(encoding="utf-8"))["model"] for path in CASES} == {*MODELS, "ageing"}
+
+
+@pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)
+def test_case(path):
+    case = json.loads(path.read_text(encoding="utf-8"))
     expected, tolerance = case["expected"], case["tolerance"]
-    for key in ("top_oil_c", "hot_spot_c"):
-        assert_allclose(getattr(run, key), expected[key][1:], rtol=0, atol=tolerance["temperature_k"])
-    assert run.aged_h.sum() == pytest.approx(expected["aged_hours"], rel=tolerance["ageing_rel"])
+    if case["model"] == "ageing":
+        for law, rates in expected.items():
+            assert_allclose(ageing_rate(case["hot_spot_c"], law), rates, rtol=tolerance["ageing_rel"])
+        return
+
+    run = simulate_series(model_of(case), **case["series"])
+    minutes = case["series"]["minutes"]
+    rows = [minutes.index(minute) for minute in expected.pop("minutes")]
+    temperatures = {"hot_spot_c": run.hot_spot_c, "top_oil_c": run.top_oil_c, **run.details}
+    ageing = {"aged_hours": run.aged_h.sum(), "equivalent_ageing_factor": 60 * run.aged_h.sum() / np.ptp(minutes)}
+    for key, values in expected.items():
+        if key in ageing:
+            assert ageing[key] == pytest.approx(values, rel=tolerance["ageing_rel"]), key
+        else:
+            assert_allclose(temperatures[key][rows], values, rtol=0, atol=tolerance["temperature_k"], err_msg=key)
 
 
-def test_ageing_rates(shared):
-    case = read_case(shared, "ageing_published_rates")
-    for law, rates in case["expected"].items():
-        assert_allclose(ageing_rate(case["hot_spot_c"], law), rates, rtol=case["tolerance"]["ageing_rel"])
+def model_of(case):
+    names = {"kind": "initial", "top_oil_c": "initial_top_oil_c", "hot_spot_c": "initial_hot_spot_c"}
+    options = case["options"] | {names.get(key, key): value for key, value in case["initial"].items()}
+    options["time_convention"] = case["time_convention"]
+    return MODELS[case["model"]](Transformer(**{"rated_kva": 10_000} | case["transformer"], options=options))

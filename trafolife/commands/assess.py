@@ -7,6 +7,8 @@ from trafolife.options import DataFile, Model, ReadFlags, TransformerFile, comma
 if TYPE_CHECKING:
     from trafolife.result import Result
 
+Substep = Annotated[str | None, Option(metavar="LENGTH", help="Sum the ageing over steps this short, such as 1min.")]
+
 
 @command
 def assess(
@@ -14,11 +16,13 @@ def assess(
     transformer: TransformerFile,
     reading: ReadFlags,
     model: Model = "clause7",
-    substep: Annotated[
-        str | None, Option(metavar="LENGTH", help="Sum the ageing over steps this short, such as 1min.")
+    substep: Substep = None,
+    use: Annotated[
+        str | None,
+        Option(metavar="top_oil|hot_spot", help="Build on this measured temperature instead of simulating it."),
     ] = None,
 ) -> "Result":
     """Temperatures, loss of life and lifetime from a load history."""
     from trafolife.jobs.assess import assess
 
-    return assess(data, transformer, model=model, substep=substep, reading=reading.options())
+    return assess(data, transformer, model=model, substep=substep, use=use, reading=reading.options())

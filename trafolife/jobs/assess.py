@@ -1,13 +1,22 @@
 """Temperatures, loss of life and lifetime from a load history."""
 
+import logging
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from synth.ageing import HOURS_PER_YEAR
-from synth.errors import Notes
-from synth.history import History, labelled_table, run_history
-from synth.thermal.protocol import ThermalRun
+from synth.arrays import Floats
+from synth.conventions import run_as_configured
+from synth.errors import Notes, check_choice
+from synth.history import History, labelled_table
+from synth.lifetime import covers_the_seasons
+from synth.measured import SENSORS, build_on
+from synth.paper import paper_assumptions
+from synth.substeps import substep_change
+from synth.thermal.physical import PhysicalModel
+from synth.thermal.protocol import ThermalModel, ThermalRun
+from synth.totals import Totals
 from trafolife.reading.duration import duration_min
 from trafolife.reading.measurements import read_history
 from trafolife.reading.model import ModelSource, read_model
@@ -15,7 +24,15 @@ from trafolife.reading.options import ReadOptions
 from trafolife.reading.table import TableSource
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import assess as report
+from trafolife.reports import limits as limits_report
 from trafolife.result import Result
+from trafolife.wording import span
+
+log = logging.getLogger(__name__)
+
+NOTABLE_CHANGE = 0.05
+NOTABLE_RMSE_K = 5.0
+IMPLAUSIBLE_HOT_SPOT_C = 250.0
 
 
 def assess(
@@ -24,6 +41,7 @@ def assess(
     *,
     model: ModelSource = "clause7",
     substep: str | None = None,
+    use: str | None = None,
     reading: ReadOptions | None = None,
 ) -> Result:
     """Run a load history through a thermal model.
@@ -37,41 +55,97 @@ def assess(
         A physical model's name, or a trained model.
     substep : str, optional
         Sum the ageing over steps no longer than this, such as ``"1min"``.
+    use : {"top_oil", "hot_spot"}, optional
+        Build on this measured temperature instead of simulating it.
     reading : ReadOptions, optional
         What the file does not say about itself.
     """
     notes = Notes()
     substep_min = None if substep is None else duration_min(substep, "--substep")
+    if use is not None:
+        check_choice("--use", use := use.strip().lower().replace("-", "_").removesuffix("_c"), SENSORS)
     unit = read_transformer(transformer, notes)
     thermal = read_model(model, unit, notes)
     history = read_history(data, unit, reading, notes)
-    run = run_history(thermal, history, substep_min=substep_min)
-    notes.warn(*run.warnings)
 
-    figures = {"model": thermal.name, **life_figures(history, run, unit.normal_life_h)}
+    log.info("Simulating %s rows with %s", f"{len(history):,}", thermal.name)
+    with np.errstate(over="ignore"):  # a load in the wrong unit ages without bound, and draws a warning
+        run = run_as_configured(thermal, history, substep_min)
+        change = substep_change(thermal, history, run.aged_h) if substep_min is None else 0.0
+        errors_k = _errors_k(history, run)
+        if use is not None:
+            run = build_on(use, history, run, thermal.ageing_law, notes, fine=substep_min is not None)
+        standard = getattr(thermal.physics, "standard", "ieee")
+        figures = {"model": thermal.name, "standard": standard, "ageing_law": thermal.ageing_law, "use": use}
+        figures |= Totals.of(history, run, unit).figures(unit) | {"measured_rmse_k": errors_k}
+
+    notes.warnings = [*limits_report.warnings(figures), *notes.warnings]
+    notes.warn(*run.warnings, *input_warnings(thermal, history), *_doubts(figures, change))
+    notes.assume(*paper_assumptions(unit))
+    if unit.age_years is not None:
+        notes.assume(f"The remaining life takes all {unit.age_years:g} years of service to have been like this data.")
+
     series = labelled_table(history, run)
+    for name in ("bottom_oil_c", "winding_c", "fan_stage"):
+        if name in run.details:
+            series[name] = run.details[name]
     return Result(
         title=f"Assessment of {report.unit_name(unit)}",
         headline=report.headline(figures),
         figures=figures,
         notes=notes,
         series=series,
-        facts=report.facts(figures, series),
-        blocks=partial(report.blocks, series, history),
+        facts=report.facts(figures, series) | report.outlook_facts(figures),
+        blocks=partial(report.assessment_blocks, series, history, figures, unit),
     )
 
 
-def life_figures(history: History, run: ThermalRun, normal_life_h: float) -> dict[str, float | None]:
-    aged_h = run.aged_h.sum()
-    equivalent_ageing = aged_h / history.hours
-    return {
-        "rows": len(history),
-        "hours": history.hours,
-        "aged_h": aged_h,
-        "equivalent_ageing": equivalent_ageing,
-        "loss_of_life_pct": 100 * aged_h / normal_life_h,
-        "max_hot_spot_c": run.hot_spot_c.max(),
-        "max_top_oil_c": None if run.top_oil_c is None else run.top_oil_c.max(),
-        "mean_load_pu": np.average(np.abs(history.load_pu), weights=history.step_min),
-        "lifetime_years": normal_life_h / (HOURS_PER_YEAR * equivalent_ageing),
-    }
+def life_figures(history: History, run: ThermalRun, normal_life_h: float) -> dict[str, Any]:
+    return Totals.of(history, run).life_figures(normal_life_h)
+
+
+def input_warnings(model: ThermalModel, history: History) -> list[str]:
+    """Return what the data cannot show, or shows in vain."""
+    warnings = []
+    if not covers_the_seasons(history):
+        warnings.append(
+            f"The data covers {span(history.hours)} and not every season, so a lifetime or a rating drawn from it holds "
+            "for this load and weather only. Give a whole year if you can."
+        )
+    if "fan_stage" in history.measured and not (isinstance(model, PhysicalModel) and model.has_fans):
+        cause = "the transformer has no [[fan_stage]] table" if model.physics is model else "the model is a trained one"
+        warnings.append(f"The fan status is not used, as {cause}.")
+    return warnings
+
+
+def _errors_k(history: History, run: ThermalRun) -> dict[str, float]:
+    """Return the model's root-mean-square distance from each measured temperature."""
+    errors_k = {}
+    for sensor in SENSORS:
+        measured_c: Floats | None = history.measured.get(f"{sensor}_c")
+        simulated_c: Floats | None = getattr(run, f"{sensor}_c")
+        if measured_c is not None and simulated_c is not None and not np.isnan(measured_c).all():
+            errors_k[sensor] = float(np.sqrt(np.nanmean(np.square(simulated_c - measured_c))))
+    return errors_k
+
+
+def _doubts(figures: dict[str, Any], substep_change: float) -> list[str]:
+    doubts = []
+    if figures["max_hot_spot_c"] > IMPLAUSIBLE_HOT_SPOT_C:
+        doubts.append(
+            f"No transformer survives this hot spot, and the models do not hold there. The load peaks at "
+            f"{figures['max_load_pu']:.3g} times the rating: check its unit and rated_kva."
+        )
+    if figures["use"] is None:
+        doubts += [
+            f"The simulated {sensor.replace('_', ' ')} is {error_k:.1f} K from the measured one (RMSE). Fit the "
+            f"parameters with 'trafolife calibrate', or build on the readings with --use {sensor}."
+            for sensor, error_k in figures["measured_rmse_k"].items()
+            if error_k > NOTABLE_RMSE_K
+        ]
+    if abs(substep_change) > NOTABLE_CHANGE:
+        doubts.append(
+            f"The rows are coarse for this load: --substep 1min would {'raise' if substep_change > 0 else 'lower'} "
+            f"the ageing by about {100 * abs(substep_change):.0f} %."
+        )
+    return doubts

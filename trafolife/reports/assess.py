@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from synth.history import History
+from synth.lifetime import LONGEST_CREDIBLE_LIFE_YEARS, SETTLED_SHARE, lifetime_years, settled_row
 from synth.transformer import Transformer
-from trafolife.reports import charts
-from trafolife.reports.blocks import Block
+from trafolife.reports import charts, limits
+from trafolife.reports.blocks import Block, Chart
 from trafolife.wording import moment, number, span
 
-LONGEST_CREDIBLE_LIFE_YEARS = 100
+NOT_HEAT = "heat is not what limits its life"
+TEMPERATURES = {"hot_spot_c": "Hot spot", "top_oil_c": "Top oil", "ambient_c": "Ambient"}
 
 
 def unit_name(transformer: Transformer) -> str:
@@ -20,36 +23,114 @@ def unit_name(transformer: Transformer) -> str:
 
 
 def headline(figures: Mapping[str, Any]) -> str:
-    outlook = f"at this rate the insulation lasts {number(figures['lifetime_years'], 2)} years"
-    if figures["lifetime_years"] > LONGEST_CREDIBLE_LIFE_YEARS:
-        outlook = "at this rate heat is not what limits its life"
+    passed = limits.headline(figures)
+    if figures["heat_limits_life"]:
+        outlook = f"the insulation lasts {_years(figures['lifetime_years'])}"
+    else:
+        outlook = "thermal ageing is not what limits its life" if passed else NOT_HEAT
     return (
         f"In {span(figures['hours'])} the transformer used {number(figures['loss_of_life_pct'])} % of its life and "
-        f"its hot spot peaked at {figures['max_hot_spot_c']:.0f} °C; {outlook}."
-    )
+        f"its hot spot peaked at {figures['max_hot_spot_c']:.0f} °C; at this rate {outlook}. {passed}"
+    ).strip()
 
 
 def facts(figures: Mapping[str, Any], series: pd.DataFrame) -> dict[str, str]:
     hottest = series["time"].iloc[series["hot_spot_c"].argmax()]
     return {
-        "Life used": f"{number(figures['aged_h'], 6)} h in {number(figures['hours'])} h",
+        "Life used": f"{number(figures['aged_h'], 6 if figures['aged_h'] > 1000 else 4)} h in {number(figures['hours'])} h",
         "Equivalent ageing": f"{number(figures['equivalent_ageing'])} × normal",
         "Highest hot spot": f"{figures['max_hot_spot_c']:.2f} °C, {moment(hottest)}",
-        "Load": f"mean {figures['mean_load_pu']:.2f} pu, peak {series['load_pu'].abs().max():.2f} pu",
+        "Load": f"mean {figures['mean_load_pu']:.2f} pu, peak {figures['max_load_pu']:.2f} pu",
     }
 
 
-def blocks(series: pd.DataFrame, history: History) -> Iterator[Block]:
-    time = series["time"]
-    temperatures = {"Hot spot": series["hot_spot_c"], "Top oil": series["top_oil_c"], "Ambient": series["ambient_c"]}
-    yield charts.lines("Temperatures", time, {k: v for k, v in temperatures.items() if v.notna().any()}, "°C")
-    yield charts.lines("Load", time, {"Load": series["load_pu"]}, "per unit", limits={"Rating": 1})
-    worst = np.argsort(-series["ageing_rate"].to_numpy())[: max(1, len(series) // 100)]
-    share_pct = 100 * series["aged_h"].to_numpy()[worst].sum() / series["aged_h"].sum()
-    yield charts.lines(
-        "Life used so far",
-        time,
-        {"Life used": series["aged_h"].cumsum()},
-        "hours of normal life",
-        note=f"The hottest {span(history.step_min[worst].sum() / 60)} caused {share_pct:.0f} % of the ageing.",
+def outlook_facts(figures: Mapping[str, Any]) -> dict[str, str]:
+    found = {}
+    if figures["max_top_oil_c"] is not None:
+        found["Highest top oil"] = f"{figures['max_top_oil_c']:.2f} °C"
+    if (remaining := figures["remaining_life_years"]) is not None:
+        found["Remaining life"] = _left(remaining) if figures["heat_limits_life"] else "not limited by heat"
+    if (dp := figures["dp"]) is not None:
+        found["Degree of polymerisation"] = f"{dp['end']:.0f}; life left to DP 200: {_left(dp['remaining_life_years'])}"
+    if figures["coverage"] < 1:
+        found["Coverage"] = f"{np.floor(1000 * figures['coverage']) / 10:g} % of the period"
+    found["Model"] = figures["model"] + (
+        f" on the measured {figures['use'].replace('_', ' ')}" if figures["use"] else ""
     )
+    return found
+
+
+def assessment_blocks(
+    series: pd.DataFrame, history: History, figures: Mapping[str, Any], unit: Transformer
+) -> Iterator[Block]:
+    hot_spot_limit_c = figures["limits"][figures["standard"]]["normal"]["hot_spot_c"]["limit"]
+    measured = {
+        f"Measured {TEMPERATURES[name].lower()}": values
+        for name, values in history.measured.items()
+        if name in TEMPERATURES and name != f"{figures['use']}_c"
+    }
+    yield _temperatures(series, history, measured, {"Hot-spot limit": hot_spot_limit_c})
+    yield _load(series, history)
+    if "fan_stage" in series:
+        yield over_time("Fans", history, {"Fan stage": series["fan_stage"]}, "stage (0 = off)", held="to_end")
+    yield limits.table(figures)
+    if np.isfinite(figures["aged_h"]):
+        yield _life_used(series, history)
+        yield _convergence(series, history, unit.normal_life_h)
+
+
+def blocks(series: pd.DataFrame, history: History) -> Iterator[Block]:
+    """Yield the charts that any labelled series has."""
+    yield from (_temperatures(series, history, {}, {}), _load(series, history), _life_used(series, history))
+
+
+def over_time(title: str, history: History, series: Mapping[str, ArrayLike], y_label: str, **style: Any) -> Chart:
+    """Plot series of a history's rows, with the lines broken at its gaps."""
+    gaps = np.flatnonzero(history.starts[1:]) + 1
+    time = history.time[np.insert(np.arange(len(history)), gaps, gaps)] if len(gaps) else history.time
+    broken = {name: np.insert(np.asarray(values, dtype=float), gaps, np.nan) for name, values in series.items()}
+    return charts.lines(title, time, broken, y_label, **style)
+
+
+def _temperatures(
+    series: pd.DataFrame, history: History, measured: Mapping[str, ArrayLike], levels: Mapping[str, float]
+) -> Chart:
+    shown = {label: series[name] for name, label in TEMPERATURES.items() if series[name].notna().any()}
+    return over_time("Temperatures", history, {**shown, **measured}, "°C", limits=levels)
+
+
+def _load(series: pd.DataFrame, history: History) -> Chart:
+    return over_time("Load", history, {"Load": series["load_pu"]}, "per unit", limits={"Rating": 1})
+
+
+def _life_used(series: pd.DataFrame, history: History) -> Chart:
+    aged_h, count = series["aged_h"].to_numpy(), max(1, len(series) // 100)
+    worst = np.argpartition(series["ageing_rate"].to_numpy(), -count)[-count:]
+    share_pct = 100 * aged_h[worst].sum() / aged_h.sum()
+    note = f"The hottest {span(history.step_min[worst].sum() / 60)} caused {share_pct:.0f} % of the ageing."
+    return over_time("Life used so far", history, {"Life used": aged_h.cumsum()}, "hours of normal life", note=note)
+
+
+def _convergence(series: pd.DataFrame, history: History, normal_life_h: float) -> Chart:
+    hours = np.cumsum(history.step_min / 60)
+    running_years = lifetime_years(np.cumsum(series["aged_h"].to_numpy()), hours, normal_life_h)
+    note = (
+        f"The average ageing rate so far, as a lifetime. After {span(hours[settled_row(running_years)])} it stays "
+        f"within {100 * SETTLED_SHARE:g} % of its last value. Above {LONGEST_CREDIBLE_LIFE_YEARS:g} years it is no "
+        "forecast: other parts give out first."
+    )
+    levels = {f"{LONGEST_CREDIBLE_LIFE_YEARS:g} years": LONGEST_CREDIBLE_LIFE_YEARS}
+    estimate = {"Lifetime": running_years}
+    return over_time(
+        "How the lifetime estimate settles", history, estimate, "years", limits=levels, log_y=True, note=note
+    )
+
+
+def _years(years: float) -> str:
+    return f"{number(years, 2)} years" if years >= 2 else span(8760 * years) if years > 1e-4 else "under an hour"
+
+
+def _left(years: float) -> str:
+    if years > LONGEST_CREDIBLE_LIFE_YEARS:
+        return f"over {LONGEST_CREDIBLE_LIFE_YEARS:g} years"
+    return _years(years) if years else "none"

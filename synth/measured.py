@@ -1,0 +1,54 @@
+"""A run that builds on a measured temperature."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from synth.ageing import AgeingLaw, ageing_rate
+from synth.arrays import Floats
+from synth.errors import InputError, Notes, check_choice
+from synth.history import History
+from synth.thermal.protocol import ThermalRun
+
+SENSORS = ("top_oil", "hot_spot")
+MAX_BRIDGE_MIN = 180.0  # about one oil time constant, beyond which a reading says little
+
+
+def build_on(
+    sensor: str, history: History, run: ThermalRun, law: AgeingLaw, notes: Notes, *, fine: bool = False
+) -> ThermalRun:
+    """Move the hot spot by the sensor's distance from the model, and age the paper at that temperature.
+
+    So a measured top oil gains the model's gradient, and a measured hot spot is taken as it is. With `fine`, each row
+    keeps the ratio that the run's sub-steps gave between its ageing and the rate at its end.
+    """
+    check_choice("--use", sensor, SENSORS)
+    measured_c, simulated_c = history.measured.get(f"{sensor}_c"), getattr(run, f"{sensor}_c")
+    if measured_c is None or np.isnan(measured_c).all():
+        raise InputError(f"--use {sensor} needs readings in a {sensor}_c column. Name it with --col {sensor}=NAME.")
+    if simulated_c is None:
+        raise InputError("--use top_oil needs a model that computes the top oil. Use clause7, iec or annex-g.")
+
+    offset_k = _bridged(measured_c - simulated_c, history, sensor, notes)
+    hot_spot_c = run.hot_spot_c + offset_k
+    hours = run.aged_h / ageing_rate(run.hot_spot_c, law) if fine else history.step_min / 60
+    top_oil_c = simulated_c + offset_k if sensor == "top_oil" else run.top_oil_c
+    return replace(run, hot_spot_c=hot_spot_c, aged_h=ageing_rate(hot_spot_c, law) * hours, top_oil_c=top_oil_c)
+
+
+def _bridged(offset_k: Floats, history: History, sensor: str, notes: Notes) -> Floats:
+    """Fill missing offsets: by interpolation between close readings of one stretch, else with zero."""
+    known, missing = np.flatnonzero(~np.isnan(offset_k)), np.flatnonzero(np.isnan(offset_k))
+    if not len(missing):
+        return offset_k
+    clock_min, stretch = np.cumsum(history.step_min), np.cumsum(history.starts)
+    place = np.searchsorted(known, missing)
+    before, after = known[np.maximum(place - 1, 0)], known[np.minimum(place, len(known) - 1)]
+    close = (before < after) & (stretch[before] == stretch[after])
+    close &= clock_min[after] - clock_min[before] <= MAX_BRIDGE_MIN
+    offset_k[missing] = np.where(close, np.interp(clock_min[missing], clock_min[known], offset_k[known]), 0.0)
+    notes.warn(
+        f"{len(missing):,} of {len(offset_k):,} rows have no {sensor}_c reading. {close.sum():,} lie between readings "
+        f"at most {MAX_BRIDGE_MIN / 60:g} h apart and follow those; {(~close).sum():,} are simulated."
+    )
+    return offset_k

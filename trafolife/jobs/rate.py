@@ -1,0 +1,180 @@
+"""How far the load may grow, and for how long, within limits."""
+
+import logging
+import math
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from synth.errors import Notes
+from synth.history import History
+from synth.limits import loading_limits
+from synth.paper import bubble_inception_c
+from synth.rating import (
+    HIGHEST_LOAD_PU,
+    Rating,
+    RatingLimits,
+    load_multiplier,
+    overload_minutes,
+    run_with_top_oil,
+    steady_rating_pu,
+)
+from synth.thermal.protocol import ThermalModel
+from synth.totals import Totals
+from synth.transformer import Transformer
+from trafolife.jobs.assess import input_warnings
+from trafolife.reading.duration import duration_min
+from trafolife.reading.measurements import read_history
+from trafolife.reading.model import ModelSource, read_model
+from trafolife.reading.options import ReadOptions
+from trafolife.reading.table import TableSource
+from trafolife.reading.toml import TransformerSource, read_transformer
+from trafolife.reports import rate as report
+from trafolife.reports.assess import unit_name
+from trafolife.result import Result
+
+log = logging.getLogger(__name__)
+
+OVERLOADS_PU = np.arange(10, 21) / 10
+OVERLOAD_HORIZON_MIN = 24 * 60
+EMERGENCIES = ("long_emergency", "short_emergency")
+PEAKS = ("max_load_pu", "max_hot_spot_c", "max_top_oil_c", "equivalent_ageing")
+
+
+def rate(
+    data: TableSource,
+    transformer: TransformerSource,
+    *,
+    model: ModelSource = "clause7",
+    max_hot_spot_c: float | None = None,
+    max_top_oil_c: float | None = None,
+    max_load_pu: float | None = None,
+    max_ageing: float | None = None,
+    substep: str | None = None,
+    reading: ReadOptions | None = None,
+) -> Result:
+    """Find the largest multiple of a load history that keeps within limits, the steady rating, and overload times.
+
+    Parameters
+    ----------
+    data, transformer, model, substep, reading
+        As for `assess`.
+    max_hot_spot_c, max_top_oil_c, max_load_pu : float, optional
+        Limits on every row; by default the transformer's ``[limits.normal]``, else 120 °C, 105 °C and 1.5 pu.
+    max_ageing : float, optional
+        The limit on the equivalent ageing of the whole history; by default 1.
+    """
+    notes = Notes()
+    substep_min = None if substep is None else duration_min(substep, "--substep")
+    unit = read_transformer(transformer, notes)
+    asked = {"hot_spot_c": max_hot_spot_c, "top_oil_c": max_top_oil_c, "load_pu": max_load_pu, "ageing": max_ageing}
+    limits = _limits(asked, unit, notes)
+    thermal = read_model(model, unit, notes)
+    history = read_history(data, unit, reading, notes)
+
+    log.info("Searching for the largest load")
+    rating = load_multiplier(thermal, history, limits, substep_min)
+    grown = replace(history, load_pu=history.load_pu * (rating.value if rating.binding_limit else 1))
+    with np.errstate(over="ignore"):
+        now, then = (run_with_top_oil(thermal, rows, substep_min) for rows in (history, grown))
+    log.info("Finding the steady rating and the overload times")
+    steady_pu = steady_rating_pu(thermal, history.ambient_c, limits)
+    overloads = _overloads(thermal, history, limits, substep_min)
+
+    present, at_limit = (Totals.of(*pair).life_figures(unit.normal_life_h) for pair in ((history, now), (grown, then)))
+    figures = {
+        "model": thermal.name,
+        "load_multiplier": rating.value,
+        "binding_limit": rating.binding_limit,
+        **{key: present[key] for key in ("rows", "hours", "coverage")},
+        "limits": asdict(limits),
+        "present": {key: present[key] for key in PEAKS},
+        "at_limit": {key: at_limit[key] for key in PEAKS},
+        "steady_rating_pu": {
+            "min": steady_pu.min(),
+            "mean": np.average(steady_pu, weights=history.step_min),
+            "max": steady_pu.max(),
+        },
+        "overloads": overloads,
+    }
+    notes.warnings = [*_rating_warnings(rating, figures, unit), *notes.warnings]
+    notes.warn(*now.warnings, *then.warnings, *input_warnings(thermal, history))
+    notes.assume(*_assumptions(thermal, history))
+
+    series = pd.DataFrame(
+        {
+            "time": history.time,
+            "load_pu": history.load_pu,
+            "ambient_c": history.ambient_c,
+            "hot_spot_c": now.hot_spot_c,
+            "steady_rating_pu": steady_pu,
+            "scaled_load_pu": grown.load_pu,
+            "scaled_top_oil_c": np.nan if then.top_oil_c is None else then.top_oil_c,
+            "scaled_hot_spot_c": then.hot_spot_c,
+        },
+        copy=False,
+    )
+    return Result(
+        title=f"Rating of {unit_name(unit)}",
+        headline=report.headline(figures, unit),
+        figures=figures,
+        notes=notes,
+        series=series,
+        tables={"overloads": pd.DataFrame(overloads)},
+        facts=report.facts(figures, series),
+        overview=report.overload_table(overloads, OVERLOAD_HORIZON_MIN),
+        blocks=partial(report.blocks, series, history, figures),
+    )
+
+
+def _limits(asked: dict[str, float | None], unit: Transformer, notes: Notes) -> RatingLimits:
+    given = unit.limits.normal.model_dump(exclude_none=True) | {k: v for k, v in asked.items() if v is not None}
+    limits = RatingLimits(**given)
+    if defaults := [report.limit_text(name, value) for name, value in asdict(limits).items() if name not in given]:
+        notes.assume(f"Default limits: {', '.join(defaults)}.")
+    return limits
+
+
+def _overloads(
+    model: ThermalModel, history: History, limits: RatingLimits, substep_min: float | None
+) -> list[dict[str, Any]]:
+    """Return how long each overload may last within the given limits, and within the standard's emergency ones."""
+    loadings = loading_limits(model.transformer)[getattr(model.physics, "standard", "ieee")]
+    highest_pu = min(loadings["short_emergency"]["load_pu"], HIGHEST_LOAD_PU)
+    emergencies = [RatingLimits(**{"load_pu": highest_pu, **loadings[name]}) for name in EMERGENCIES]
+    times = overload_minutes(model, history, OVERLOADS_PU, [limits, *emergencies], OVERLOAD_HORIZON_MIN, substep_min)
+    return [
+        {"load_pu": load_pu, "minutes": own.value, "binding_limit": own.binding_limit}
+        | {f"{name}_minutes": time.value for name, time in zip(EMERGENCIES, others, strict=True)}
+        for load_pu, (own, *others) in zip(OVERLOADS_PU.tolist(), zip(*times, strict=True), strict=True)
+    ]
+
+
+def _rating_warnings(rating: Rating, figures: dict[str, Any], unit: Transformer) -> list[str]:
+    warnings = []
+    if math.isinf(rating.value):
+        warnings.append("The load is zero throughout, so no multiple of it reaches a limit. Check the load column.")
+    elif rating.value < 1:
+        load = "no load at all" if rating.value == 0 else "the present load"
+        warnings.append(f"With {load} the transformer passes the limit on {report.binding_text(figures)}.")
+    if figures["at_limit"]["max_hot_spot_c"] > (bubble_c := bubble_inception_c(unit)) + 1e-3:
+        warnings.append(
+            f"At that load the hot spot passes {bubble_c:.0f} °C, where water in the paper can form bubbles. "
+            f"Consider --max-hot-spot {math.floor(bubble_c)}."
+        )
+    return warnings
+
+
+def _assumptions(model: ThermalModel, history: History) -> list[str]:
+    lines = [
+        f"Each overload starts from the simulated state after the last row, with the air held at "
+        f"{history.ambient_c[-1]:.1f} °C."
+    ]
+    if model.physics is not model:
+        lines.append(f"Where {model.name} computes no top oil, that of {model.physics.name} is held to the limit.")
+    if "fan_stage" in history.measured and model.transformer.fan_stage:
+        lines.append("At every multiple of the load the fans run as recorded.")
+    return lines

@@ -1,0 +1,86 @@
+"""The loading limits that an assessment passed, in words and as a table."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from synth.limits import QUANTITIES
+from trafolife.reports.blocks import Table
+from trafolife.wording import span
+
+NAMES = {"hot_spot_c": "hot spot", "top_oil_c": "top oil", "load_pu": "load"}
+LOADINGS = {
+    "normal": "normal loading",
+    "planned": "planned overload",
+    "long_emergency": "long-time emergency",
+    "short_emergency": "short-time emergency",
+}
+STANDARDS = {"ieee": "IEEE C57.91", "iec": "IEC 60076-7"}
+
+
+class Passed(NamedTuple):
+    quantity: str
+    loading: str
+    limit: float
+    hours: float
+
+    def __str__(self) -> str:
+        return f"{level(self.quantity, self.limit)} ({LOADINGS[self.loading]}) for {span(self.hours)}"
+
+
+def level(quantity: str, limit: float) -> str:
+    return f"{limit:g} pu" if quantity == "load_pu" else f"{limit:g} °C"
+
+
+def passed(figures: Mapping[str, Any]) -> Iterator[list[Passed]]:
+    """Yield the limits that each quantity passed, mildest first: the model's own standard's, else the other's."""
+    for quantity in QUANTITIES:
+        for standard in sorted(STANDARDS, key=lambda name: name != figures["standard"]):
+            found: dict[float, Passed] = {}
+            for loading, levels in figures["limits"][standard].items():
+                if quantity in levels and levels[quantity]["hours"]:
+                    found[levels[quantity]["limit"]] = Passed(quantity, loading, **levels[quantity])
+            if found:
+                yield list(found.values())
+                break
+
+
+def headline(figures: Mapping[str, Any]) -> str:
+    """Return a sentence on the first limit passed, or nothing."""
+    for limits in passed(figures):
+        first = limits[0]
+        return f"The {NAMES[first.quantity]} passed its limit of {level(first.quantity, first.limit)} for {span(first.hours)}."
+    bubbles = figures["bubbles"]
+    return f"Its paper risked bubbles for {span(bubbles['hours'])}." if bubbles["hours"] else ""
+
+
+def warnings(figures: Mapping[str, Any]) -> Iterator[str]:
+    for limits in passed(figures):
+        yield f"The {NAMES[limits[0].quantity]} passed {', and '.join(map(str, limits))}."
+    if (bubbles := figures["bubbles"])["hours"]:
+        yield (
+            f"The hot spot was above {bubbles['limit']:.0f} °C for {span(bubbles['hours'])}. There, water in the paper "
+            "can form bubbles and cause a flashover."
+        )
+
+
+def table(figures: Mapping[str, Any]) -> Table:
+    def cell(quantity: str, levels: Mapping[str, Any]) -> str:
+        if quantity not in levels or (hours := levels[quantity]["hours"]) is None:
+            return "–"
+        return f"{span(hours) if hours else 'never'} over {level(quantity, levels[quantity]['limit'])}"
+
+    rows = [
+        {"Loading": f"{STANDARDS[standard]}, {LOADINGS[loading]}"}
+        | {NAMES[quantity].capitalize(): cell(quantity, levels) for quantity in QUANTITIES}
+        for standard, loadings in figures["limits"].items()
+        for loading, levels in loadings.items()
+    ]
+    bubbles = figures["bubbles"]
+    risk = f"for {span(bubbles['hours'])}" if bubbles["hours"] else "at no time"
+    note = (
+        f"Bubbles may form above {bubbles['limit']:.0f} °C, which was passed {risk}. "
+        "Bushings, tap changers and cables may set lower limits than these."
+    )
+    return Table("Time past each limit", pd.DataFrame(rows), note)
