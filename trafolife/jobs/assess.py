@@ -80,7 +80,7 @@ def assess(
         figures |= Totals.of(history, run, unit).figures(unit) | {"measured_rmse_k": errors_k}
 
     notes.warnings = [*limits_report.warnings(figures), *notes.warnings]
-    notes.warn(*run.warnings, *input_warnings(thermal, history), *_doubts(figures, change))
+    notes.warn(*run.warnings, *input_warnings(thermal, history), *_doubts(figures), *substep_hint(change))
     notes.assume(*paper_assumptions(unit))
     if unit.age_years is not None:
         notes.assume(f"The remaining life takes all {unit.age_years:g} years of service to have been like this data.")
@@ -109,13 +109,19 @@ def input_warnings(model: ThermalModel, history: History) -> list[str]:
     warnings = []
     if not covers_the_seasons(history):
         warnings.append(
-            f"The data covers {span(history.hours)} and not every season, so a lifetime or a rating drawn from it holds "
-            "for this load and weather only. Give a whole year if you can."
+            f"The data covers {span(history.hours)} and not every season, so a lifetime or a rating drawn from it "
+            "holds for this load and weather only. Give a whole year if you can."
         )
     if "fan_stage" in history.measured and not (isinstance(model, PhysicalModel) and model.has_fans):
         cause = "the transformer has no [[fan_stage]] table" if model.physics is model else "the model is a trained one"
         warnings.append(f"The fan status is not used, as {cause}.")
     return warnings
+
+
+def substep_hint(change: float) -> list[str]:
+    verb = "raise" if change > 0 else "lower"
+    hint = f"The rows are coarse: --substep 1min would {verb} the ageing by about {100 * abs(change):.0f} %."
+    return [hint] if abs(change) > NOTABLE_CHANGE else []
 
 
 def _errors_k(history: History, run: ThermalRun) -> dict[str, float]:
@@ -129,7 +135,7 @@ def _errors_k(history: History, run: ThermalRun) -> dict[str, float]:
     return errors_k
 
 
-def _doubts(figures: dict[str, Any], substep_change: float) -> list[str]:
+def _doubts(figures: dict[str, Any]) -> list[str]:
     doubts = []
     if figures["max_hot_spot_c"] > IMPLAUSIBLE_HOT_SPOT_C:
         doubts.append(
@@ -143,9 +149,4 @@ def _doubts(figures: dict[str, Any], substep_change: float) -> list[str]:
             for sensor, error_k in figures["measured_rmse_k"].items()
             if error_k > NOTABLE_RMSE_K
         ]
-    if abs(substep_change) > NOTABLE_CHANGE:
-        doubts.append(
-            f"The rows are coarse for this load: --substep 1min would {'raise' if substep_change > 0 else 'lower'} "
-            f"the ageing by about {100 * abs(substep_change):.0f} %."
-        )
     return doubts

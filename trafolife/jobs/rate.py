@@ -22,10 +22,11 @@ from synth.rating import (
     run_with_top_oil,
     steady_rating_pu,
 )
+from synth.substeps import substep_change
 from synth.thermal.protocol import ThermalModel
 from synth.totals import Totals
 from synth.transformer import Transformer
-from trafolife.jobs.assess import input_warnings
+from trafolife.jobs.assess import input_warnings, substep_hint
 from trafolife.reading.duration import duration_min
 from trafolife.reading.measurements import read_history
 from trafolife.reading.model import ModelSource, read_model
@@ -102,6 +103,8 @@ def rate(
     }
     notes.warnings = [*_rating_warnings(rating, figures, unit), *notes.warnings]
     notes.warn(*now.warnings, *then.warnings, *input_warnings(thermal, history))
+    if rating.binding_limit == "ageing" and substep_min is None:
+        notes.warn(*substep_hint(substep_change(thermal, grown, then.aged_h)))
     notes.assume(*_assumptions(thermal, history))
 
     series = pd.DataFrame(
