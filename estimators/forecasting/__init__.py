@@ -1,0 +1,1 @@
+"""Forecasts as whole paths of load, weather and temperature."""

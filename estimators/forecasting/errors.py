@@ -1,0 +1,30 @@
+"""From the errors made on held-out days to as many error paths as are wanted."""
+
+import numpy as np
+
+from synth.arrays import Floats
+
+BLEND = 0.45
+HALF_LIFE_DAYS = 12.0
+
+
+def at_present_size(errors: Floats) -> Floats:
+    """Scale each series' errors `(days, series, steps)` to their size on the latest days: seasons differ in it."""
+    size = np.abs(errors).mean(axis=2)
+    recent = np.average(size, axis=0, weights=0.5 ** (np.arange(len(size))[::-1] / HALF_LIFE_DAYS))
+    return errors * (recent / np.maximum(size.mean(axis=0), 1e-12))[:, None]
+
+
+def error_paths(errors: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Return `(count, ...)` paths with the covariance of `errors` `(days, ...)`, over time and between series.
+
+    Each is one day's errors with a little of another's, so that a few days give many distinct paths. Each also comes
+    with its mirror image, which keeps the median on the point forecast.
+    """
+    days, half = len(errors), (count + 1) // 2
+    main = rng.permutation(days)[np.arange(half) % days]
+    other = (main + rng.integers(1, days, half)) % days
+    blend = rng.choice([-BLEND, BLEND], half).reshape(-1, *[1] * (errors.ndim - 1))
+    paths = np.sqrt(1 - BLEND**2) * errors[main] + blend * errors[other]
+    # A new day lies further out than the few that were seen suggest.
+    return np.concatenate([paths, -paths])[:count] * np.sqrt((days + 1) / (days - 1))
