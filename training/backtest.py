@@ -52,7 +52,7 @@ def scores(rows: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def backtest(
+def run_backtest(
     forecaster: SeriesForecaster,
     table: pd.DataFrame,
     *,

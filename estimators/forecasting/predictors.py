@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from synth.arrays import Floats, Ints
+from synth.thermal.lag import recur
 
 SHAPE_MEMORY_DAYS = 8
 OTHER_SHAPE_MEMORIES_DAYS = (1, 3, 30)
@@ -128,8 +129,9 @@ def _weekday_effects(values: Floats, own: Summaries, per_day: int) -> Floats:
 def _smoothed(values: Floats, memory: float, period: int = 1) -> Floats:
     """Return the exponential average of each value and of those whole periods before it."""
     padding = -len(values) % period
-    cycles = pd.DataFrame(np.append(np.full(padding, np.nan), values).reshape(-1, period))
-    return cycles.ewm(alpha=1 / memory, ignore_na=True).mean().to_numpy().ravel()[padding:]
+    cycles = np.append(np.full(padding, np.nan), values).reshape(-1, period).T
+    total, weight = recur(np.array(1 - 1 / memory), np.stack([np.nan_to_num(cycles), np.isfinite(cycles)]), 0.0)
+    return (total / np.where(weight > 1e-30, weight, np.nan)).T.ravel()[padding:]
 
 
 def _mean_of_last(values: Floats, steps: int) -> Floats:

@@ -1,0 +1,61 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from trafolife.options import Model, ReadFlags, RunFlags, command
+
+if TYPE_CHECKING:
+    from trafolife.result import Result
+
+LIMITS = "Limits whose chance of being passed is given"
+
+
+@command
+def forecast(
+    data: Annotated[
+        Path, Argument(metavar="DATA", help="Time, load and ambient temperature; or, without -t, time and top oil.")
+    ],
+    reading: ReadFlags,
+    run: RunFlags,
+    transformer: Annotated[
+        Path | None,
+        Option("--transformer", "-t", help="The transformer's file (TOML). Without it, measured oil is forecast."),
+    ] = None,
+    horizon: Annotated[
+        str | None, Option(metavar="LENGTH", help="How far ahead, from 1h to 14d. Default: 24h, or the forecaster's.")
+    ] = None,
+    model: Model = "clause7",
+    ambient_forecast: Annotated[
+        Path | None, Option(metavar="FILE", help="A weather forecast: time and air temperature.")
+    ] = None,
+    backtest: Annotated[
+        bool, Option("--backtest", help="Also forecast from each midnight of the last 25 %, and score that.")
+    ] = False,
+    forecaster: Annotated[
+        str | None, Option(metavar="SAVED", help="Use a saved forecaster, by MLflow URI or path, and fit none.")
+    ] = None,
+    max_hot_spot: Annotated[float, Option(help="Hot spot, °C.", rich_help_panel=LIMITS)] = 120.0,
+    max_top_oil: Annotated[float, Option(help="Top oil, °C.", rich_help_panel=LIMITS)] = 105.0,
+    max_load: Annotated[float, Option(help="Load, per unit.", rich_help_panel=LIMITS)] = 1.5,
+    max_ageing: Annotated[float, Option(help="Equivalent ageing over the horizon.", rich_help_panel=LIMITS)] = 1.0,
+) -> "Result":
+    """Quantiles of the coming load, temperatures and ageing, and the chance of passing a limit."""
+    from trafolife.jobs.forecast import forecast
+
+    return forecast(
+        data,
+        transformer,
+        horizon=horizon,
+        model=model,
+        ambient_forecast=ambient_forecast,
+        backtest=backtest,
+        forecaster=forecaster,
+        max_hot_spot_c=max_hot_spot,
+        max_top_oil_c=max_top_oil,
+        max_load_pu=max_load,
+        max_ageing=max_ageing,
+        seed=run.seed,
+        track=run.track,
+        reading=reading.options(),
+    )

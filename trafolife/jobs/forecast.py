@@ -1,0 +1,284 @@
+"""Quantiles of the coming load, temperatures and ageing."""
+
+import logging
+import math
+from copy import copy
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators.forecasting.forecaster import SeriesForecaster
+from estimators.forecasting.paths import PERCENTS, Paths
+from synth.arrays import Floats
+from synth.errors import InputError, Notes
+from synth.thermal.protocol import ThermalModel
+from trafolife.jobs.forecast_inputs import load_table, outlook_table, temperature_table
+from trafolife.reading.duration import duration_min
+from trafolife.reading.model import ModelSource, read_model
+from trafolife.reading.options import ReadOptions
+from trafolife.reading.table import TableSource
+from trafolife.reading.toml import TransformerSource, read_transformer
+from trafolife.reports import forecast as report
+from trafolife.reports.assess import unit_name
+from trafolife.result import Result
+from training.backtest import Backtest, run_backtest, scores
+from training.store import load_model, save_model
+
+log = logging.getLogger(__name__)
+
+DEFAULT_HORIZON_H, SHORTEST_HORIZON_H, LONGEST_HORIZON_H = 24.0, 1, 14 * 24
+TRUSTED_COVERAGE = (0.7, 0.9)
+TELLING_ORIGINS = 20
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class ForecastResult(Result):
+    """A `Result` that also holds the fitted `forecaster` and the `paths` behind the quantiles."""
+
+    forecaster: SeriesForecaster
+    paths: Paths
+
+    def write(self, out: str | Path) -> None:
+        """Also write a newly fitted forecaster. If MLflow does not hold it, `model_uri` becomes that folder."""
+        if "forecaster" in self.extras and not str(self.figures["model_uri"]).startswith("runs:/"):
+            self.figures["model_uri"] = self.facts["Forecaster"] = str(Path(out).absolute() / "forecaster")
+        super().write(out)
+
+
+def forecast(
+    data: TableSource,
+    transformer: TransformerSource | None = None,
+    *,
+    horizon: str | None = None,
+    model: ModelSource = "clause7",
+    ambient_forecast: TableSource | None = None,
+    backtest: bool = False,
+    forecaster: SeriesForecaster | str | Path | None = None,
+    max_hot_spot_c: float = 120.0,
+    max_top_oil_c: float = 105.0,
+    max_load_pu: float = 1.5,
+    max_ageing: float = 1.0,
+    seed: int = 0,
+    track: bool = True,
+    reading: ReadOptions | None = None,
+) -> ForecastResult:
+    """Forecast the time after the data's last row.
+
+    Parameters
+    ----------
+    data : path or DataFrame
+        Time, load and ambient temperature; without a transformer, time and measured top oil.
+    transformer : path, mapping or Transformer, optional
+    horizon : str, optional
+        From ``"1h"`` to ``"14d"``. By default 24 h, or that of `forecaster`.
+    model : str, path or ThermalModel
+        Turns paths of load and weather into temperatures.
+    ambient_forecast : path or DataFrame, optional
+        Time and air temperature.
+    backtest : bool
+        Also forecast from each midnight of the last 25 % of the data, and score that.
+    forecaster : SeriesForecaster, MLflow URI or path, optional
+        Use this fitted one instead of fitting a new one.
+    max_hot_spot_c, max_top_oil_c, max_load_pu, max_ageing : float
+        The limits whose chance of being passed is reported. The last is of equivalent ageing over the horizon.
+    seed : int
+        The same seed gives the same paths.
+    track : bool
+        Log the run and register the forecaster in MLflow.
+    reading : ReadOptions, optional
+        What the files do not say about themselves. The weather forecast's role is ``ambient_forecast``.
+    """
+    notes, reading = Notes(), reading or ReadOptions()
+    limits = _checked({"hot_spot": max_hot_spot_c, "top_oil": max_top_oil_c, "load": max_load_pu, "ageing": max_ageing})
+    saved = None if forecaster is None else _saved(forecaster)
+    horizon_h = _horizon_h(horizon, saved)
+    thermal = _thermal(transformer, model, notes)
+    if thermal is None:
+        column, table = temperature_table(data, reading, notes)
+    else:
+        column, table = "load_pu", load_table(data, thermal, reading, notes)
+    outlook = None
+    if ambient_forecast is not None:
+        if "ambient_c" not in table:
+            raise InputError(
+                "A weather forecast can be used only where the history shows what weather does. "
+                "Add the past air temperature, as a column or with --ambient FILE."
+            )
+        outlook = outlook_table(ambient_forecast, table["time"], horizon_h, reading, notes, for_backtest=backtest)
+
+    log.info("Fitting the forecaster")
+    fitted = _fitted(saved, column, table, horizon_h, seed)
+    paths = fitted.sample(table, ambient_forecast=outlook, model=thermal)
+    notes.warn(*paths.notes.warnings)
+    notes.assume(*paths.notes.assumptions)
+    tested = None
+    if backtest:
+        tested = run_backtest(fitted, table, model=thermal, ambient_forecast=outlook, refit=saved is None)
+
+    result = _result(table, fitted, paths, thermal, limits, tested, notes)
+    if saved is None:
+        result.extras["forecaster"] = partial(save_model, fitted)
+    elif not isinstance(forecaster, SeriesForecaster):
+        result.figures["model_uri"] = str(forecaster)
+    if track:
+        source = data if isinstance(data, str | Path) else "table"
+        params = {key: result.figures[key] for key in ("target", "model", "horizon_h", "step_min", "rows", "origin")}
+        _track(result, params | {"data": source, "seed": seed, "weather_forecast": outlook is not None})
+    return result
+
+
+def _checked(limits: dict[str, float]) -> dict[str, float]:
+    for name, limit in limits.items():
+        if not 0 < limit < math.inf:
+            raise InputError(f"--max-{name.replace('_', '-')} is {limit:g}. Give a positive number.")
+    return limits
+
+
+def _saved(source: SeriesForecaster | str | Path) -> SeriesForecaster:
+    saved = load_model(source) if isinstance(source, str | Path) else source
+    if not isinstance(saved, SeriesForecaster) or not hasattr(saved, "weights_"):
+        raise InputError(
+            f"{source} is no fitted forecaster. Give a model_uri from 'forecast', or trafolife-forecaster. "
+            "A thermal model goes under --model."
+        )
+    return saved
+
+
+def _horizon_h(horizon: str | None, saved: SeriesForecaster | None) -> float:
+    if horizon is None:
+        return DEFAULT_HORIZON_H if saved is None else saved.horizon_h
+    horizon_h = duration_min(horizon, "--horizon") / 60
+    if not SHORTEST_HORIZON_H <= horizon_h <= LONGEST_HORIZON_H:
+        raise InputError(f"--horizon {horizon} is out of range. Give one from 1h to 14d.")
+    return horizon_h
+
+
+def _thermal(transformer: TransformerSource | None, model: ModelSource, notes: Notes) -> ThermalModel | None:
+    if transformer is not None:
+        return read_model(model, read_transformer(transformer, notes), notes)
+    if model != "clause7":
+        raise InputError("--model needs a transformer. Give -t, or leave --model out to forecast the measured oil.")
+    return None
+
+
+def _fitted(
+    saved: SeriesForecaster | None, column: str, table: pd.DataFrame, horizon_h: float, seed: int
+) -> SeriesForecaster:
+    if saved is None:
+        return SeriesForecaster(column, horizon_h=horizon_h, random_state=seed).fit(table)
+    if saved.column != column:
+        remedy = "Give -t" if saved.column == "load_pu" else "Leave out -t" if column == "load_pu" else "Fit another"
+        raise InputError(f"The saved forecaster is for {saved.column}, and this run needs one for {column}. {remedy}.")
+    return copy(saved).set_params(horizon_h=horizon_h, random_state=seed)
+
+
+def _result(
+    table: pd.DataFrame,
+    forecaster: SeriesForecaster,
+    paths: Paths,
+    thermal: ThermalModel | None,
+    limits: dict[str, float],
+    tested: Backtest | None,
+    notes: Notes,
+) -> ForecastResult:
+    series = paths.quantiles()
+    figures = {
+        "target": forecaster.column if thermal is None else "hot_spot_c",
+        "model": None if thermal is None else thermal.name,
+        "rows": len(table),
+        "origin": paths.origin,
+        "horizon_h": len(series) * paths.step_min / 60,
+        "step_min": paths.step_min,
+        **_outlook_figures(paths, limits),
+        "run_id": None,
+        "model_uri": None,
+    }
+    tables = {}
+    if thermal is not None:
+        tables["site-series"] = _site_series(series, paths, thermal.transformer.rated_kva)
+        notes.assume("The bands hold the uncertainty of load and weather, not that of the thermal model.")
+    if tested is not None:
+        tables["backtest"] = tested.rows
+        figures |= _backtest_figures(tested, figures["target"], notes)
+    return ForecastResult(
+        title="Forecast of measured temperature" if thermal is None else f"Forecast for {unit_name(thermal.transformer)}",
+        headline=report.headline(figures),
+        figures=figures,
+        notes=notes,
+        series=series,
+        tables=tables,
+        facts=report.facts(figures),
+        overview=report.overview(figures),
+        blocks=partial(report.blocks, table, paths, figures, tested),
+        forecaster=forecaster,
+        paths=paths,
+    )
+
+
+def _outlook_figures(paths: Paths, limits: dict[str, float]) -> dict[str, Any]:
+    """Take each path's own peak: the peak of a quantile curve is lower than that quantile of the peak."""
+    outcomes: dict[str, Floats] = {
+        f"max_{name}": (np.abs(values) if name == "load_pu" else values).max(axis=1)
+        for name in ("hot_spot_c", "top_oil_c", "load_pu")
+        if (values := paths.values.get(name)) is not None
+    }
+    if "cumulative_aged_h" in paths.values:
+        outcomes["aged_h"] = paths.values["cumulative_aged_h"][:, -1]
+        outcomes["equivalent_ageing"] = outcomes["aged_h"] / (len(paths.time) * paths.step_min / 60)
+    figures: dict[str, Any] = {
+        key: {f"p{percent}": np.percentile(values, percent) for percent in PERCENTS} | {"mean": values.mean()}
+        for key, values in outcomes.items()
+    }
+    figures["limits"] = {
+        name: {"limit": limits[name], "probability": (outcomes[key] > limits[name]).mean()}
+        for name, key in report.LIMITED.items()
+        if key in outcomes
+    }
+    return figures
+
+
+def _site_series(series: pd.DataFrame, paths: Paths, rated_kva: float) -> pd.DataFrame:
+    """Return the medians as a site case reads them, where a time is the start of its step."""
+    return pd.DataFrame(
+        {
+            "time": series["time"] - pd.Timedelta(minutes=paths.step_min),
+            "load_kw": series["load_pu_p50"] * rated_kva,
+            "ambient_c": series["ambient_c_p50"],
+        }
+    )
+
+
+def _backtest_figures(tested: Backtest, target: str, notes: Notes) -> dict[str, Any]:
+    rows = tested.scored(target)
+    if rows.empty:
+        raise InputError("The data has too many gaps to score any forecast beside the day and the week before it.")
+    own, origins = scores(rows), rows["origin"].nunique()
+    notes.warn(*tested.notes.warnings)
+    notes.assume(*tested.notes.assumptions)
+    if origins < TELLING_ORIGINS:
+        notes.warn(f"The backtest has only {origins} of the {TELLING_ORIGINS} forecasts that telling scores need.")
+    elif not TRUSTED_COVERAGE[0] <= own["coverage_80"] <= TRUSTED_COVERAGE[1] and own["band_width"] > 1e-6:
+        notes.warn(f"The 80 % band held {100 * own['coverage_80']:.0f} % of the backtest, so take it as a rough guide.")
+    if own["mae"] > min(own["persistence_mae"], own["last_week_mae"]) + 1e-6:
+        notes.warn("In the backtest, repeating the day or the week before did better than the forecast.")
+    return {
+        "origins": origins,
+        **{key if key == "coverage_80" else f"{key}_k": value for key, value in own.items()},
+        "backtest": {name: scores(tested.scored(name)) for name in tested.names},
+    }
+
+
+def _track(result: ForecastResult, params: dict[str, object]) -> None:
+    from training.forecasters import log_forecaster
+
+    run_id = result.tracked("forecast", params).figures["run_id"]
+    if run_id is None or "forecaster" not in result.extras:
+        return
+    try:
+        result.figures["model_uri"] = result.facts["Forecaster"] = log_forecaster(result.forecaster, run_id, params)
+    except InputError as error:
+        result.notes.warn(f"The forecaster was not logged, so only --out keeps it. {error}")

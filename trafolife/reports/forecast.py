@@ -1,0 +1,152 @@
+"""What a forecast says and shows."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from estimators.forecasting.paths import PERCENTS, Paths
+from trafolife.reports import charts
+from trafolife.reports.blocks import Block, Chart, Table
+from trafolife.wording import counted, moment, number, span
+from training.backtest import Backtest
+
+
+class Shown(NamedTuple):
+    label: str
+    unit: str
+    limit: str | None = None
+
+
+SERIES = {
+    "hot_spot_c": Shown("Hot spot", "°C", "hot_spot"),
+    "top_oil_c": Shown("Top oil", "°C", "top_oil"),
+    "load_pu": Shown("Load", "pu", "load"),
+    "ambient_c": Shown("Ambient", "°C"),
+    "cumulative_aged_h": Shown("Life used", "h"),
+}
+LIMITED = {"hot_spot": "max_hot_spot_c", "top_oil": "max_top_oil_c", "load": "max_load_pu", "ageing": "equivalent_ageing"}
+OUTCOMES = {
+    "max_hot_spot_c": Shown("Highest hot spot", "°C", "hot_spot"),
+    "max_top_oil_c": Shown("Highest top oil", "°C", "top_oil"),
+    "max_load_pu": Shown("Highest load", "pu", "load"),
+    "equivalent_ageing": Shown("Ageing", "× normal", "ageing"),
+    "aged_h": Shown("Life used", "h"),
+}
+PAST_SHOWN_H = 48
+TESTED_DAYS_SHOWN = 14
+
+
+def headline(figures: Mapping[str, Any]) -> str:
+    shown, peak = SERIES[figures["target"]], figures[f"max_{figures['target']}"]
+    limit = figures["limits"][shown.limit]
+    return (
+        f"In the next {span(figures['horizon_h'])} the {shown.label.lower()} should peak near {peak['p50']:.0f} °C "
+        f"(80 % range {peak['p10']:.0f} to {peak['p90']:.0f}); the chance of passing {limit['limit']:g} °C is "
+        f"{_chance(limit['probability'])}."
+    )
+
+
+def facts(figures: Mapping[str, Any]) -> dict[str, str]:
+    lines = {"From": f"{moment(figures['origin'])}, in steps of {span(figures['step_min'] / 60)}"}
+    if "backtest" in figures:
+        lines["Backtest error"] = f"{figures['mae_k']:.2f} K on average, over {counted(figures['origins'], 'forecast')}"
+        lines["Same time yesterday"] = f"{figures['persistence_mae_k']:.2f} K"
+        lines["Same time last week"] = f"{figures['last_week_mae_k']:.2f} K"
+        lines["The 80 % band held"] = f"{100 * figures['coverage_80']:.1f} %"
+    return lines
+
+
+def overview(figures: Mapping[str, Any]) -> pd.DataFrame:
+    rows = []
+    for key, shown in OUTCOMES.items():
+        if key in figures:
+            limit = figures["limits"].get(shown.limit)
+            rows.append(
+                {
+                    "Over the horizon": f"{shown.label}, {shown.unit}",
+                    **{f"{percent} %": number(figures[key][f"p{percent}"]) for percent in PERCENTS},
+                    "Limit": f"{limit['limit']:g}" if limit else "",
+                    "Chance of passing": _chance(limit["probability"]) if limit else "",
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def blocks(table: pd.DataFrame, paths: Paths, figures: Mapping[str, Any], tested: Backtest | None) -> Iterator[Block]:
+    past = table[table["time"] > paths.origin - pd.Timedelta(hours=max(PAST_SHOWN_H, figures["horizon_h"] / 2))]
+    for name, shown in SERIES.items():
+        if name in paths.values:
+            yield _fan(name, shown, past, paths, figures)
+    if tested is not None:
+        yield from _backtest_blocks(tested, figures)
+
+
+def _fan(name: str, shown: Shown, past: pd.DataFrame, paths: Paths, figures: Mapping[str, Any]) -> Chart:
+    values = paths.values[name]
+    low, quarter, median, three_quarters, high = np.percentile(values, [10, 25, 50, 75, 90], axis=0)
+    limit = figures["limits"].get(shown.limit)
+    near = limit and max(values.max(), past[name].max()) > 0.85 * limit["limit"]  # a far limit would flatten the fan
+    note = ""
+    if name == "cumulative_aged_h":
+        note = f"The mean is {number(figures['aged_h']['mean'])} h, as hot paths age more than cool ones spare."
+    limits = {"Limit": limit["limit"]} if near else None
+    chart = charts.lines(shown.label, paths.time, {"Median": median}, shown.unit, limits=limits, note=note)
+    traces = [
+        *charts.band("10 to 90 %", paths.time, low, high),
+        *_darker(charts.band("25 to 75 %", paths.time, quarter, three_quarters)),
+        _coloured(chart.traces[0], charts.COLOURS[0]),
+    ]
+    if name in past:
+        label = "Past, modelled" if figures["model"] and name in ("hot_spot_c", "top_oil_c") else "Past"
+        traces.append(_coloured(charts.lines("", past["time"], {label: past[name]}, "").traces[0], "#333333"))
+    return replace(chart, traces=traces)
+
+
+def _backtest_blocks(tested: Backtest, figures: Mapping[str, Any]) -> Iterator[Block]:
+    labels = {"mae": "Forecast", "persistence_mae": "Same time yesterday", "last_week_mae": "Same time last week"}
+    yield Table(
+        "Backtest: mean absolute error",
+        pd.DataFrame(
+            {
+                "Series": f"{shown.label}, {shown.unit.replace('°C', 'K')}",
+                **{label: number(scores[key]) for key, label in labels.items()},
+                "Within the 80 % band": f"{number(round(100 * scores['coverage_80'], 0))} %",
+                "Width of the band": number(scores["band_width"]),
+            }
+            for name, shown in SERIES.items()
+            if (scores := figures["backtest"].get(name))
+        ),
+        "Each forecast was made at midnight, from earlier rows alone."
+        + " The temperatures that count as true are the thermal model's, on the real load." * bool(figures["model"]),
+    )
+    label, rows = SERIES[figures["target"]].label, tested.scored(figures["target"])
+    misses = rows[["p50", "persistence", "last_week"]].sub(rows["actual"], axis=0).abs().groupby(rows["lead_h"]).mean()
+    yield charts.lines(
+        f"{label}: error by lead time",
+        misses.index,
+        {name: misses[column] for name, column in zip(labels.values(), misses, strict=True)},
+        "mean absolute error, K",
+        x_label="hours ahead",
+    )
+    rows = rows[rows["lead_h"] <= 24]
+    rows = rows[rows["origin"] > rows["origin"].max() - pd.Timedelta(days=TESTED_DAYS_SHOWN)]
+    lines = {"Forecast": rows["p50"], "What happened": rows["actual"]}
+    chart = charts.lines(f"{label}: the backtest's last days, up to a day ahead", rows["time"], lines, "°C")
+    traces = [_coloured(trace, colour) for trace, colour in zip(chart.traces, charts.COLOURS, strict=False)]
+    yield replace(chart, traces=[*charts.band("10 to 90 %", rows["time"], rows["p10"], rows["p90"]), *traces])
+
+
+def _coloured(trace: charts.Trace, colour: str) -> charts.Trace:
+    return trace | {"line": trace["line"] | {"color": colour}, "mode": "lines" if len(trace["x"]) > 1 else "markers"}
+
+
+def _darker(band: list[charts.Trace]) -> list[charts.Trace]:
+    return [band[0], band[1] | {"fillcolor": "rgba(0,114,178,0.3)"}]
+
+
+def _chance(probability: float) -> str:
+    """A few hundred paths cannot tell rare from impossible."""
+    return "under 1 %" if probability < 0.01 else "over 99 %" if probability > 0.99 else f"{100 * probability:.0f} %"
