@@ -1,0 +1,140 @@
+"""Day-ahead backtests on real load, and the forecaster on ETTh1 beside plain baselines and published scores."""
+
+import tomllib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+import tomli_w
+from numpy.lib.stride_tricks import sliding_window_view
+from sklearn.linear_model import Ridge
+
+from benchmarks.harness import SHARED, publish, run_command, table
+from estimators.forecasting.forecaster import SeriesForecaster
+from estimators.forecasting.predictors import Predictors
+from estimators.forecasting.readings import clock_day
+from estimators.forecasting.regression import point_forecast
+from synth.arrays import Floats, Ints
+
+STENTAWAY, UNIT = SHARED / "cases" / "stentaway-2019.csv", SHARED / "cases" / "transformer-3150kva.toml"
+ETT = SHARED / "data" / "transformer" / "ETTh1.csv"
+
+TRAIN_END, VALIDATION_END, TEST_END = 8640, 11520, 14400
+HORIZONS_H = (96, 192, 336, 720)
+RIDGE_INPUT_H, RIDGE_PENALTIES = 336, (1, 100, 1000, 10_000)
+# Zeng et al., "Are Transformers Effective for Time Series Forecasting?"; Nie et al., "A Time Series is Worth 64 Words".
+PUBLISHED = {
+    "NLinear (published)": ("0.053 / 0.177", "0.069 / 0.204", "0.081 / 0.226", "0.080 / 0.226"),
+    "DLinear (published)": ("0.056 / 0.180", "0.071 / 0.204", "0.098 / 0.244", "0.189 / 0.359"),
+    "PatchTST/42 (published)": ("0.055 / 0.179", "0.071 / 0.205", "0.081 / 0.225", "0.087 / 0.232"),
+    "PatchTST/64 (published)": ("0.059 / 0.189", "0.074 / 0.215", "0.076 / 0.220", "0.087 / 0.236"),
+}
+
+Forecast = Callable[[Ints], Floats]
+"""Takes the rows of the last known values, and returns what follows each."""
+
+
+def ett_oil() -> pd.Series:
+    """Return the oil temperature, standardised on the training rows."""
+    oil = pd.read_csv(ETT, index_col="date", parse_dates=True, nrows=TEST_END)["OT"]
+    return (oil - oil.iloc[:TRAIN_END].mean()) / oil.iloc[:TRAIN_END].std(ddof=0)
+
+
+def window_scores(oil: pd.Series, forecast: Forecast, horizon_h: int, first: int, end: int) -> tuple[float, float]:
+    """Return the MSE and MAE over every window whose targets all lie in the rows from `first` to before `end`."""
+    errors = forecast(np.arange(first - 1, end - horizon_h)) - sliding_window_view(oil.to_numpy()[first:end], horizon_h)
+    return float(np.mean(errors**2)), float(np.mean(np.abs(errors)))
+
+
+def repeat_last(oil: pd.Series, horizon_h: int) -> Forecast:
+    return lambda origins: oil.to_numpy()[origins, None]
+
+
+def ridge(oil: pd.Series, horizon_h: int) -> Forecast:
+    """Map the last two weeks to the horizon, both less the last value. The validation rows choose the penalty."""
+    values = oil.to_numpy()
+    windows = sliding_window_view(values[:TRAIN_END], RIDGE_INPUT_H + horizon_h)
+    windows = windows - windows[:, [RIDGE_INPUT_H - 1]]
+
+    def forecast(model: Ridge, origins: Ints) -> Floats:
+        last = values[origins, None]
+        return last + model.predict(sliding_window_view(values, RIDGE_INPUT_H)[origins + 1 - RIDGE_INPUT_H] - last)
+
+    models = (Ridge(alpha, fit_intercept=False).fit(*np.hsplit(windows, [RIDGE_INPUT_H])) for alpha in RIDGE_PENALTIES)
+    candidates = (partial(forecast, model) for model in models)
+    return min(candidates, key=lambda one: window_scores(oil, one, horizon_h, TRAIN_END, VALIDATION_END))
+
+
+def ours(oil: pd.Series, horizon_h: int) -> Forecast:
+    """The median of `SeriesForecaster.predict`, from all the origins at once."""
+    fitted = SeriesForecaster("OT", horizon_h=horizon_h).fit(oil.iloc[:TRAIN_END].to_frame())
+    predictors = Predictors(oil.to_numpy(), 24, clock_day(oil.index)[-1], weekly=True)
+    return partial(point_forecast, predictors, fitted.weights_["series"][:horizon_h])
+
+
+def ett_rows(parts: dict[str, tuple[int, int]]) -> dict[str, list[dict[str, str]]]:
+    oil = ett_oil()
+    rows: dict[str, list[dict[str, str]]] = {part: [] for part in parts}
+    for name, make in {"trafolife": ours, "Ridge": ridge, "Repeat last value": repeat_last}.items():
+        forecasts = {horizon_h: make(oil, horizon_h) for horizon_h in HORIZONS_H}
+        for part, bounds in parts.items():
+            cells = {f"{h} h": "{:.4f} / {:.4f}".format(*window_scores(oil, one, h, *bounds)) for h, one in forecasts.items()}
+            rows[part].append({"Model": name, **cells})
+    return rows
+
+
+def backtest_row(name: str, *arguments: object) -> dict[str, str]:
+    process = run_command("forecast", *arguments, "--backtest")
+    summary = process.summary
+    return {
+        "Data": name,
+        "Forecasts": summary["origins"],
+        "MAE, K": f"{summary['mae_k']:.2f}",
+        "Yesterday, K": f"{summary['persistence_mae_k']:.2f}",
+        "Last week, K": f"{summary['last_week_mae_k']:.2f}",
+        "MAE / yesterday": f"{summary['mae_k'] / summary['persistence_mae_k']:.3f}",
+        "In the 80 % band": f"{100 * summary['coverage_80']:.1f} %",
+        "Time, s": f"{process.wall_s:.0f}",
+        "Memory, MB": f"{process.peak_mb:.0f}",
+    }
+
+
+def backtest_rows(folder: Path) -> list[dict[str, str]]:
+    def unit(rated_kva: float) -> tuple[str, Path]:
+        keys = tomllib.loads(UNIT.read_text(encoding="utf-8")) | {"rated_kva": rated_kva}
+        (path := folder / f"{rated_kva}.toml").write_text(tomli_w.dumps(keys), encoding="utf-8")
+        return "-t", path
+
+    return [
+        backtest_row("Stentaway 2019, 3,150 kVA", STENTAWAY, "-t", UNIT),
+        backtest_row("Stentaway 2019, 4,000 kVA", STENTAWAY, *unit(4000)),
+    ]
+
+
+def main() -> None:
+    with TemporaryDirectory() as folder:
+        backtests = backtest_rows(Path(folder))
+    ett = ett_rows({"validation": (TRAIN_END, VALIDATION_END), "test": (VALIDATION_END, TEST_END)})
+    published = [dict(zip(ett["test"][0], (name, *cells), strict=True)) for name, cells in PUBLISHED.items()]
+    publish(
+        "forecast",
+        "`trafolife forecast DATA -t T --backtest`: the hot spot a day ahead, from each midnight of the last 25 %, "
+        "without a weather forecast. Every unit has the thermal data of Mahoor's table 2.1. Time and memory are of the "
+        "whole process, which includes creating the MLflow store. Repeat with `python -m benchmarks.forecast`.",
+        table(backtests),
+        "ETTh1's oil temperature from its own past, as MSE / MAE of standardised values. Rows 0 to 8,639 are fitted, "
+        "and every window within rows 11,520 to 14,399 is scored. trafolife runs with its defaults; unlike the "
+        "published linear models, it reads the calendar. The published rows are copied from Zeng et al., *Are "
+        "Transformers Effective for Time Series Forecasting?*, and Nie et al., *A Time Series is Worth 64 Words*. "
+        "Their loaders dropped some windows, so a few percent is a tie.",
+        table([*ett["test"], *published]),
+        "The same on the validation rows, 8,640 to 11,519, on which the method was chosen:",
+        table(ett["validation"]),
+    )
+
+
+if __name__ == "__main__":
+    main()
