@@ -81,7 +81,9 @@ def ett_rows(parts: dict[str, tuple[int, int]]) -> dict[str, list[dict[str, str]
     for name, make in {"trafolife": ours, "Ridge": ridge, "Repeat last value": repeat_last}.items():
         forecasts = {horizon_h: make(oil, horizon_h) for horizon_h in HORIZONS_H}
         for part, bounds in parts.items():
-            cells = {f"{h} h": "{:.4f} / {:.4f}".format(*window_scores(oil, one, h, *bounds)) for h, one in forecasts.items()}
+            cells = {
+                f"{h} h": "{:.4f} / {:.4f}".format(*window_scores(oil, one, h, *bounds)) for h, one in forecasts.items()
+            }
             rows[part].append({"Model": name, **cells})
     return rows
 

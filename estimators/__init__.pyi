@@ -1,4 +1,5 @@
 from .anfis import ANFISRegressor
+from .forecasting.forecaster import SeriesForecaster
 from .calibration.calibrator import ThermalCalibrator
 from .kalman import KalmanFusion
 from .mlp import PerceptronRegressor
@@ -13,5 +14,6 @@ __all__ = [
     "PerceptronRegressor",
     "RBFRegressor",
     "ThermalCalibrator",
+    "SeriesForecaster",
     "ThermalSurrogate",
 ]

@@ -17,6 +17,7 @@ STORABLE = {
     "mlp": "estimators.mlp:PerceptronRegressor",
     "owa": "estimators.owa:OWAFusion",
     "kalman": "estimators.kalman:KalmanFusion",
+    "forecaster": "estimators.forecasting.forecaster:SeriesForecaster",
 }
 NAMES = {place: name for name, place in STORABLE.items()}
 NUMERIC_KINDS = "biuf"

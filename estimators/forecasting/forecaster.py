@@ -1,7 +1,7 @@
 """The forecaster."""
 
 import math
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,13 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from estimators.forecasting.errors import at_present_size, error_paths
-from estimators.forecasting.outlook import error_share, follow, read_outlook
-from estimators.forecasting.paths import Paths, filled, with_temperatures
-from estimators.forecasting.predictors import Predictors
-from estimators.forecasting.readings import DAY_MIN, Readings, clock_day, clock_steps
-from estimators.forecasting.regression import fit_leads, fit_response, point_forecast, weather_surprise
+from estimators.forecasting.outlook import Outlook
+from estimators.forecasting.past import Past
+from estimators.forecasting.paths import Paths, with_temperatures
+from estimators.forecasting.readings import DAY_MIN, STEP_TOLERANCE, Readings, clock_steps, is_load
+from estimators.forecasting.regression import point_forecast, weather_surprise
 from estimators.numerics import check_counts, check_positive
-from synth.arrays import Floats, Ints
+from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from synth.thermal.protocol import ThermalModel
 
@@ -26,15 +26,7 @@ REMEMBERED_DAYS = 300
 SPIN_UP_DAYS = 7
 HELD_OUT_DAYS, FEWEST_HELD_OUT_DAYS, TELLING_HELD_OUT_DAYS = 90, 5, 20
 SHORTEST_HISTORY_DAYS = 12
-MIN_KNOWN_SHARE = 0.75
-
-
-class Past(NamedTuple):
-    """A history on the forecaster's steps."""
-
-    ends: pd.DatetimeIndex
-    series: Predictors
-    weather: Predictors | None
+SLACK_DAYS = 1e-6  # for rounding, when days are compared
 
 
 class SeriesForecaster(BaseEstimator):
@@ -78,7 +70,7 @@ class SeriesForecaster(BaseEstimator):
         with_weather = self.column != "ambient_c" and "ambient_c" in table and bool(table["ambient_c"].notna().any())
         readings = self._readings(table, with_weather)
         self.step_min_ = readings.forecast_step_min()
-        past = self._past(readings, readings.origin(self.column, self.step_min_), FITTED_DAYS)
+        past = Past.of(readings, self.column, readings.origin(self.column, self.step_min_), self.step_min_, FITTED_DAYS)
         series = past.series
 
         known = np.flatnonzero(np.isfinite(series.values))
@@ -92,8 +84,8 @@ class SeriesForecaster(BaseEstimator):
         split = int(known[-round(min(days / 2, HELD_OUT_DAYS + horizon_days) * series.per_day)])
         # An hour more, for the night on which the clock jumps forward.
         leads = math.ceil((self.horizon_h + 1) * 60 / self.step_min_) + 1
-        self.early_weights_ = _learn(past, leads, split)
-        self.weights_ = _learn(past, leads, len(series.values))
+        self.early_weights_ = past.learn(leads, split)
+        self.weights_ = past.learn(leads, len(series.values))
         self.held_out_from_day_, self.fitted_to_day_ = float(series.day[split - 1]), float(series.day[-1])
         return self
 
@@ -120,43 +112,70 @@ class SeriesForecaster(BaseEstimator):
         model : ThermalModel, optional
             Adds `top_oil_c`, `hot_spot_c` and `cumulative_aged_h` to paths of `load_pu` and `ambient_c`.
         origin : Timestamp, optional
-            Where the paths start; by default at the last value. Later rows are not read.
+            Where the paths start, in the table's zone; by default at the last value. Later rows are not read.
         """
         check_is_fitted(self, "weights_")
         self._check_request(ambient_forecast, model)
         readings = self._readings(table, "weather" in self.weights_, until=origin)
         origin = readings.origin(self.column, self.step_min_) if origin is None else origin
-        past, notes = self._past(readings, origin, REMEMBERED_DAYS), Notes()
-        step = pd.Timedelta(minutes=self.step_min_)
-        time = pd.date_range(origin + step, periods=math.ceil(self.horizon_h * 60 / self.step_min_ - 1e-9), freq=step)
-        leads = np.maximum(clock_steps(time, origin, self.step_min_), 1) - 1
+        past = Past.of(readings, self.column, origin, self.step_min_, REMEMBERED_DAYS)
+        paths = self._draw(past, readings, ambient_forecast)
+        if abs(np.median(readings.step_min) / self.step_min_ - 1) > STEP_TOLERANCE:
+            paths.notes.assume(f"The rows were averaged over steps of {self.step_min_} min, those of the forecast.")
+        if not past.last_day_is_complete:
+            paths.notes.warn("Much of the last day is missing, so the forecast is less sure than its bands say.")
+        if model is None or past.weather is None:
+            return paths
+        spin_up = slice(-SPIN_UP_DAYS * past.series.per_day, None)
+        return with_temperatures(paths, model, past.series.values[spin_up], past.weather.values[spin_up])
 
+    def _draw(self, past: Past, readings: Readings, ambient_forecast: pd.DataFrame | None) -> Paths:
+        origin, step, notes = past.ends[-1], pd.Timedelta(minutes=self.step_min_), Notes()
+        time = pd.date_range(origin + step, periods=self._steps, freq=step)
+        leads = np.maximum(clock_steps(time, origin, self.step_min_), 1) - 1
+        now = np.array([len(past.series.values) - 1])
         held_out = self._held_out_errors(past, notes)[..., leads]
         errors = error_paths(at_present_size(held_out), self.n_paths, np.random.default_rng(self.random_state))
-        now = np.array([len(past.series.values) - 1])
-        values = {self.column: point_forecast(past.series, self.weights_["series"], now)[:, leads] + errors[:, 0]}
+
+        values = {self.column: point_forecast(past.series, self.weights_["series"], now)[0, leads] + errors[:, 0]}
         if past.weather is not None:
             own_c = point_forecast(past.weather, self.weights_["weather"], now)[0, leads]
             expected_c, share = own_c, np.ones(len(time))
             if ambient_forecast is not None:
-                outlook, recent = read_outlook(ambient_forecast, time), past.ends[-HELD_OUT_DAYS * self._per_day :]
-                missed_k = readings.over("ambient_c", recent, self.step_min_) - outlook.at("ambient_c", recent)
-                ratio = error_share(missed_k, held_out[:, 1], self.step_min_ / 60, notes)
-                expected_c, share = follow(outlook.at("ambient_c", time), own_c, ratio, self.step_min_ / 60, notes)
+                outlook = Outlook(ambient_forecast, time, self.step_min_, notes)
+                recent = past.ends[-HELD_OUT_DAYS * past.series.per_day :]
+                expected_c, share = outlook.follow(own_c, outlook.error_share(readings, recent, held_out[:, 1]))
             values["ambient_c"] = ambient_c = expected_c + share * errors[:, 1]
-            values[self.column] += weather_surprise(ambient_c, own_c, self._per_day) @ self.weights_["response"]
-        if self.column.startswith("load") and np.nanmin(past.series.values) >= 0:
+            values[self.column] += weather_surprise(ambient_c, own_c, past.series.per_day) @ self.weights_["response"]
+        if is_load(self.column) and np.nanmin(past.series.values) >= 0:
             values[self.column] = np.maximum(values[self.column], 0)
+        return Paths(origin, time, values, notes)
 
-        paths = Paths(origin, time, values, notes)
-        if model is None or past.weather is None:
-            return paths
-        spin_up = slice(-SPIN_UP_DAYS * self._per_day, None)
-        return with_temperatures(paths, model, past.series.values[spin_up], filled(past.weather.values)[spin_up])
+    def _held_out_errors(self, past: Past, notes: Notes) -> Floats:
+        """Return the errors from this time of the latest days, each made by weights that had not seen its day."""
+        day = past.series.day + SLACK_DAYS
+        if day[-1] < self.fitted_to_day_ - 1 / 24:
+            fitted_to = pd.Timestamp(round(self.fitted_to_day_ * DAY_MIN), unit="m")
+            raise InputError(
+                f"The forecaster has learned from rows up to {fitted_to}, so it has seen what follows "
+                f"{past.ends[-1]}. Give a newer history, or fit another."
+            )
+        origins = past.like_origins(self._steps)
+        origins = origins[day[origins] >= self.held_out_from_day_][-HELD_OUT_DAYS:]
+        if len(origins) < FEWEST_HELD_OUT_DAYS:
+            raise InputError(
+                f"The bands need {FEWEST_HELD_OUT_DAYS} past forecasts of {self.horizon_h:g} h to be checked against "
+                f"nearly complete data, and the history allows {len(origins)}. Give more of it, with fewer gaps."
+            )
+        if len(origins) < TELLING_HELD_OUT_DAYS * math.sqrt(max(1, self.horizon_h / 24)):
+            notes.warn("The bands rest on few held-out days, so they are rough. More history would firm them up.")
+        new = day[origins] >= self.fitted_to_day_
+        parts = ((self.early_weights_, origins[~new]), (self.weights_, origins[new]))
+        return np.concatenate([past.errors(weights, some) for weights, some in parts if len(some)])
 
     @property
-    def _per_day(self) -> int:
-        return DAY_MIN // self.step_min_
+    def _steps(self) -> int:
+        return math.ceil(self.horizon_h * 60 / self.step_min_ - 1e-9)
 
     def _check_parameters(self) -> None:
         check_positive(horizon_h=self.horizon_h)
@@ -180,62 +199,3 @@ class SeriesForecaster(BaseEstimator):
         if until is not None:
             table = table[table.get("time", table.index) <= until]
         return Readings.from_table(table, [self.column, *["ambient_c"] * with_weather])
-
-    def _past(self, readings: Readings, origin: pd.Timestamp, days: int) -> Past:
-        ends = readings.step_ends(origin, self.step_min_, days)
-        columns = {name: readings.on_clock(name, ends, self.step_min_) for name in readings.columns}
-        for name, values in columns.items():
-            if np.isnan(values[-self._per_day :]).all():
-                raise InputError(f"There is no {name} in the day before {origin}. A forecast starts from that day.")
-        values, last_day = columns.pop(self.column), float(clock_day(ends)[-1])
-        ambient_c = columns.get("ambient_c")
-        series = Predictors(values, self._per_day, last_day, weekly=self.column != "ambient_c", ambient_c=ambient_c)
-        weather = None if ambient_c is None else Predictors(ambient_c, self._per_day, last_day, weekly=False)
-        return Past(ends, series, weather)
-
-    def _held_out_errors(self, past: Past, notes: Notes) -> Floats:
-        """Return `(days, series, leads)`: errors from this hour of the latest days, by weights that had not seen them."""
-        series, slack_days = past.series, 1e-6
-        if series.day[-1] < self.fitted_to_day_ - 1 / 24 - slack_days:
-            raise InputError(
-                f"The forecaster has learned from rows up to {pd.Timestamp(round(self.fitted_to_day_ * DAY_MIN), unit='m')}, "
-                f"so it has seen what follows {past.ends[-1]}. Give a newer history, or fit another."
-            )
-        origins = series.origins[(len(series.values) - 1 - series.origins) % self._per_day == 0]
-        origins = origins[series.day[origins] >= self.held_out_from_day_ - slack_days]
-        steps = math.ceil(self.horizon_h * 60 / self.step_min_ - 1e-9)
-        origins = origins[origins + steps < len(series.values)]
-        for one in (series, past.weather or series):
-            origins = origins[np.isfinite(one.outcomes(origins, steps)).mean(axis=1) >= MIN_KNOWN_SHARE]
-        origins = origins[-HELD_OUT_DAYS:]
-        if len(origins) < FEWEST_HELD_OUT_DAYS:
-            raise InputError(
-                f"The bands need {FEWEST_HELD_OUT_DAYS} past forecasts of {self.horizon_h:g} h to be checked against "
-                f"nearly complete data, and the history allows {len(origins)}. Give more of it, with fewer gaps."
-            )
-        if len(origins) < TELLING_HELD_OUT_DAYS * math.sqrt(max(1, self.horizon_h / 24)):
-            notes.warn("The bands rest on few held-out days, so they are rough. More history would firm them up.")
-        unseen = series.day[origins] >= self.fitted_to_day_ - slack_days
-        parts = (_errors(past, self.early_weights_, origins[~unseen]), _errors(past, self.weights_, origins[unseen]))
-        return np.concatenate(parts)
-
-
-def _learn(past: Past, leads: int, end: int) -> dict[str, Floats]:
-    weights = {"series": fit_leads(past.series, leads, end)}
-    if past.weather is not None:
-        weights["weather"] = fit_leads(past.weather, leads, end)
-        weights["response"] = fit_response(past.series, past.weather, weights, end)
-    return weights
-
-
-def _errors(past: Past, weights: dict[str, Floats], origins: Ints) -> Floats:
-    """Return the series' errors, less what the weather explains, and then the weather's; gaps are bridged."""
-    leads = len(weights["series"])
-    if not len(origins):
-        return np.zeros((0, 1 if past.weather is None else 2, leads))
-    errors = [past.series.outcomes(origins, leads) - point_forecast(past.series, weights["series"], origins)]
-    if past.weather is not None:
-        actual_c, own_c = past.weather.outcomes(origins, leads), point_forecast(past.weather, weights["weather"], origins)
-        errors[0] -= weather_surprise(actual_c, own_c, past.series.per_day) @ weights["response"]
-        errors.append(actual_c - own_c)
-    return np.apply_along_axis(filled, -1, np.stack(errors, axis=1))

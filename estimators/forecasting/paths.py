@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from estimators.forecasting.readings import filled
 from synth.arrays import Floats
 from synth.errors import Notes
 from synth.thermal.protocol import ThermalModel
@@ -48,9 +49,3 @@ def with_temperatures(paths: Paths, model: ThermalModel, past_load_pu: Floats, p
         paths.notes.assume(f"Top oil comes from {physics.name}, as {model.name} gives only the hot spot.")
     added = {"top_oil_c": top_oil_c, "hot_spot_c": run.hot_spot_c, "cumulative_aged_h": run.aged_h.cumsum(axis=1)}
     return replace(paths, values=paths.values | {name: one for name, one in added.items() if one is not None})
-
-
-def filled(values: Floats) -> Floats:
-    """Return a series with straight lines across its gaps, and its ends held. It must have one value at least."""
-    known = np.flatnonzero(np.isfinite(values))
-    return np.interp(np.arange(len(values)), known, values[known])

@@ -15,6 +15,11 @@ STEPS_MIN = (10, 15, 20, 30, 60, 120, 180, 240, 360)  # each divides a day
 FINE_DATA_STEP_MIN = 15
 LONGEST_HOLD_STEPS = 3
 MIN_COVERED_SHARE = 0.5
+STEP_TOLERANCE = 0.02
+
+
+def is_load(column: str) -> bool:
+    return column.startswith("load")
 
 
 def epoch_min(time: pd.DatetimeIndex) -> Floats:
@@ -31,6 +36,12 @@ def clock_steps(time: pd.DatetimeIndex, origin: pd.Timestamp, step_min: int) -> 
     """Return how many steps the local clock shows from `origin` to each time. A clock change skips or repeats some."""
     days = clock_day(time) - clock_day(pd.DatetimeIndex([origin]))
     return np.floor(days * DAY_MIN / step_min + 0.501).astype(np.intp)
+
+
+def filled(values: Floats) -> Floats:
+    """Return a series with straight lines across its gaps, and its ends held. It must have one value at least."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known])
 
 
 @dataclass(frozen=True)
@@ -64,14 +75,14 @@ class Readings:
     def forecast_step_min(self) -> int:
         """Return the usual step if forecasts can have it, or else the next longer one that they can."""
         usual_min = float(np.median(self.step_min))
-        if usual_min < 0.98 * STEPS_MIN[0]:
+        if usual_min < (1 - STEP_TOLERANCE) * STEPS_MIN[0]:
             return FINE_DATA_STEP_MIN
-        if usual_min > 1.02 * STEPS_MIN[-1]:
+        if usual_min > (1 + STEP_TOLERANCE) * STEPS_MIN[-1]:
             raise InputError(
                 f"The rows are {usual_min / 60:.3g} h apart, which hides the daily cycle. "
                 f"A forecast needs a row every {STEPS_MIN[-1] // 60} h or more often."
             )
-        return next(step for step in STEPS_MIN if usual_min <= 1.02 * step)
+        return next(step for step in STEPS_MIN if usual_min <= (1 + STEP_TOLERANCE) * step)
 
     def origin(self, name: str, step_min: int) -> pd.Timestamp:
         """Return the time of the last value; if the rows have other steps, the last round time before it."""
@@ -104,7 +115,7 @@ class Readings:
         covered_min = integral(1.0)
         covered_min[covered_min < (MIN_COVERED_SHARE - 1e-6) * step_min] = np.nan
         mean = integral(values) / covered_min
-        if not name.startswith("load"):
+        if not is_load(name):
             return mean
         return np.copysign(np.sqrt(np.maximum(integral(values**2), 0) / covered_min), mean)
 

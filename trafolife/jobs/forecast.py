@@ -205,7 +205,9 @@ def _result(
         tables["backtest"] = tested.rows
         figures |= _backtest_figures(tested, figures["target"], notes)
     return ForecastResult(
-        title="Forecast of measured temperature" if thermal is None else f"Forecast for {unit_name(thermal.transformer)}",
+        title="Forecast of measured temperature"
+        if thermal is None
+        else f"Forecast for {unit_name(thermal.transformer)}",
         headline=report.headline(figures),
         figures=figures,
         notes=notes,

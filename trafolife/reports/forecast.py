@@ -27,7 +27,12 @@ SERIES = {
     "ambient_c": Shown("Ambient", "°C"),
     "cumulative_aged_h": Shown("Life used", "h"),
 }
-LIMITED = {"hot_spot": "max_hot_spot_c", "top_oil": "max_top_oil_c", "load": "max_load_pu", "ageing": "equivalent_ageing"}
+LIMITED = {
+    "hot_spot": "max_hot_spot_c",
+    "top_oil": "max_top_oil_c",
+    "load": "max_load_pu",
+    "ageing": "equivalent_ageing",
+}
 OUTCOMES = {
     "max_hot_spot_c": Shown("Highest hot spot", "°C", "hot_spot"),
     "max_top_oil_c": Shown("Highest top oil", "°C", "top_oil"),
@@ -91,7 +96,7 @@ def _fan(name: str, shown: Shown, past: pd.DataFrame, paths: Paths, figures: Map
     near = limit and max(values.max(), past[name].max()) > 0.85 * limit["limit"]  # a far limit would flatten the fan
     note = ""
     if name == "cumulative_aged_h":
-        note = f"The mean is {number(figures['aged_h']['mean'])} h, as hot paths age more than cool ones spare."
+        note = f"The mean is {number(figures['aged_h']['mean'])} h, which is what to budget with: ageing is skewed towards the hot paths."
     limits = {"Limit": limit["limit"]} if near else None
     chart = charts.lines(shown.label, paths.time, {"Median": median}, shown.unit, limits=limits, note=note)
     traces = [
