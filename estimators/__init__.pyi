@@ -1,6 +1,6 @@
 from .anfis import ANFISRegressor
-from .forecasting.forecaster import SeriesForecaster
 from .calibration.calibrator import ThermalCalibrator
+from .forecasting.forecaster import SeriesForecaster
 from .kalman import KalmanFusion
 from .mlp import PerceptronRegressor
 from .owa import OWAFusion
@@ -13,7 +13,7 @@ __all__ = [
     "OWAFusion",
     "PerceptronRegressor",
     "RBFRegressor",
-    "ThermalCalibrator",
     "SeriesForecaster",
+    "ThermalCalibrator",
     "ThermalSurrogate",
 ]

@@ -115,6 +115,8 @@ def test_bad_requests_are_explained(table, arguments, message):
 
 def test_a_real_substation_is_forecast_better_than_by_persistence(shared):
     cases = shared / "cases"
-    summary = forecast(cases / "stentaway-2019.csv", cases / "transformer-3150kva.toml", backtest=True, track=False).summary
+    summary = forecast(
+        cases / "stentaway-2019.csv", cases / "transformer-3150kva.toml", backtest=True, track=False
+    ).summary
     assert summary["mae_k"] <= 0.75 * summary["persistence_mae_k"]
     assert 0.75 <= summary["coverage_80"] <= 0.85

@@ -96,7 +96,7 @@ def _fan(name: str, shown: Shown, past: pd.DataFrame, paths: Paths, figures: Map
     near = limit and max(values.max(), past[name].max()) > 0.85 * limit["limit"]  # a far limit would flatten the fan
     note = ""
     if name == "cumulative_aged_h":
-        note = f"The mean is {number(figures['aged_h']['mean'])} h, which is what to budget with: ageing is skewed towards the hot paths."
+        note = f"The mean is {number(figures['aged_h']['mean'])} h. Budget with that, as hot paths age far more."
     limits = {"Limit": limit["limit"]} if near else None
     chart = charts.lines(shown.label, paths.time, {"Median": median}, shown.unit, limits=limits, note=note)
     traces = [
