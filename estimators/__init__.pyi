@@ -2,6 +2,7 @@ from .anfis import ANFISRegressor
 from .calibration.calibrator import ThermalCalibrator
 from .forecasting.forecaster import SeriesForecaster
 from .kalman import KalmanFusion
+from .measured import MeasuredSurrogate
 from .mlp import PerceptronRegressor
 from .owa import OWAFusion
 from .rbf import RBFRegressor
@@ -10,6 +11,7 @@ from .surrogate import ThermalSurrogate
 __all__ = [
     "ANFISRegressor",
     "KalmanFusion",
+    "MeasuredSurrogate",
     "OWAFusion",
     "PerceptronRegressor",
     "RBFRegressor",

@@ -55,7 +55,13 @@ def simulated_c(run: ThermalRun, target: str) -> Floats:
     return values
 
 
-def spikes(measured_c: Floats, model_c: Floats) -> Bools:
+def clean_readings_c(history: History, target: str, model_c: Floats) -> Floats:
+    """Return the readings with NaN in place of each spike."""
+    measured_c = readings_c(history, target)
+    return np.where(_spikes(measured_c, model_c), np.nan, measured_c)
+
+
+def _spikes(measured_c: Floats, model_c: Floats) -> Bools:
     """Mark the readings that jump away from their neighbours, and back, where the model sees no cause.
 
     Both the reading and its error must jump, so neither a real peak nor a model's own miss is taken for a spike.

@@ -1,32 +1,24 @@
 """The wrapper that makes a thermal model of any regressor."""
 
 from collections.abc import Sequence
-from copy import copy
-from functools import lru_cache
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from estimators.features import HistoryFeatures
 from estimators.fusion import Fusion
-from estimators.labelled import Histories, Labels, labelled_rows
-from estimators.numerics import check_positive, location_and_scale, ridge, row_blocks
-from estimators.trained_range import range_warnings, transformer_warnings
-from synth.ageing import AgeingLaw, ageing_rate
+from estimators.labelled import Histories, Labels
+from estimators.learned import AMBIENT_LAGS_MIN, LOAD_LAGS_MIN, LearnedModel
+from estimators.trained_range import range_warnings
+from synth.ageing import ageing_rate
 from synth.arrays import Floats
-from synth.errors import InputError, check_choice
-from synth.thermal.catalogue import PHYSICAL_MODELS, physical_model
 from synth.thermal.protocol import ThermalModel, ThermalRun, checked_inputs, starting_state
-from synth.transformer import Transformer
 
 TREND_PENALTY = 1e-9  # only enough to share weight between averages that the data cannot tell apart
-ROWS_PER_PREDICTION = 8192  # keeps a regressor's temporaries small
 
 
-class ThermalSurrogate(BaseEstimator):
+class ThermalSurrogate(LearnedModel):
     """A learned thermal model: a linear trend in averages of load and ambient, corrected by a regressor.
 
     The trend carries the hot spot beyond the trained range, where the correction is held at its edge.
@@ -53,8 +45,8 @@ class ThermalSurrogate(BaseEstimator):
         regressor: Any,
         *,
         name: str = "surrogate",
-        load_lags_min: tuple[float, ...] = (3, 7, 18, 50, 110, 220, 380, 600),
-        ambient_lags_min: tuple[float, ...] = (50, 110, 220, 380, 600),
+        load_lags_min: tuple[float, ...] = LOAD_LAGS_MIN,
+        ambient_lags_min: tuple[float, ...] = AMBIENT_LAGS_MIN,
     ) -> None:
         self.regressor = regressor
         self.name = name
@@ -67,21 +59,7 @@ class ThermalSurrogate(BaseEstimator):
         `hot_spot_c` has an array for each history, and is by default what `physics` computes. A row labelled NaN is
         not learned from, but still counts as the past of later rows.
         """
-        if isinstance(self.regressor, Fusion):
-            raise InputError("A fusion combines trained models. Fit those, and pass them to ThermalSurrogate.fuse.")
-        for lag_min in (*self.load_lags_min, *self.ambient_lags_min):
-            check_positive(lag_min=lag_min)
-        check_choice("physical model", physics.physics.name, PHYSICAL_MODELS)  # it is rebuilt from its name
-        features, target_c, self.trained_range_ = labelled_rows(self._features, histories, physics, hot_spot_c)
-        self.physics_name_ = physics.physics.name
-        self.trained_for_ = self.used_for_ = physics.transformer.model_dump_json(exclude_unset=True)
-
-        mean, scale = location_and_scale(features)
-        self.trend_weights_ = ridge((features - mean) / scale, target_c - target_c.mean(), TREND_PENALTY) / scale
-        self.trend_intercept_c_ = float(target_c.mean() - mean @ self.trend_weights_)
-        self.feature_bounds_ = np.stack([features.min(axis=0), features.max(axis=0)])
-        self.members_: list[Any] = []
-        self.regressor_ = clone(self.regressor).fit(features, target_c - self._trend_c(features))
+        self._learn(histories, physics, hot_spot_c, TREND_PENALTY)
         return self
 
     @classmethod
@@ -95,131 +73,24 @@ class ThermalSurrogate(BaseEstimator):
         name: str = "fusion",
     ) -> Self:
         """Return the fusion of `members`, which were fitted on the same rows, tuned on these held-out ones."""
-        if not isinstance(fusion, Fusion):
-            raise InputError(f"{type(fusion).__name__} is not a fusion. Give an OWAFusion or a KalmanFusion.")
-        _check_fusable(members)
-        fused = copy(members[0]).set_params(regressor=fusion, name=name)
-        fused.members_ = [member.regressor_ for member in members]
-        features, target_c, _ = labelled_rows(fused._features, histories, fused.physics, hot_spot_c)
-        fused.regressor_ = clone(fusion).fit(fused._inputs(features), target_c - fused._trend_c(features))
+        fused = cls._joined(fusion, members, name)
+        fused.regressor_ = clone(fusion).fit(*fused._sources(histories, hot_spot_c))
         return fused
 
-    def for_transformer(self, transformer: Transformer) -> Self:
-        """Return this model applied to another unit. Its runs warn if that unit heats differently per unit of load."""
-        check_is_fitted(self)
-        other = copy(self)
-        other.used_for_ = transformer.model_dump_json(exclude_unset=True)
-        return other
-
-    @property
-    def physics(self) -> ThermalModel:
-        check_is_fitted(self)
-        return _physics(self.physics_name_, self.used_for_)
-
-    @property
-    def transformer(self) -> Transformer:
-        return self.physics.transformer
-
-    @property
-    def ageing_law(self) -> AgeingLaw:
-        return self.physics.ageing_law
-
-    @property
-    def assumptions(self) -> tuple[str, ...]:
-        return self.physics.assumptions
-
-    @property
-    def feature_names(self) -> list[str]:
-        """The regressor's columns, in order."""
-        return self._features.names
-
     def steady_state(self, load_pu: ArrayLike, ambient_c: ArrayLike) -> Floats:
-        check_is_fitted(self)
-        load, ambient = np.broadcast_arrays(np.asarray(load_pu, dtype=float), np.asarray(ambient_c, dtype=float))
-        features = self._features.steady(load, ambient)
-        if not self._filters:
-            return features
-        return np.concatenate([features, self.regressor_.steady_state(self._inputs(features))], axis=-1)
+        return self._steady(load_pu, ambient_c)
 
     def simulate(
         self, load_pu: ArrayLike, ambient_c: ArrayLike, step_min: ArrayLike, state: ArrayLike | None = None
     ) -> ThermalRun:
         check_is_fitted(self)
         load, ambient, steps = checked_inputs(load_pu, ambient_c, step_min)
-        start, filter_state = self._split(starting_state(self, state, load, ambient))
-        features = self._features.run(load, ambient, steps, start)
-        if self._filters:
-            correction_k, _, filter_state = self.regressor_.filter(self._inputs(features), filter_state)
-        else:
-            correction_k = _predict(self.regressor_, self._inputs(features))
-
-        hot_spot_c = self._trend_c(features) + correction_k
+        start = starting_state(self, state, load, ambient)
+        self._check_state(start, self._state_size)
+        hot_spot_c, end = self._estimate(load, ambient, steps, start)
         return ThermalRun(
             hot_spot_c=hot_spot_c,
             aged_h=ageing_rate(hot_spot_c, self.ageing_law) * (steps / 60),
-            state=np.concatenate([features[..., -1, :], filter_state], axis=-1),
-            warnings=(
-                *_unit_warnings(self.physics_name_, self.trained_for_, self.used_for_),
-                *range_warnings(self.trained_range_, load, ambient, steps, hot_spot_c),
-            ),
+            state=end,
+            warnings=(*self._unit_warnings, *range_warnings(self.trained_range_, load, ambient, steps, hot_spot_c)),
         )
-
-    @property
-    def _features(self) -> HistoryFeatures:
-        return HistoryFeatures(tuple(self.load_lags_min), tuple(self.ambient_lags_min))
-
-    @property
-    def _filters(self) -> bool:
-        return isinstance(self.regressor_, Fusion) and hasattr(self.regressor_, "filter")
-
-    def _split(self, state: Floats) -> tuple[Floats, Floats]:
-        features = len(self.trend_weights_)
-        size = features + (self.regressor_.state_size if self._filters else 0)
-        if state.shape[-1] != size:
-            raise InputError(
-                f"The state has {state.shape[-1]} numbers, but that of {self.name} has {size}. "
-                "Take it from this model's own steady_state or from its last run."
-            )
-        return state[..., :features], state[..., features:]
-
-    def _trend_c(self, features: Floats) -> Floats:
-        return features @ self.trend_weights_ + self.trend_intercept_c_
-
-    def _inputs(self, features: Floats) -> Floats:
-        """Return what `regressor_` reads: the features held within their bounds, or what the members make of those."""
-        held = np.clip(features, *self.feature_bounds_)
-        return np.stack([_predict(member, held) for member in self.members_], axis=-1) if self.members_ else held
-
-
-def _predict(regressor: Any, inputs: Floats) -> Floats:
-    rows = inputs.reshape(-1, inputs.shape[-1])
-    blocks = row_blocks(len(rows), ROWS_PER_PREDICTION)
-    return np.concatenate([regressor.predict(rows[block]) for block in blocks]).reshape(inputs.shape[:-1])
-
-
-def _check_fusable(members: Sequence[ThermalSurrogate]) -> None:
-    if not members:
-        raise InputError("There is nothing to fuse. Give one fitted ThermalSurrogate or more.")
-    for member in members:
-        check_is_fitted(member)
-        if member.members_:
-            raise InputError(f"{member.name} is itself a fusion. Give its members instead.")
-        if member._features != members[0]._features or not np.allclose(
-            member.trend_weights_, members[0].trend_weights_, rtol=1e-6
-        ):
-            raise InputError(
-                f"{member.name} and {members[0].name} differ in their training rows or lags. Fit them on the same."
-            )
-
-
-# Cached here, not on the model, so that a fitted model holds nothing but plain values.
-@lru_cache(maxsize=32)
-def _physics(name: str, transformer_json: str) -> ThermalModel:
-    return physical_model(name, Transformer.model_validate_json(transformer_json))
-
-
-@lru_cache(maxsize=32)
-def _unit_warnings(physics_name: str, trained_for: str, used_for: str) -> tuple[str, ...]:
-    if used_for == trained_for:
-        return ()
-    return tuple(transformer_warnings(_physics(physics_name, trained_for), _physics(physics_name, used_for)))

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from sklearn.dummy import DummyRegressor
@@ -25,7 +26,7 @@ WARM_UP_MIN = 14 * 1440  # so many times the longest lag that the start is forgo
 
 @dataclass(frozen=True)
 class Candidate:
-    model: ThermalSurrogate
+    model: Any
     test_run: ThermalRun
     scores: Scores
     """Those of `metrics.score` on the test rows, and `validation_rmse_k`."""
@@ -38,11 +39,14 @@ class Comparison:
     history: History
     split: Split
     reference: ThermalRun
-    """What `physics` gives on the test rows."""
+    """What counts as right on the test rows: what `physics` gives, or what the readings imply."""
     models: dict[str, Candidate]
     baselines: dict[str, Candidate]
     excitation_rows: int
     """How many synthetic rows the fit had beside the history's own."""
+    target: str = "hot_spot"
+    source: str | None = None
+    """What `reference` comes from, unless it is `physics`."""
 
     @property
     def best(self) -> str:

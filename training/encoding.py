@@ -12,6 +12,7 @@ from synth.errors import InputError
 # Files hold the name on the left, which never changes. The class may move or be renamed.
 STORABLE = {
     "surrogate": "estimators.surrogate:ThermalSurrogate",
+    "measured": "estimators.measured:MeasuredSurrogate",
     "anfis": "estimators.anfis:ANFISRegressor",
     "rbf": "estimators.rbf:RBFRegressor",
     "mlp": "estimators.mlp:PerceptronRegressor",

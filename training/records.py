@@ -31,7 +31,8 @@ def log_comparison(comparison: Comparison, params: Mapping[str, object]) -> str:
 
         model_ids = {}
         for name, candidate in candidates.items():
-            settings = {**params, **candidate.model.regressor.get_params()}
+            regressor = getattr(candidate.model, "regressor", None)  # a physical baseline has none
+            settings = {**params, **({} if regressor is None else regressor.get_params())}
             if name in comparison.models:
                 model_ids[name] = log_model(client, run_id, name, candidate.model, settings)
             with open_run(client, name, parent_id=run_id) as child_id:
@@ -47,17 +48,15 @@ def log_comparison(comparison: Comparison, params: Mapping[str, object]) -> str:
 
 
 def _log_plots(client: "MlflowClient", run_id: str, comparison: Comparison) -> None:
-    time = comparison.history.time[comparison.split.test]
     with TemporaryDirectory() as folder:
         scores = {name: one.scores for name, one in {**comparison.models, **comparison.baselines}.items()}
         plot_errors(Path(folder, "errors.png"), scores)
-        for name, one in comparison.models.items():
-            plot_fit(
-                Path(folder, f"{name}.png"), time, name, one.test_run, comparison.physics.name, comparison.reference
-            )
+        for name in comparison.models:
+            plot_fit(Path(folder, f"{name}.png"), comparison, name)
         client.log_artifacts(run_id, folder, "plots")
 
 
 def _description(name: str, comparison: Comparison) -> str:
     unit = comparison.physics.transformer
-    return f"{name}, trained on {comparison.physics.name} for a {unit.rated_kva:g} kVA {unit.cooling} transformer."
+    source = comparison.source or comparison.physics.name
+    return f"{name}, trained on {source} for a {unit.rated_kva:g} kVA {unit.cooling} transformer."

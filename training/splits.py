@@ -4,10 +4,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from synth.arrays import Floats
+from synth.arrays import Bools, Floats
 from synth.errors import InputError
 
 MIN_ROWS = 8  # the fewest that leave every part a row, and the test two
+MIN_READINGS = 100
 
 
 class Split(NamedTuple):
@@ -37,6 +38,19 @@ class Split(NamedTuple):
             slice(test - tenth, test),
             slice(test, rows),
         )
+
+    @classmethod
+    def of_readings(cls, read: Bools) -> Self:
+        """Hold out the last 25 % of the rows, and share the readings before them as `of` shares rows."""
+        test = len(read) * 3 // 4
+        rows = np.flatnonzero(read[:test])
+        if len(rows) < MIN_READINGS or not read[test:].any():
+            raise InputError(
+                f"The first 75 % of the rows have {len(rows)} readings and the rest {read[test:].sum()}, too few to "
+                f"learn from and test on. Give at least {MIN_READINGS} before, and some after; months are best."
+            )
+        tune, validation = (int(rows[len(rows) * pct // 75]) for pct in (55, 65))
+        return cls(slice(0, tune), slice(tune, validation), slice(validation, test), slice(test, len(read)))
 
     @property
     def counts(self) -> dict[str, int]:

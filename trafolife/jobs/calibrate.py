@@ -12,13 +12,13 @@ import tomli_w
 
 from estimators.calibration.calibrator import MAX_ROWS, ThermalCalibrator
 from estimators.calibration.unknowns import check_calibratable
-from estimators.readings import Target, label, measured_targets, readings_c, simulated_c
+from estimators.readings import Target, clean_readings_c, label, measured_targets, readings_c, simulated_c
 from synth.errors import InputError, Notes
 from synth.history import History, labelled_table, run_history
 from synth.thermal.catalogue import physical_model
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
-from trafolife.jobs.measured import note_hot_spot_source, read_span, without_spikes
+from trafolife.jobs.measured import note_hot_spot_source, note_spikes, read_span
 from trafolife.reading.measurements import read_history
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.table import TableSource
@@ -131,7 +131,8 @@ def _compare(
             simulated_c(nameplate_run, target),
             readings_c(history, target),
         )
-        measured_c = without_spikes(raw_c, model_c, target, notes)
+        measured_c = clean_readings_c(history, target, model_c)
+        note_spikes(history, target, measured_c, notes)
         series[f"measured_{target}_c"], series[f"nameplate_{target}_c"] = raw_c, nameplate_c
         series[f"{target}_error_k"] = error_k = model_c - measured_c
         if np.isfinite(error_k[split:]).any():

@@ -5,19 +5,24 @@ from functools import partial
 
 import numpy as np
 
+from estimators import MeasuredSurrogate, ThermalSurrogate
+from estimators.readings import label, readings_c, simulated_c
 from synth.errors import Notes
 from synth.history import History, labelled_table, run_history
 from synth.thermal.protocol import ThermalModel, ThermalRun
 from synth.transformer import Transformer
+from trafolife.jobs.measured import note_spikes
 from trafolife.reading.measurements import read_history
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.table import TableSource
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import evaluate as report
+from trafolife.reports import measured
 from trafolife.reports.assess import unit_name
 from trafolife.result import Result
 from training.baselines import linear_run, steady_state_run
+from training.measured import measured_run
 from training.metrics import rms, score
 
 log = logging.getLogger(__name__)
@@ -41,7 +46,8 @@ def evaluate(
         Time, load and ambient temperature.
     transformer : path, mapping or Transformer
     reference : str, path or ThermalModel, optional
-        What counts as right; by default the physical model that labelled `model`'s training data.
+        What counts as right; by default the physical model that labelled `model`'s training data, or the
+        data's own readings if it learned from such.
     reading : ReadOptions, optional
         What the file does not say about itself.
     """
@@ -50,6 +56,10 @@ def evaluate(
     history = read_history(data, unit, reading, notes)
     log.info("Loading the model")
     judged = read_model(model, unit, notes)
+    if reference is None and isinstance(judged, MeasuredSurrogate):
+        if np.isfinite(readings_c(history, judged.target)).any():
+            return _on_readings(judged, history, unit, notes)
+        notes.warn(f"The data has no measured {label(judged.target)}, so {judged.name} is set against its physics.")
     judge = judged.physics if reference is None else read_model(reference, unit, notes)
     if judge is judged:
         notes.warn(f"{judged.name} was compared with itself. Give a trained model, or another reference with --model.")
@@ -87,9 +97,32 @@ def evaluate(
     )
 
 
+def _on_readings(model: MeasuredSurrogate, history: History, unit: Transformer, notes: Notes) -> Result:
+    """Score a model that learned from a sensor against that sensor, beside the physics alone."""
+    target, physics = model.target, model.physics
+    truth, run = measured_run(physics, history, target), run_history(model, history)
+    physical = {"calibrated": physics, "nameplate": physics.for_transformer(unit)}
+    runs = {name: run_history(one, history) for name, one in physical.items()}
+    scores = score(run, truth, unit.normal_life_h, target)
+    baselines = {name: score(one, truth, unit.normal_life_h, target) for name, one in runs.items()}
+    note_spikes(history, target, simulated_c(truth, target), notes)
+    notes.warn(*run.warnings, *measured.doubts(model.name, scores, baselines))
+    figures = {"model": model.name, "reference": "measured", "target": target, "rows": len(history)}
+    shown = {model.name: run, "calibrated": runs["calibrated"]}
+    return Result(
+        title=f"Evaluation of {model.name} on {unit_name(unit)}",
+        headline=measured.headline(model.name, target, history.hours, scores, baselines),
+        figures={**figures, "hours": history.hours, **scores, "aged_h": run.aged_h.sum(), "baselines": baselines},
+        notes=notes,
+        series=labelled_table(history, run).assign(**{f"measured_{target}_c": readings_c(history, target)}),
+        overview=measured.score_table({model.name: scores}, baselines),
+        blocks=partial(measured.fit_charts, history, target, truth, shown),
+    )
+
+
 def _note_rating(model: ThermalModel, notes: Notes) -> None:
     """A model's own runs warn only if the unit heats differently, but another rating may mean the wrong file."""
-    if not hasattr(model, "trained_for_"):
+    if not isinstance(model, ThermalSurrogate):
         return
     trained_kva, used_kva = Transformer.model_validate_json(model.trained_for_).rated_kva, model.transformer.rated_kva
     if trained_kva != used_kva:

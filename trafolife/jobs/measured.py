@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.readings import Target, label, readings_c, spikes
+from estimators.readings import Target, label, readings_c
 from synth.arrays import Floats
 from synth.errors import Notes
 from synth.history import History
@@ -29,14 +29,8 @@ def read_span(history: History, target: Target, notes: Notes) -> History:
     return history
 
 
-def without_spikes(measured_c: Floats, model_c: Floats, target: Target, notes: Notes) -> Floats:
-    marked = spikes(measured_c, model_c)
-    note_spikes(int(marked.sum()), target, notes)
-    return np.where(marked, np.nan, measured_c)
-
-
-def note_spikes(count: int, target: Target, notes: Notes) -> None:
-    if count:
+def note_spikes(history: History, target: Target, clean_c: Floats, notes: Notes) -> None:
+    if count := int(np.isfinite(readings_c(history, target)).sum() - np.isfinite(clean_c).sum()):
         notes.warn(
             f"{counted(count, 'reading')} of the {label(target)} jumped away and back with no cause in load or "
             "weather. Such spikes are left out of the scores."

@@ -40,13 +40,13 @@ def facts(comparison: "Comparison") -> dict[str, str]:
 
 
 def overview(comparison: "Comparison") -> pd.DataFrame:
-    scores = _labelled_scores(comparison)
+    scores = labelled_scores(comparison)
     validation = [f"{one['validation_rmse_k']:.3f} K" for one in scores.values()]
     return score_table(scores).assign(**{"Validation RMSE": validation})
 
 
 def blocks(comparison: "Comparison", figures: Mapping[str, Any]) -> Iterator[Block]:
-    best, physics, scores = comparison.best, comparison.physics.name, _labelled_scores(comparison)
+    best, physics, scores = comparison.best, comparison.physics.name, labelled_scores(comparison)
     errors_k = {
         "Validation, with random load steps": [one["validation_rmse_k"] for one in scores.values()],
         "Held out": [one["rmse_k"] for one in scores.values()],
@@ -60,9 +60,13 @@ def blocks(comparison: "Comparison", figures: Mapping[str, Any]) -> Iterator[Blo
         f"They learned from rows that {physics} labelled, so they can at best equal it, and the scores say nothing "
         "of how well it describes this transformer. They are not faster than Clause 7. A learned model earns its "
         "place where it stands in for a slower physical model, or learns from measured temperatures.",
-        code=_next_steps(figures["model_uri"]),
+        code=next_steps(figures["model_uri"]),
     )
-    yield _split_table(comparison)
+    note = (
+        f"Each of the first three parts also has {comparison.excitation_rows:,} synthetic rows of its own, with random "
+        "load steps and weather, so that the models hold wherever a scheduler takes them."
+    )
+    yield split_table(comparison, note)
 
 
 def write_rules(comparison: "Comparison", path: Path) -> None:
@@ -72,12 +76,12 @@ def write_rules(comparison: "Comparison", path: Path) -> None:
     path.write_text("\n\n".join([preface, *rules]) + "\n", encoding="utf-8")
 
 
-def _labelled_scores(comparison: "Comparison") -> dict[str, dict[str, float]]:
+def labelled_scores(comparison: "Comparison") -> dict[str, dict[str, float]]:
     models = {name + " (best)" * (name == comparison.best): one.scores for name, one in comparison.models.items()}
     return labelled(models, {name: one.scores for name, one in comparison.baselines.items()})
 
 
-def _next_steps(model_uri: str | None) -> str:
+def next_steps(model_uri: str | None) -> str:
     model = shlex.quote(model_uri or "MODEL")
     return f"trafolife evaluate {model} DATA -t TRANSFORMER\ntrafolife schedule CASE --model {model}"
 
@@ -94,7 +98,7 @@ def _verdict(comparison: "Comparison") -> str:
     )
 
 
-def _split_table(comparison: "Comparison") -> Table:
+def split_table(comparison: "Comparison", note: str) -> Table:
     time = comparison.history.time
     parts = [
         {
@@ -105,8 +109,4 @@ def _split_table(comparison: "Comparison") -> Table:
         }
         for name, rows in comparison.split._asdict().items()
     ]
-    note = (
-        f"Each of the first three parts also has {comparison.excitation_rows:,} synthetic rows of its own, with random "
-        "load steps and weather, so that the models hold wherever a scheduler takes them."
-    )
     return Table("How the rows were used", pd.DataFrame(parts), note)

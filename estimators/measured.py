@@ -1,0 +1,175 @@
+"""A thermal model learned from a transformer's own sensor, which hands over to physics where the data ends."""
+
+from collections.abc import Sequence
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from estimators.calibration.unknowns import check_calibratable, values_in_use, with_values
+from estimators.fusion import Fusion
+from estimators.learned import AMBIENT_LAGS_MIN, LOAD_LAGS_MIN, LearnedModel
+from estimators.readings import Target, clean_readings_c, label, measured_targets, simulated_c
+from synth.ageing import ageing_rate
+from synth.arrays import Floats
+from synth.errors import InputError
+from synth.history import History, run_history
+from synth.thermal.protocol import ThermalModel, ThermalRun, checked_inputs, starting_state
+from synth.transformer import Transformer
+
+TREND_PENALTY = 1e-3  # the averages are nearly collinear, and readings are noisy
+LEAST_FADE_K = 5.0
+TRUSTED = 0.9
+
+
+class MeasuredSurrogate(LearnedModel):
+    """Calibrated physics, moved by what a regressor learned from readings of top oil or hot spot.
+
+    The move is never larger than any seen in training. It fades to nothing as the ambient, or the hot spot's rise by
+    the physics, leaves the measured range, and so slowly that the fade cannot make more load look cooler.
+    The state is that of a `ThermalSurrogate`, followed by that of the physics.
+
+    Parameters
+    ----------
+    regressor : scikit-learn regressor
+        Learns what a linear trend misses [K]. It is cloned. Readings need a stronger penalty than exact labels.
+    target : {"top_oil", "hot_spot"}
+        The measured temperature. A move in top oil moves the hot spot equally.
+    direct : bool
+        Learn the temperature itself, and not the error of the physics.
+    name, load_lags_min, ambient_lags_min
+        As for `ThermalSurrogate`.
+
+    Attributes
+    ----------
+    trained_range_ : dict
+        The lowest and highest `load_pu`, `ambient_c`, `rise_k` and `move_k` of the rows that had readings.
+    """
+
+    def __init__(
+        self,
+        regressor: Any,
+        *,
+        target: Target = "top_oil",
+        direct: bool = False,
+        name: str = "measured",
+        load_lags_min: tuple[float, ...] = LOAD_LAGS_MIN,
+        ambient_lags_min: tuple[float, ...] = AMBIENT_LAGS_MIN,
+    ) -> None:
+        self.regressor = regressor
+        self.target = target
+        self.direct = direct
+        self.name = name
+        self.load_lags_min = load_lags_min
+        self.ambient_lags_min = ambient_lags_min
+
+    def fit(self, history: History, physics: ThermalModel) -> Self:
+        """Learn from the readings in `history.measured`, on top of `physics`: a `ThermalCalibrator`'s `model_`."""
+        check_calibratable(physics.name)
+        run = run_history(physics, history)
+        labels = self._labels(history, run)
+        self._learn(history, physics, labels, TREND_PENALTY)
+        read = np.isfinite(labels)
+        features = self._features.of_history(history, read)
+        learned = self._trend_c(features) + self.regressor_.predict(features)
+        spans = {
+            "load_pu": np.abs(history.load_pu[read]),
+            "ambient_c": history.ambient_c[read],
+            "rise_k": (run.hot_spot_c - history.ambient_c)[read],
+            "move_k": np.append(learned - self._base_c(run)[read], 0.0),
+        }
+        self.trained_range_ = {key: (float(values.min()), float(values.max())) for key, values in spans.items()}
+        return self
+
+    @classmethod
+    def fuse(cls, fusion: Fusion, members: Sequence[Self], history: History, *, name: str = "fusion") -> Self:
+        """Return the fusion of `members`, which were fitted on the same rows, tuned on these held-out readings."""
+        fused = cls._joined(fusion, members, name)
+        sources, target = fused._sources(history, fused._labels(history, run_history(fused.physics, history)))
+        # The mean error of a few weeks is their weather, so no source is marked down or shifted for it.
+        fused.regressor_ = clone(fusion).fit(sources - (sources - target[:, None]).mean(axis=0), target)
+        return fused
+
+    def with_members(self, members: Sequence[Self]) -> Self:
+        """Return this fusion's weights applied to the same members, fitted again on more rows."""
+        fused = self._joined(self.regressor, members, self.name)
+        fused.regressor_ = copy(self.regressor_)
+        return fused
+
+    def for_transformer(self, transformer: Transformer) -> Self:
+        """Return this model with the unit's rating, paper and cost. The thermal parameters stay those it learned on."""
+        physics = self.physics
+        variant = physics.transformer.options.variant if physics.name == "clause7" else None
+        if variant not in (None, "rise") and transformer.options.correct_oil_time_constant:
+            raise InputError(f"{self.name} was learned without correct_oil_time_constant. Remove that option.")
+        return super().for_transformer(with_values(transformer, values_in_use(physics), variant))
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        own = f"The thermal parameters are those that {self.name} was calibrated to, on measured {label(self.target)}."
+        return (own, *self.physics.assumptions)
+
+    def steady_state(self, load_pu: ArrayLike, ambient_c: ArrayLike) -> Floats:
+        return np.concatenate(
+            [self._steady(load_pu, ambient_c), self.physics.steady_state(load_pu, ambient_c)], axis=-1
+        )
+
+    def simulate(
+        self, load_pu: ArrayLike, ambient_c: ArrayLike, step_min: ArrayLike, state: ArrayLike | None = None
+    ) -> ThermalRun:
+        check_is_fitted(self)
+        load, ambient, steps = checked_inputs(load_pu, ambient_c, step_min)
+        start = starting_state(self, state, load, ambient)
+        self._check_state(start, self._state_size + self.physics.steady_state(1.0, 20.0).size)
+        own_start, physics_start = np.split(start, [self._state_size], axis=-1)
+        run = self.physics.simulate(load, ambient, steps, physics_start)
+        learned, own_end = self._estimate(load, ambient, steps, own_start)
+
+        trust = self._trust(run.hot_spot_c - ambient, ambient)
+        move_k = trust * np.clip(learned - self._base_c(run), *self.trained_range_["move_k"])
+        hot_spot_c = run.hot_spot_c + move_k
+        return ThermalRun(
+            hot_spot_c=hot_spot_c,
+            aged_h=ageing_rate(hot_spot_c, self.ageing_law) * (steps / 60),
+            state=np.concatenate([own_end, run.state], axis=-1),
+            top_oil_c=simulated_c(run, "top_oil") + move_k * (self.target == "top_oil"),
+            warnings=(*run.warnings, *self._unit_warnings, *self._doubts(trust)),
+        )
+
+    def _labels(self, history: History, run: ThermalRun) -> Floats:
+        (target,) = measured_targets(history, self.target)
+        physics_c = simulated_c(run, target)
+        return clean_readings_c(history, target, physics_c) - (0 if self.direct else physics_c)
+
+    def _base_c(self, run: ThermalRun) -> Floats:
+        """Return what the learned series would be if the physics were right."""
+        return simulated_c(run, self.target) * self.direct
+
+    def _trust(self, rise_k: Floats, ambient_c: Floats) -> Floats:
+        outside_k = np.maximum(
+            np.abs(rise_k - np.clip(rise_k, *self.trained_range_["rise_k"])),
+            np.abs(ambient_c - np.clip(ambient_c, *self.trained_range_["ambient_c"])),
+        )
+        # Over twice the largest move, the fade takes at most half a kelvin from each that the physics adds.
+        fade_k = max(LEAST_FADE_K, 2 * np.abs(self.trained_range_["move_k"]).max())
+        return np.maximum(1 - outside_k / fade_k, 0.0)
+
+    def _doubts(self, trust: Floats) -> list[str]:
+        doubts = []
+        if trust.min() < TRUSTED:
+            doubts.append(
+                "Load or ambient leaves the range that was measured ({:.2f} to {:.2f} pu, {:.0f} to {:.0f} °C). There "
+                "the model falls back on its calibrated physics, which no reading has checked that far.".format(
+                    *self.trained_range_["load_pu"], *self.trained_range_["ambient_c"]
+                )
+            )
+        learned_on, used_for = self._trained_physics.transformer, self.transformer
+        if (learned_on.rated_kva, learned_on.cooling) != (used_for.rated_kva, used_for.cooling):
+            doubts.append(
+                f"The model learned from the sensor of a {learned_on.rated_kva:,g} kVA {learned_on.cooling} "
+                "transformer, and describes that unit alone. Train one on this unit's readings."
+            )
+        return doubts

@@ -1,0 +1,107 @@
+"""Learn from a measured temperature, directly and as a correction, and score each model beside the physics alone."""
+
+import logging
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.dummy import DummyRegressor
+
+from estimators import (
+    ANFISRegressor,
+    KalmanFusion,
+    MeasuredSurrogate,
+    OWAFusion,
+    PerceptronRegressor,
+    RBFRegressor,
+    ThermalCalibrator,
+)
+from estimators.readings import Target, clean_readings_c, label, readings_c, simulated_c
+from synth.ageing import ageing_rate
+from synth.history import History, run_history
+from synth.thermal.protocol import ThermalModel, ThermalRun
+from training.comparison import Candidate, Comparison
+from training.metrics import rms, run_rows, score
+from training.splits import Split, only
+
+log = logging.getLogger(__name__)
+
+NETWORKS = ("anfis", "rbf", "mlp")
+
+
+def measured_run(physics: ThermalModel, history: History, target: Target) -> ThermalRun:
+    """Return what the readings imply, without their spikes; NaN elsewhere. Over top oil the gradient is the physics'."""
+    run = run_history(physics, history)
+    physics_c = simulated_c(run, target)
+    measured_c = clean_readings_c(history, target, physics_c)
+    hot_spot_c = measured_c + (run.hot_spot_c - physics_c)
+    aged_h = ageing_rate(hot_spot_c, physics.ageing_law) * history.step_min / 60
+    return ThermalRun(hot_spot_c, aged_h, run.state, top_oil_c=measured_c if target == "top_oil" else None)
+
+
+def compare_measured(
+    history: History, nameplate: ThermalModel, target: Target, *, seed: int = 0
+) -> tuple[Comparison, ThermalCalibrator]:
+    """Choose on early rows, fit again on the first 75 %, and score free runs on the rest, which teach nothing.
+
+    A real unit drifts, so the rows that tuned and chose are the last that a model should go without.
+    """
+    split = Split.of_readings(np.isfinite(readings_c(history, target)))
+    known, tune = history[: split.test.start], history[: split.tune.stop]
+    tune = replace(tune, measured={f"{target}_c": only(readings_c(tune, target), split.tune)})
+
+    early, trials, _ = _fit(history[split.fit], nameplate, target, seed)
+    fusions = {"owa": OWAFusion(random_state=seed), "kalman": KalmanFusion()}
+    for name, fusion in fusions.items():
+        trials[name] = MeasuredSurrogate.fuse(fusion, [trials[one] for one in NETWORKS], tune, name=name)
+    trials |= {"calibrated": early.model_, "nameplate": nameplate}
+    known_c = simulated_c(measured_run(early.model_, known, target), target)
+
+    calibrator, models, fit_s = _fit(known, nameplate, target, seed)
+    models |= {name: trials[name].with_members([models[one] for one in NETWORKS]) for name in fusions}
+    reference = run_rows(measured_run(calibrator.model_, history, target), split.test)
+
+    def candidate(name: str, model: ThermalModel) -> Candidate:
+        log.info("Scoring %s", name)
+        run = run_rows(run_history(model, history), split.test)
+        error_k = simulated_c(run_history(trials[name], known), target) - known_c
+        scores = score(run, reference, nameplate.transformer.normal_life_h, target)
+        return Candidate(
+            model, run, {**scores, "validation_rmse_k": rms(error_k[split.validation])}, fit_s.get(name, 0)
+        )
+
+    physical = {"calibrated": calibrator.model_, "nameplate": nameplate}
+    comparison = Comparison(
+        calibrator.model_,
+        history,
+        split,
+        reference,
+        models={name: candidate(name, models[name]) for name in sorted(models, key=lambda one: "direct" in one)},
+        baselines={name: candidate(name, model) for name, model in physical.items()},
+        excitation_rows=0,
+        target=target,
+        source=f"measured {label(target)}",
+    )
+    return comparison, calibrator
+
+
+def _fit(
+    history: History, nameplate: ThermalModel, target: Target, seed: int
+) -> tuple[ThermalCalibrator, dict[str, Any], dict[str, float]]:
+    log.info("Calibrating %s on %s rows", nameplate.name, f"{len(history):,}")
+    calibrator = ThermalCalibrator(target=target).fit(history, nameplate)
+    regressors = {
+        "anfis": ANFISRegressor(alpha=1e-3, n_epochs=5, random_state=seed),
+        "rbf": RBFRegressor(alpha=1e-3, random_state=seed),
+        "mlp": PerceptronRegressor(alpha=30, max_iter=100, random_state=seed),
+        "linear": DummyRegressor(),
+    }
+    models, fit_s = {}, {}
+    for direct in (False, True):
+        for kind, regressor in regressors.items():
+            name, start = kind + "_direct" * direct, time.perf_counter()
+            log.info("Training %s on %s rows", name, f"{len(history):,}")
+            model = MeasuredSurrogate(regressor, target=target, direct=direct, name=name)
+            models[name], fit_s[name] = model.fit(history, calibrator.model_), time.perf_counter() - start
+    return calibrator, models, fit_s
