@@ -4,6 +4,7 @@ from .forecasting.forecaster import SeriesForecaster
 from .kalman import KalmanFusion
 from .measured import MeasuredSurrogate
 from .mlp import PerceptronRegressor
+from .monitor import KalmanMonitor
 from .owa import OWAFusion
 from .rbf import RBFRegressor
 from .surrogate import ThermalSurrogate
@@ -11,6 +12,7 @@ from .surrogate import ThermalSurrogate
 __all__ = [
     "ANFISRegressor",
     "KalmanFusion",
+    "KalmanMonitor",
     "MeasuredSurrogate",
     "OWAFusion",
     "PerceptronRegressor",

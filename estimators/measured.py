@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -69,7 +70,7 @@ class MeasuredSurrogate(LearnedModel):
     def fit(self, history: History, physics: ThermalModel) -> Self:
         """Learn from the readings in `history.measured`, on top of `physics`: a `ThermalCalibrator`'s `model_`."""
         check_calibratable(physics.name)
-        run = run_history(physics, history)
+        run = _free_run(physics, history)
         labels = self._labels(history, run)
         self._learn(history, physics, labels, TREND_PENALTY)
         read = np.isfinite(labels)
@@ -88,7 +89,7 @@ class MeasuredSurrogate(LearnedModel):
     def fuse(cls, fusion: Fusion, members: Sequence[Self], history: History, *, name: str = "fusion") -> Self:
         """Return the fusion of `members`, which were fitted on the same rows, tuned on these held-out readings."""
         fused = cls._joined(fusion, members, name)
-        sources, target = fused._sources(history, fused._labels(history, run_history(fused.physics, history)))
+        sources, target = fused._sources(history, fused._labels(history, _free_run(fused.physics, history)))
         # The mean error of a few weeks is their weather, so no source is marked down or shifted for it.
         fused.regressor_ = clone(fusion).fit(sources - (sources - target[:, None]).mean(axis=0), target)
         return fused
@@ -173,3 +174,8 @@ class MeasuredSurrogate(LearnedModel):
                 "transformer, and describes that unit alone. Train one on this unit's readings."
             )
         return doubts
+
+
+def _free_run(physics: ThermalModel, history: History) -> ThermalRun:
+    """Run on load and ambient alone, as `simulate` must: a measured fan status is not at hand there."""
+    return run_history(physics, replace(history, measured={}))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
@@ -16,6 +17,9 @@ from synth.arrays import Floats
 from synth.thermal.protocol import ThermalModel, ThermalRun, checked_inputs, starting_state
 
 TREND_PENALTY = 1e-9  # only enough to share weight between averages that the data cannot tell apart
+# Radau's four-point quadrature, whose last point is the step's end.
+STEP_SHARES = np.array([0.088587959513, 0.409466864441, 0.787659461761, 1.0])
+STEP_WEIGHTS = np.array([0.220462211177, 0.388193468843, 0.328844319980, 0.0625])
 
 
 class ThermalSurrogate(LearnedModel):
@@ -90,7 +94,16 @@ class ThermalSurrogate(LearnedModel):
         hot_spot_c, end = self._estimate(load, ambient, steps, start)
         return ThermalRun(
             hot_spot_c=hot_spot_c,
-            aged_h=ageing_rate(hot_spot_c, self.ageing_law) * (steps / 60),
+            aged_h=self._mean_ageing_rate(hot_spot_c, load, ambient, steps, start) * (steps / 60),
             state=end,
             warnings=(*self._unit_warnings, *range_warnings(self.trained_range_, load, ambient, steps, hot_spot_c)),
         )
+
+    def _mean_ageing_rate(
+        self, hot_spot_c: Floats, load_pu: Floats, ambient_c: Floats, step_min: Floats, start: Floats
+    ) -> Floats:
+        """Age as the physics does: at each step's end, or, for Annex G, along the trend's course through the step."""
+        if getattr(self.physics, "own_step_min", None) is None:
+            return ageing_rate(hot_spot_c, self.ageing_law)
+        trend_c = self._features.weighted_within(self.trend_weights_, load_pu, ambient_c, step_min, start, STEP_SHARES)
+        return np.tensordot(STEP_WEIGHTS, ageing_rate(hot_spot_c + trend_c - trend_c[-1], self.ageing_law), axes=1)

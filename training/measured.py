@@ -31,7 +31,7 @@ NETWORKS = ("anfis", "rbf", "mlp")
 
 
 def measured_run(physics: ThermalModel, history: History, target: Target) -> ThermalRun:
-    """Return what the readings imply, without their spikes; NaN elsewhere. Over top oil the gradient is the physics'."""
+    """Return what the readings imply, spikes aside, and NaN elsewhere. Top oil takes the gradient of `physics`."""
     run = run_history(physics, history)
     physics_c = simulated_c(run, target)
     measured_c = clean_readings_c(history, target, physics_c)
@@ -71,14 +71,15 @@ def compare_measured(
             model, run, {**scores, "validation_rmse_k": rms(error_k[split.validation])}, fit_s.get(name, 0)
         )
 
-    physical = {"calibrated": calibrator.model_, "nameplate": nameplate}
+    baselines = {name: models.pop(name) for name in ("linear", "linear_direct")}
+    baselines |= {"calibrated": calibrator.model_, "nameplate": nameplate}
     comparison = Comparison(
         calibrator.model_,
         history,
         split,
         reference,
         models={name: candidate(name, models[name]) for name in sorted(models, key=lambda one: "direct" in one)},
-        baselines={name: candidate(name, model) for name, model in physical.items()},
+        baselines={name: candidate(name, model) for name, model in baselines.items()},
         excitation_rows=0,
         target=target,
         source=f"measured {label(target)}",

@@ -11,6 +11,7 @@ from estimators.calibration.unknowns import Unknown, unknowns_of, values_in_use,
 from estimators.readings import Target, measured_targets
 from synth.history import History
 from synth.thermal.protocol import ThermalModel
+from synth.transformer import Transformer
 
 MAX_ROWS = 300_000  # each of some thousand trial runs simulates them all
 DIGITS = 5
@@ -66,7 +67,8 @@ class ThermalCalibrator(BaseEstimator):
             one.key: _estimate(one, fit.values[one.key], widths.get(one.key), nameplate[one.key]) for one in unknowns
         }
         self.variant_ = fit.variant
-        self.model_ = physics.for_transformer(with_values(physics.transformer, _keys(self.estimates_), fit.variant))
+        unit = physics.transformer
+        self.model_ = physics.for_transformer(with_values(unit, _keys(self.estimates_, unit), fit.variant))
         return self
 
 
@@ -123,9 +125,9 @@ def _estimate(unknown: Unknown, value: float, half_width: float | None, nameplat
     return Estimate(rounded, low, high, nameplate, "fitted" if _is_sharp(unknown, value, half_width) else "loose")
 
 
-def _keys(estimates: dict[str, Estimate]) -> dict[str, float]:
-    """Return the keys to set: the fitted ones, and those whose defaults would move with the rise."""
-    keys = [key for key, one in estimates.items() if one.status != "unidentified"]
+def _keys(estimates: dict[str, Estimate], transformer: Transformer) -> dict[str, float]:
+    """Return the keys to set: the fitted ones, and those whose defaults would not give the run that was fitted."""
+    keys = [key for key, one in estimates.items() if one.status != "unidentified" or transformer.fan_stage]
     if "top_oil_rise_k" in keys:
         keys += ["hot_spot_gradient_k", "oil_time_constant_min"]
     return {key: estimates[key].value for key in keys}

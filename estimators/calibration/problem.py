@@ -13,7 +13,7 @@ from estimators.numerics import evenly
 from estimators.readings import Target, label, readings_c, robust_sd
 from synth.arrays import Bools, Floats
 from synth.errors import InputError
-from synth.history import History
+from synth.history import History, run_history
 from synth.thermal.protocol import ThermalModel
 
 MIN_READINGS = 24
@@ -58,7 +58,10 @@ class Problem:
 
     def errors_k(self, values: Mapping[str, float], variant: str | None) -> Floats:
         model = self._physics.for_transformer(with_values(self._physics.transformer, values, variant))
-        run = model.simulate(self._history.load_pu, self._history.ambient_c, self._step_min)
+        if model.transformer.fan_stage:
+            run = run_history(model, self._history)
+        else:
+            run = model.simulate(self._history.load_pu, self._history.ambient_c, self._step_min)
         assert run.top_oil_c is not None
         return np.concatenate(
             [

@@ -49,6 +49,8 @@ def check_calibratable(name: str) -> None:
 
 def unknowns_of(physics: ThermalModel) -> tuple[Unknown, ...]:
     check_calibratable(physics.name)
+    if physics.name == "iec" and physics.transformer.options.method == "difference":
+        raise InputError("method = 'difference' cannot be calibrated, as it limits the time constants. Use 'exact'.")
     return UNKNOWNS[physics.name]
 
 
