@@ -2,6 +2,7 @@ from .anfis import ANFISRegressor
 from .calibration.calibrator import ThermalCalibrator
 from .forecasting.forecaster import SeriesForecaster
 from .kalman import KalmanFusion
+from .lifetime import LifetimeEstimator
 from .measured import MeasuredSurrogate
 from .mlp import PerceptronRegressor
 from .monitor import KalmanMonitor
@@ -13,6 +14,7 @@ __all__ = [
     "ANFISRegressor",
     "KalmanFusion",
     "KalmanMonitor",
+    "LifetimeEstimator",
     "MeasuredSurrogate",
     "OWAFusion",
     "PerceptronRegressor",

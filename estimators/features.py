@@ -7,7 +7,7 @@ import numpy as np
 
 from synth.arrays import Bools, Floats
 from synth.history import History
-from synth.thermal.lag import delayed, lag
+from synth.thermal.lag import lag
 
 # Heating goes as a power of the load between 1 and 2, so a mix of the load and its square can follow it. The floor
 # stands for the no-load loss, and keeps the slope in squared load finite at zero. Saved models depend on its value.
@@ -44,17 +44,6 @@ class HistoryFeatures:
             for column, (drive, lag_min) in enumerate(self._drives(load_pu, ambient_c), start=1)
         )
         return np.moveaxis(np.stack([ambient_c, *averages]), 0, -1)
-
-    def weighted_within(
-        self, weights: Floats, load_pu: Floats, ambient_c: Floats, step_min: Floats, start: Floats, shares: Floats
-    ) -> Floats:
-        """Return the weighted sum of the features `(shares, ..., steps)` once each share of each step has passed."""
-        elapsed_min = shares.reshape(-1, *[1] * load_pu.ndim) * step_min
-        total = np.broadcast_to(weights[0] * ambient_c, (len(shares), *load_pu.shape)).copy()
-        for column, (drive, lag_min) in enumerate(self._drives(load_pu, ambient_c), start=1):
-            before = delayed(lag(drive, step_min, lag_min, start[..., column]), start[..., column])
-            total += weights[column] * drive + weights[column] * np.exp(-elapsed_min / lag_min) * (before - drive)
-        return total
 
     def of_history(self, history: History, rows: Bools) -> Floats:
         """Return the features of the chosen rows. The other rows still count as their past."""

@@ -24,6 +24,7 @@ from synth.transformer import Transformer
 
 LOAD_LAGS_MIN = (3, 7, 18, 50, 110, 220, 380, 600)
 AMBIENT_LAGS_MIN = (50, 110, 220, 380, 600)
+ROWS_PER_BLOCK = 250_000  # a scheduler's batch of nudged loads would otherwise take gigabytes of features
 ROWS_PER_PREDICTION = 8192  # keeps a regressor's temporaries small
 
 
@@ -108,6 +109,12 @@ class LearnedModel(BaseEstimator):
 
     def _estimate(self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats) -> tuple[Floats, Floats]:
         """Return the learned series for checked inputs, and the end state."""
+        step_min, series = np.broadcast_to(step_min, load_pu.shape[-1]), np.empty(load_pu.shape)
+        for steps in row_blocks(len(step_min), max(1, ROWS_PER_BLOCK * len(step_min) // load_pu.size)):
+            series[..., steps], state = self._block(load_pu[..., steps], ambient_c[..., steps], step_min[steps], state)
+        return series, state
+
+    def _block(self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats) -> tuple[Floats, Floats]:
         start, filter_state = np.split(state, [len(self.trend_weights_)], axis=-1)
         features = self._features.run(load_pu, ambient_c, step_min, start)
         if self._filters:

@@ -17,9 +17,11 @@ from synth.arrays import Floats
 from synth.thermal.protocol import ThermalModel, ThermalRun, checked_inputs, starting_state
 
 TREND_PENALTY = 1e-9  # only enough to share weight between averages that the data cannot tell apart
-# Radau's four-point quadrature, whose last point is the step's end.
-STEP_SHARES = np.array([0.088587959513, 0.409466864441, 0.787659461761, 1.0])
-STEP_WEIGHTS = np.array([0.220462211177, 0.388193468843, 0.328844319980, 0.0625])
+AT_THE_END = np.ones(1), np.ones(1)
+THROUGHOUT = (  # Radau's four points, for Annex G, which sums its ageing within a step
+    np.diff([0.0, 0.088587959513, 0.409466864441, 0.787659461761, 1.0]),
+    np.array([0.220462211177, 0.388193468843, 0.328844319980, 0.0625]),
+)
 
 
 class ThermalSurrogate(LearnedModel):
@@ -91,19 +93,18 @@ class ThermalSurrogate(LearnedModel):
         load, ambient, steps = checked_inputs(load_pu, ambient_c, step_min)
         start = starting_state(self, state, load, ambient)
         self._check_state(start, self._state_size)
-        hot_spot_c, end = self._estimate(load, ambient, steps, start)
+        parts, weights = self._quadrature()
+        part_min = np.outer(np.broadcast_to(steps, load.shape[-1]), parts).ravel()
+        course_c, end = self._estimate(load.repeat(len(parts), -1), ambient.repeat(len(parts), -1), part_min, start)
+        course_c = course_c.reshape(*load.shape, len(parts))
+        hot_spot_c = course_c[..., -1]
         return ThermalRun(
             hot_spot_c=hot_spot_c,
-            aged_h=self._mean_ageing_rate(hot_spot_c, load, ambient, steps, start) * (steps / 60),
+            aged_h=ageing_rate(course_c, self.ageing_law) @ weights * (steps / 60),
             state=end,
             warnings=(*self._unit_warnings, *range_warnings(self.trained_range_, load, ambient, steps, hot_spot_c)),
         )
 
-    def _mean_ageing_rate(
-        self, hot_spot_c: Floats, load_pu: Floats, ambient_c: Floats, step_min: Floats, start: Floats
-    ) -> Floats:
-        """Age as the physics does: at each step's end, or, for Annex G, along the trend's course through the step."""
-        if getattr(self.physics, "own_step_min", None) is None:
-            return ageing_rate(hot_spot_c, self.ageing_law)
-        trend_c = self._features.weighted_within(self.trend_weights_, load_pu, ambient_c, step_min, start, STEP_SHARES)
-        return np.tensordot(STEP_WEIGHTS, ageing_rate(hot_spot_c + trend_c - trend_c[-1], self.ageing_law), axes=1)
+    def _quadrature(self) -> tuple[Floats, Floats]:
+        """Return the parts of a step, and the weight of the ageing rate at each one's end, that the physics implies."""
+        return AT_THE_END if getattr(self.physics, "own_step_min", None) is None else THROUGHOUT
