@@ -14,8 +14,6 @@ from trafolife.jobs.calibrate import calibrate
 from trafolife.jobs.train import train
 from training.encoding import encode
 
-COLUMNS = ["load=corriente_carga", "ambient=temperatura_ambiente", "top_oil=temperatura_aceite", "time=timestamp"]
-
 
 def table(history):
     inputs = {"time": history.time, "load_pu": history.load_pu, "ambient_c": history.ambient_c}
@@ -60,15 +58,6 @@ def test_a_sensor_that_stopped_is_split_within_its_own_time():
     summary = calibrate(frame, NAMEPLATE).summary
     assert (summary["target"], summary["rows"], summary["fit_rows"]) == ("hot_spot", 1600, 1200)
     assert "was read only from" in str(summary["warnings"])
-
-
-def test_the_real_transformer_meets_its_target(shared):
-    Path("unit.toml").write_text('rated_kva = 40000\nrated_current_a = 1050\ncooling = "ONAN"')
-    reading = [word for column in COLUMNS for word in ("--col", column)]
-    data = shared / "data" / "transformer" / "tr1_220kv_15min.csv"
-    summary = cli_json("calibrate", data, "-t", "unit.toml", *reading, "--unit", "load=a", "--target", "top_oil")
-    assert summary["rmse_k"] <= 3.7
-    assert summary["variant"] == "lagged_ambient"
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,20 @@ def test_scores_match_a_hand_calculation():
     # Of 200 h, the losses are 1, 2, 4 % against 1, 2, 3 %: squared errors sum to 1, squared deviations to 2.
     scores = score(run([100, 107, 124], [2, 4, 8]), run([100, 110, 120], [2, 4, 6]), normal_life_h=200)
     assert scores == pytest.approx(
-        {"r2": 0.5, "mse": 1 / 3, "rmse_k": (25 / 3) ** 0.5, "max_error_k": 4, "total_error_pct": 100 / 6}
+        {
+            "r2": 0.5,
+            "mse": 1 / 3,
+            "rmse_k": (25 / 3) ** 0.5,
+            "bias_k": 1 / 3,
+            "max_error_k": 4,
+            "total_error_pct": 100 / 6,
+        }
     )
+
+
+def test_rows_without_a_reference_do_not_count():
+    whole = score(run([100, 0, 107, 124], [2, 99, 4, 8]), run([100, np.nan, 110, 120], [2, np.nan, 4, 6]), 200)
+    assert whole == score(run([100, 107, 124], [2, 4, 8]), run([100, 110, 120], [2, 4, 6]), 200)
 
 
 def test_r2_of_a_constant_loss_is_undefined():
