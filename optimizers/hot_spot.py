@@ -59,8 +59,7 @@ def add_hot_spot(program: Program, load_pu: Expr, conditions: Conditions) -> Hot
 def is_convex(model: Clause7) -> bool:
     """Return whether the hot spot is a convex function of the loads, so that tangents bound it from below."""
     parameters = model.parameters
-    fixed_lags = not model.transformer.options.correct_oil_time_constant
-    return fixed_lags and parameters.oil_exponent >= 0.5 and parameters.gradient_exponent >= 1
+    return model.has_fixed_lags and parameters.oil_exponent >= 0.5 and parameters.gradient_exponent >= 1
 
 
 @dataclass(frozen=True)

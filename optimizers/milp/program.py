@@ -134,6 +134,10 @@ class Program:
     def equal(self, left: Expr, right: Expr | ArrayLike, rule: Rule | None = None) -> Constraint:
         return self.require(left - right, 0.0, 0.0, rule)
 
+    def is_soft(self, owner: str, key: str) -> bool:
+        """Return whether a rule may be missed, for an asset that must then be built otherwise."""
+        return False
+
     def remove(self, constraint: Constraint) -> None:
         position = self.constraints.index(constraint)
         first = sum(len(earlier.expr) for earlier in self.constraints[:position])

@@ -71,9 +71,7 @@ def search(
             state.break_ties()
     found = state.found()
     if found is None and state.timed_out:
-        raise InfeasibleError(
-            f"No valid plan was found within {time_limit_s:g} s. Allow more time, or use fewer steps."
-        )
+        raise InfeasibleError("Time ran out before any valid plan was found. Allow more time, or use fewer steps.")
     return found
 
 

@@ -24,6 +24,10 @@ class Grid(Schema):
     power_factor: Annotated[float, Field(gt=0, le=1)] = 1.0
     max_hot_spot_c: float | None = None
 
+    def limits(self) -> dict[tuple[str, str], float]:
+        """Return the limits that are set, by owner and key."""
+        return {(GRID, key): limit for key, limit in self if key != "power_factor" and limit is not None}
+
     def add_limits(self, program: Program, grid_kw: Expr, horizon: Horizon, before_kw: float | None) -> None:
         """Add the limits on power. The ramp into the first step counts only where `before_kw` is known."""
         steps = np.arange(len(horizon))
@@ -33,9 +37,9 @@ class Grid(Schema):
             program.at_most(-grid_kw, self.export_limit_kw, Rule(GRID, "export_limit_kw", "kW", steps))
         if self.ramp_limit_kw_per_h is not None:
             steps = steps[1:] if before_kw is None else steps
-            limit_kw = self.ramp_limit_kw_per_h * horizon.step_h[steps]
-            change_kw = (grid_kw - grid_kw.delayed(before_kw or 0.0))[steps]
-            program.require(change_kw, -limit_kw, limit_kw, Rule(GRID, "ramp_limit_kw_per_h", "kW", steps))
+            change_kw_per_h = ((grid_kw - grid_kw.delayed(before_kw or 0.0)) / horizon.step_h)[steps]
+            for way in (change_kw_per_h, -change_kw_per_h):
+                program.at_most(way, self.ramp_limit_kw_per_h, Rule(GRID, "ramp_limit_kw_per_h", "kW/h", steps))
 
     def check(self, grid_kw: Floats, hot_spot_c: Floats, horizon: Horizon, before_kw: float | None) -> list[Violation]:
         size_kw = max(float(np.abs(grid_kw).max()), float(np.abs(horizon.fixed_kw).max()), 1.0)

@@ -1,7 +1,8 @@
 """The steps of a plan, and the series that hold over them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -22,6 +23,8 @@ class Horizon:
     time: pd.DatetimeIndex
     step_h: Floats
     columns: Mapping[str, Floats]
+    into_day_h: float = 0.0
+    """How long after the start of its day the first step starts, where `days` cut this from uneven steps."""
 
     @classmethod
     def from_frame(cls, series: pd.DataFrame) -> Self:
@@ -55,6 +58,12 @@ class Horizon:
     def __getitem__(self, steps: slice) -> Self:
         columns = {name: values[steps] for name, values in self.columns.items()}
         return type(self)(self.time[steps], self.step_h[steps], columns)
+
+    def days(self, first: int, last: int) -> Self:
+        """Return the steps between two of `day_edges`, whose days begin at the same clock time as here."""
+        begin, end = self.day_edges[[first, last]]
+        into_day_h = self.clock_h[begin] - self.clock_h[0] + self.into_day_h - 24 * self.day[begin]
+        return replace(self[begin:end], into_day_h=max(into_day_h, 0.0))
 
     def column(self, name: str) -> Floats:
         """Return a column that must be there, with a number in every row."""
@@ -96,14 +105,19 @@ class Horizon:
     def step_mwh_per_kw(self) -> Floats:
         return self.step_h / 1000
 
-    @property
+    @cached_property
     def clock_h(self) -> Floats:
         """Each step's start on the local clock, in hours from the midnight before the first."""
         local = self.time.tz_localize(None)
         return np.asarray((local - local[0].normalize()) / HOUR, dtype=float)
 
-    @property
+    @cached_property
     def day(self) -> Ints:
         """Each step's day, from 0. A day runs from the first row's clock time to the same clock time."""
-        clock_h = self.clock_h
-        return np.maximum.accumulate(np.floor((clock_h - clock_h[0]) / 24 + 1e-9).astype(np.intp))
+        elapsed_h = self.clock_h - self.clock_h[0] + self.into_day_h
+        return np.maximum.accumulate(np.floor(elapsed_h / 24 + 1e-9).astype(np.intp))
+
+    @cached_property
+    def day_edges(self) -> Ints:
+        """The first step of each day that has any, and then the number of steps."""
+        return np.append(np.unique(self.day, return_index=True)[1], len(self))

@@ -1,34 +1,115 @@
-"""Why a site has no plan."""
+"""Why a site has no plan: which asset, when, and by how much."""
 
-from optimizers.milp.program import Program
-from optimizers.site.grid import GRID
-from optimizers.site.replay import uncontrolled
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from optimizers.milp.elastic import Key
+from optimizers.site.assets.base import END_KEYS, Violation
+from optimizers.site.grid import GRID, Grid
+from optimizers.site.horizon import Horizon
+from optimizers.site.leeway import Effort, Leeway, demand_weights, least_miss, limit_weights
 from optimizers.site.site import Site
+from optimizers.site.window import is_recovery, starts_outside
 from synth.errors import InfeasibleError
 from synth.thermal.protocol import ThermalModel
 
+BEST_EFFORT = "--best-effort serves what it can."
 
-def explain(site: Site, model: ThermalModel, time_limit_s: float) -> InfeasibleError:
-    """Blame the first asset that cannot keep its rules even on its own, else the limits of the connection."""
-    broken = uncontrolled(site, model).violations
+
+def check_reachable(site: Site) -> None:
+    """Refuse at once a demand that charging at full power from the start would not meet."""
     for asset in site.assets:
-        own = [violation for violation in broken if violation.owner == asset.name]
-        program = Program()
-        asset.add_to(program, site.horizon, site.state_of(asset))
-        try:
-            is_possible = not own or program.solve(time_limit_s=time_limit_s) is not None
-        except TimeoutError:
-            continue
-        if not is_possible:
-            return InfeasibleError(
-                f"No plan exists: {asset.name!r} cannot keep its own rules, whatever the rest does. With no plan, "
-                f"{own[0].describe(site.horizon)}. Ask less of it, or give it more power or time.",
-                asset=asset.name,
-            )
-    limits = site.grid.model_dump(exclude={"power_factor"}, exclude_none=True)
-    if not limits:
-        return InfeasibleError("No plan passed the exact replay. Check the case for numbers in the wrong unit.")
-    listed = ", ".join(f"{key} = {value:g}" for key, value in limits.items())
-    return InfeasibleError(
-        f"No plan was found that serves every asset within the limits of [grid] ({listed}). Ease a limit.", asset=GRID
+        if asset.early_is_enough:
+            state = site.state_of(asset)
+            operation = asset.replay(asset.uncontrolled(site.horizon, state), site.horizon, state)
+            if short := [each for each in operation.violations if each.key in asset.demands_kwh()]:
+                raise _on_its_own(short, site.horizon)
+
+
+def explain(site: Site, model: ThermalModel, time_limit_s: float, *, goes_on: bool = False) -> InfeasibleError:
+    """Find the conflict by relaxing rules: each asset alone, then the limits alone, then the two together."""
+    effort = Effort(time_limit_s, patience_s=time_limit_s / 2)
+    error = None
+    with suppress(InfeasibleError):  # time ran out
+        error = _blame_an_asset(site, model, effort, goes_on) or _blame_the_limits(site, model, effort, goes_on)
+    limits = ", ".join(f"{key} = {value:g}" for (_, key), value in site.grid.limits().items())
+    if error is None and limits:
+        return InfeasibleError(f"No plan was found within the limits of [grid] ({limits}). Ease one.", asset=GRID)
+    return error or InfeasibleError(
+        "No plan passed the exact replay. Check the case for numbers in the wrong unit, and ease any minimum power "
+        "or time."
     )
+
+
+def _blame_an_asset(site: Site, model: ThermalModel, effort: Effort, goes_on: bool) -> InfeasibleError | None:
+    for asset in site.assets:
+        alone = replace(site, assets=[asset], grid=Grid())
+        if (demands := demand_weights(alone)) and (
+            miss := least_miss(alone, model, demands, effort, free=starts_outside(alone, model))
+        ):
+            short = _of(miss.plan.violations, list(demands), goes_on)
+            if short and not miss.timed_out:
+                return _on_its_own(short, site.horizon)
+    return None
+
+
+def _blame_the_limits(site: Site, model: ThermalModel, effort: Effort, goes_on: bool) -> InfeasibleError | None:
+    outside, demands, horizon = list(starts_outside(site, model)), demand_weights(site), site.horizon
+    limits = list(dict.fromkeys([*site.grid.limits(), *outside]))
+    if (excess := least_miss(site, model, limit_weights(site, limits), effort, free=demands)) is None:
+        return None
+    lasting = [key for key in limits if key not in outside or not is_recovery(excess.plan, [key])]
+    if past := _of(excess.plan.violations, lasting, goes_on):
+        return InfeasibleError(
+            f"Even with no demand served, {first_of(past, horizon)}. Ease that limit, or give the site more means "
+            "to keep it. --best-effort passes it by the least.",
+            asset=past[0].owner,
+        )
+    miss = least_miss(site, model, demands, effort, within=Leeway(excess.by_step))
+    if miss is None or not (short := _of(miss.plan.violations, list(demands), goes_on)):
+        return None
+    free = [*outside, *(demand_weights(site, ends_only=True) if goes_on else ())]
+    remedies = [words for key in site.grid.limits() if (words := _easing(site, model, key, effort, free))]
+    remedy = f"All could be served with {' or with '.join(remedies)}." if remedies else "Ease the limits."
+    return InfeasibleError(
+        f"Within the limits of [grid], {first_of(short, horizon)}. {remedy} {BEST_EFFORT}", asset=short[0].owner
+    )
+
+
+def _easing(site: Site, model: ThermalModel, key: Key, effort: Effort, free: Sequence[Key]) -> str | None:
+    """Return the least value of one limit at which every demand can be met, if that limit alone stands in the way."""
+    with suppress(InfeasibleError):
+        weights, others = {key: np.ones(len(site.horizon))}, [each for each in free if each != key]
+        miss = least_miss(site, model, weights, effort, free=others, at_peak=True)
+        if miss is not None and key in miss.by_step:
+            limit = site.grid.limits()[key]
+            return (
+                f"{key[1]} = {np.ceil(10 * (limit + miss.by_step[key].max()) - 1e-4) / 10:.10g} in place of {limit:g}"
+            )
+    return None
+
+
+def _of(broken: Sequence[Violation], keys: Sequence[Key], goes_on: bool) -> list[Violation]:
+    chosen = (each for each in broken if (each.owner, each.key) in keys and not (goes_on and each.key in END_KEYS))
+    return sorted(chosen, key=lambda each: each.step)
+
+
+def _on_its_own(short: Sequence[Violation], horizon: Horizon) -> InfeasibleError:
+    return InfeasibleError(
+        f"{first_of(short, horizon)}, whatever the rest of the site does. Ask less of it, or give it more power or "
+        f"time. {BEST_EFFORT}",
+        asset=short[0].owner,
+    )
+
+
+def first_of(broken: Sequence[Violation], horizon: Horizon) -> str:
+    first = min(broken, key=lambda each: each.step)
+    alike = [each.amount for each in broken if (each.owner, each.key) == (first.owner, first.key)]
+    if len(alike) == 1:
+        return first.describe(horizon)
+    extent = f"{sum(alike):,.10g} batteries" if first.unit == "batteries" else f"{sum(alike):,.1f} kWh"
+    extent = f"{extent} in all" if first.is_unserved else f"by up to {max(alike):,.1f} {first.unit}"
+    return f"{first.describe(horizon)}, the first of {len(alike):,} times ({extent})"

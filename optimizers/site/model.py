@@ -31,7 +31,7 @@ class SiteBlock:
         plan = self.plan(solution)
         if plan.violations:
             return None
-        return plan, plan.total_cost if self.prices_ageing else plan.operating_cost
+        return plan, plan.objective(self.prices_ageing)
 
 
 def add_site(program: Program, site: Site, model: ThermalModel, *, price_ageing: bool = True) -> SiteBlock:
@@ -45,7 +45,7 @@ def add_site(program: Program, site: Site, model: ThermalModel, *, price_ageing:
 
     load_pu = grid_kw / site.rated_kw
     if price_ageing and (cost_per_aged_h := site.transformer.cost_per_aged_h()) > 0:
-        AgeingCost(program, load_pu, site.conditions(model), cost_per_aged_h)
+        AgeingCost(program, Expr.join(load_pu, site.after_pu), site.conditions(model, and_after=True), cost_per_aged_h)
     if grid.max_hot_spot_c is not None:
         HotSpotLimit(program, load_pu, site.conditions(model.physics), grid.max_hot_spot_c)
     return SiteBlock(site, model, price_ageing, assets, grid_kw, operating_cost)

@@ -39,12 +39,27 @@ class Plan:
     @property
     def ageing_cost(self) -> float:
         """Zero for a transformer without a `replacement_cost`."""
+        return self.aged_h * self._cost_per_aged_h
+
+    @property
+    def ageing_cost_after(self) -> float:
+        """Of the hours after the last step, where the site has a `final_load_pu`. It is no part of `total_cost`."""
+        if not len(after_pu := self.site.after_pu):
+            return 0.0
+        run = self.model.physics.simulate(after_pu, self.site.horizon.ambient_c[-1], 60, self.thermal.state)
+        return float(run.aged_h.sum()) * self._cost_per_aged_h
+
+    @property
+    def _cost_per_aged_h(self) -> float:
         transformer = self.site.transformer
-        return self.aged_h * transformer.cost_per_aged_h() if transformer.replacement_cost else 0.0
+        return transformer.cost_per_aged_h() if transformer.replacement_cost else 0.0
 
     @property
     def total_cost(self) -> float:
         return self.operating_cost + self.ageing_cost
+
+    def objective(self, price_ageing: bool) -> float:
+        return self.total_cost + self.ageing_cost_after if price_ageing else self.operating_cost
 
     def estimate(self) -> ThermalRun:
         """Return what the steering model itself makes of the plan."""
@@ -68,7 +83,16 @@ class Plan:
             "aged_h": self.aged_h,
             "max_hot_spot_c": float(self.thermal.hot_spot_c.max()),
             "peak_kw": float(abs(self.grid_kw).max()),
+            **({} if self.site.final_load_pu is None else {"ageing_cost_after": self.ageing_cost_after}),
         }
+
+    def shortfalls(self) -> pd.DataFrame:
+        """Return a row for each rule that the plan misses, with the start of the step in which it does."""
+        broken = sorted(self.violations, key=lambda each: each.step)
+        columns = {"asset": "owner", "rule": "key", "amount": "amount", "unit": "unit", "detail": "detail"}
+        table = pd.DataFrame({name: [getattr(each, key) for each in broken] for name, key in columns.items()})
+        table.insert(0, "time", self.site.horizon.time[[each.step for each in broken]])
+        return table
 
     def series(self) -> pd.DataFrame:
         """Return a row for each step: powers hold over it, temperatures and stored energy are those at its end."""

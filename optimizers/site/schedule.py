@@ -1,24 +1,27 @@
 """The cheapest plan for a site, beside the plans that it is measured against."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
-from optimizers.milp.program import Program
-from optimizers.milp.search import Found, Status, search
-from optimizers.site.infeasible import explain
-from optimizers.site.model import add_site
+from optimizers.milp.search import Found, Status
+from optimizers.site.assets.base import Violation
+from optimizers.site.infeasible import check_reachable, explain, first_of
+from optimizers.site.leeway import Effort
 from optimizers.site.replay import Plan, uncontrolled
+from optimizers.site.rolling import Journal, is_long, roll
 from optimizers.site.site import Site
+from optimizers.site.window import Aim, is_recovery, plan_window, starts_outside
 from synth.errors import InfeasibleError, InputError, Notes
 from synth.thermal.clause7 import Clause7
 from synth.thermal.protocol import ThermalModel
 
 DEFAULT_TIME_LIMIT_S = 60.0
-MAX_STEPS = 3000
 NOTABLE_LOSS = 1e-3
 MAX_PLAUSIBLE_HOT_SPOT_C = 180.0  # the highest limit in IEEE C57.91
+
+Journals = Callable[[Site, Aim], Journal]
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,11 @@ class Schedule:
     notes: Notes
 
     def summary(self) -> dict[str, Any]:
+        unserved = [each for each in self.plan.violations if each.is_unserved]
         return {
             **self.plan.figures(),
+            "unserved_kwh": sum((each.amount for each in unserved if each.unit == "kWh"), 0.0),
+            "unserved_swaps": round(sum(each.amount for each in unserved if each.key == "demand")),
             "status": self.status,
             "gap": self.gap,
             "solve_s": self.solve_s,
@@ -48,33 +54,59 @@ def schedule(
     model: ThermalModel | None = None,
     *,
     ignore_ageing: bool = False,
-    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    best_effort: bool = False,
+    time_limit_s: float | None = None,
+    journals: Journals | None = None,
 ) -> Schedule:
     """Minimise operating cost plus ageing cost, as `model` (Clause 7 by default) sees the ageing.
 
-    Every figure comes from a replay through the assets' rules and ``model.physics``. `time_limit_s` holds for the
-    plan and for the price-only baseline, each. Raises `InfeasibleError` if there is no plan.
+    Every figure comes from a replay through the assets' rules and ``model.physics``. A series of more than two days
+    is planned a day at a time; `journals` may keep those days, so that another call resumes.
+
+    `time_limit_s` holds for the plan and for the price-only baseline, each; the default is 60 s, for each day of a
+    long series. Raises `InfeasibleError` if there is no plan, unless `best_effort` lets it miss as little as it can.
     """
     model = model or Clause7(site.transformer)
     notes = review(site, model, ignore_ageing=ignore_ageing, time_limit_s=time_limit_s)
-    began_s = perf_counter()
-    found = solve(site, model, notes, price_ageing=not ignore_ageing, time_limit_s=time_limit_s)
+    aim, began_s = Aim(model, not ignore_ageing, best_effort), perf_counter()
+    found = _plan(site, aim, notes, time_limit_s, journals)
     solve_s = perf_counter() - began_s
 
-    price_only = found.plan if ignore_ageing else _price_only(found.plan, notes, time_limit_s)
-    if not ignore_ageing and price_only.total_cost < found.cost:
-        if found.gap is None and price_only.total_cost < found.cost - NOTABLE_LOSS * abs(found.cost):
-            notes.warn(f"The plan steered by {model.name} replayed worse than the price-only one, which is given.")
-        found = replace(found, plan=price_only, cost=price_only.total_cost)
+    price_only = found.plan
+    if not ignore_ageing:
+        price_only = _price_only(found.plan, replace(aim, price_ageing=False), notes, time_limit_s, journals)
+        cost = price_only.objective(price_ageing=True)
+        if cost < found.cost and _misses_no_more(price_only, found.plan):
+            if found.gap is None and cost < found.cost - NOTABLE_LOSS * abs(found.cost):
+                notes.warn(f"The plan steered by {model.name} replayed worse than the price-only one, which is given.")
+            found = replace(found, plan=price_only, cost=cost)
     baselines = {"price_only": price_only, "uncontrolled": uncontrolled(site, model)}
+    _note_misses(found.plan, notes)
     note_doubts(found.plan, baselines["uncontrolled"], notes)
     return Schedule(found.plan, baselines, found.status, found.gap, solve_s, notes)
 
 
-def _price_only(priced: Plan, notes: Notes, time_limit_s: float) -> Plan:
+def _plan(site: Site, aim: Aim, notes: Notes, time_limit_s: float | None, journals: Journals | None) -> Found[Plan]:
+    if not is_long(site):
+        limit_s = time_limit_s or DEFAULT_TIME_LIMIT_S
+        return solve(
+            site, aim.model, notes, price_ageing=aim.price_ageing, best_effort=aim.best_effort, time_limit_s=limit_s
+        )
+    if not aim.best_effort:
+        check_reachable(site)
+    found = roll(site, aim, notes, time_limit_s, journals(site, aim) if journals else None)
+    notes.assume("The series is planned a day at a time, each with the next day in view, so no gap is proven.")
+    if found.timed_out:
+        notes.warn(
+            "The search for some days stopped at the time limit. Their plans are valid, but may not be the best."
+        )
+    return found
+
+
+def _price_only(priced: Plan, aim: Aim, notes: Notes, time_limit_s: float | None, journals: Journals | None) -> Plan:
     try:
-        found = solve(priced.site, priced.model, Notes(), price_ageing=False, time_limit_s=time_limit_s)
-    except InfeasibleError:  # time ran out, since `priced` shows that a plan exists
+        found = _plan(priced.site, aim, Notes(), time_limit_s, journals)
+    except InfeasibleError:  # the search fell short, since `priced` shows that a plan exists
         notes.warn("No price-only baseline was found in time, so the plan itself stands in for it.")
         return priced
     if found.status == "time_limit":
@@ -83,21 +115,23 @@ def _price_only(priced: Plan, notes: Notes, time_limit_s: float) -> Plan:
 
 
 def solve(
-    site: Site, model: ThermalModel, notes: Notes, *, price_ageing: bool, time_limit_s: float = DEFAULT_TIME_LIMIT_S
+    site: Site,
+    model: ThermalModel,
+    notes: Notes,
+    *,
+    price_ageing: bool,
+    best_effort: bool = False,
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
 ) -> Found[Plan]:
-    """Return the best valid plan for the site's whole horizon, solved as one program."""
-    if len(site.horizon) > MAX_STEPS:
-        raise InputError(
-            f"The series has {len(site.horizon):,} rows; at most {MAX_STEPS:,} are planned at once. "
-            "Shorten it, or use longer steps."
-        )
-    program = Program()
-    block = add_site(program, site, model, price_ageing=price_ageing)
-    found = search(program, block.audit, time_limit_s=time_limit_s)
+    """Return the best plan for the site's whole horizon, solved as one program.
+
+    It has `violations` only with `best_effort`, or while it recovers from a start outside a limit.
+    """
+    if not best_effort:
+        check_reachable(site)
+    found = plan_window(site, Aim(model, price_ageing, best_effort), Effort(time_limit_s), notes)
     if found is None:
         raise explain(site, model, time_limit_s)
-    if found.status != "optimal":
-        notes.assume(*program.restrictions)
     if found.status == "time_limit":
         notes.warn(
             f"The search stopped at its limit of {time_limit_s:g} s. The plan is valid, but may not be the best."
@@ -105,9 +139,32 @@ def solve(
     return found
 
 
-def review(site: Site, model: ThermalModel, *, ignore_ageing: bool, time_limit_s: float) -> Notes:
+def _misses(plan: Plan) -> dict[tuple[str, str], list[Violation]]:
+    by_rule: dict[tuple[str, str], list[Violation]] = {}
+    for each in plan.violations:
+        by_rule.setdefault((each.owner, each.key), []).append(each)
+    return by_rule
+
+
+def _misses_no_more(plan: Plan, other: Plan) -> bool:
+    ours, theirs = (
+        {key: sum(each.amount for each in broken) for key, broken in _misses(p).items()} for p in (plan, other)
+    )
+    return all(total <= theirs.get(key, 0.0) * (1 + 1e-6) for key, total in ours.items())
+
+
+def _note_misses(plan: Plan, notes: Notes) -> None:
+    horizon, misses = plan.site.horizon, _misses(plan)
+    for key, words in starts_outside(plan.site, plan.model).items():
+        if is_recovery(plan, [key]):
+            words += f" The plan has it back by {horizon.label(len(misses.pop(key, [])) + 1)}."
+        notes.warn(words)
+    notes.warn(*(f"Not met: {first_of(broken, horizon)}." for broken in misses.values()))
+
+
+def review(site: Site, model: ThermalModel, *, ignore_ageing: bool, time_limit_s: float | None) -> Notes:
     """Refuse what cannot be planned, and return what is assumed."""
-    if not time_limit_s > 0:
+    if time_limit_s is not None and not time_limit_s > 0:
         raise InputError(f"The time limit is {time_limit_s:g} s. Give a positive number.")
     notes = Notes()
     notes.assume(*model.physics.assumptions, *model.assumptions)
@@ -116,7 +173,7 @@ def review(site: Site, model: ThermalModel, *, ignore_ageing: bool, time_limit_s
     elif site.transformer.replacement_cost is None:
         notes.warn("The transformer has no replacement_cost, so ageing adds nothing to the costs shown.")
     if site.initial_load_pu is None and not site.start.thermal:
-        load_pu = abs(site.horizon.fixed_kw[0]) / site.rated_kw
+        load_pu = site.start_load_pu
         notes.assume(f"The transformer starts in the steady state of the first row's fixed load, {load_pu:.2f} pu.")
     if "power_factor" not in site.grid.model_fields_set:
         notes.assume("power_factor = 1.")

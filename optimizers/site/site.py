@@ -9,9 +9,12 @@ from optimizers.hot_spot import Conditions
 from optimizers.site.assets.base import Asset, State
 from optimizers.site.grid import GRID, Grid
 from optimizers.site.horizon import Horizon
+from synth.arrays import Floats
 from synth.errors import InputError
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
+
+HOURS_AFTER = 24
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Site:
     grid: Grid = field(default_factory=Grid)
     initial_load_pu: float | None = None
     start: SiteState = field(default_factory=SiteState)
+    final_load_pu: float | None = None
+    """The load expected after the last step. With it, the ageing that the heat left then causes is priced too."""
 
     def __post_init__(self) -> None:
         taken = {GRID: "the connection"}
@@ -52,11 +57,24 @@ class Site:
     def state_of(self, asset: Asset) -> State:
         return self.start.assets.get(asset.name) or asset.initial_state()
 
-    def conditions(self, model: ThermalModel) -> Conditions:
-        horizon = self.horizon
+    @property
+    def start_load_pu(self) -> float:
+        """The load just before the first step."""
+        if self.start.grid_kw is not None:
+            return abs(self.start.grid_kw) / self.rated_kw
+        return abs(self.horizon.fixed_kw[0]) / self.rated_kw if self.initial_load_pu is None else self.initial_load_pu
+
+    @property
+    def after_pu(self) -> Floats:
+        """The load in each of the hours after the last step whose ageing is priced."""
+        return np.empty(0) if self.final_load_pu is None else np.full(HOURS_AFTER, self.final_load_pu)
+
+    def conditions(self, model: ThermalModel, *, and_after: bool = False) -> Conditions:
+        """`and_after` adds the hours of `after_pu`, at the last step's ambient."""
+        horizon, after = self.horizon, (0, len(self.after_pu) * and_after)
         if model.name in self.start.thermal:
             state = np.array(self.start.thermal[model.name], dtype=float)
         else:
-            load_pu = horizon.fixed_kw[0] / self.rated_kw if self.initial_load_pu is None else self.initial_load_pu
-            state = model.steady_state(abs(load_pu), horizon.ambient_c[0])
-        return Conditions(model, horizon.ambient_c, horizon.step_h, state)
+            state = model.steady_state(self.start_load_pu, horizon.ambient_c[0])
+        ambient_c, step_h = np.pad(horizon.ambient_c, after, "edge"), np.pad(horizon.step_h, after, constant_values=1)
+        return Conditions(model, ambient_c, step_h, state)

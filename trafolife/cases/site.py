@@ -29,7 +29,9 @@ ASSET_TABLES = ("generator", "storage", "flexible_load", "swap_station", "ev_fle
 SESSION_ROLES = ("arrival", "departure", "energy", "max_power", "user")
 
 
-class Initial(Schema):
+class Edge(Schema):
+    """The load before the first row, or after the last."""
+
     load_pu: NonNegativeFloat | None = None
 
 
@@ -42,7 +44,8 @@ class SiteCase(Schema):
     scale: dict[str, float] = {}  # noqa: RUF012
     """Factors on columns of the series."""
     transformer: Any
-    initial: Initial = Initial()
+    initial: Edge = Edge()
+    final: Edge = Edge()
     grid: Grid = Grid()
     uncertainty: Uncertainty | None = None
     generator: tuple[Generator, ...] = ()
@@ -89,7 +92,7 @@ def build_site(case: SiteCase, path: Path, reading: ReadOptions | None, notes: N
     except InputError as error:
         raise InputError(f"{case.series.path(path)}: {error}") from None
     try:
-        return Site(horizon, transformer, assets, case.grid, case.initial.load_pu)
+        return Site(horizon, transformer, assets, case.grid, case.initial.load_pu, final_load_pu=case.final.load_pu)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -10,12 +10,14 @@ from optimizers.site.schedule import Schedule
 from synth.arrays import Floats
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Chart, Table
-from trafolife.wording import number, span
+from trafolife.wording import counted, moment, number, span
 
 LABELS = {"price_only": "Price only", "uncontrolled": "Uncontrolled"}
 THIS_PLAN = "This plan"
 MAX_BARS = 200
 MAX_CHARGERS_SHOWN = 60
+MAX_SESSIONS_SHOWN = 100
+MAX_SHORTFALLS_SHOWN = 20
 
 
 def money(cost: float) -> str:
@@ -28,12 +30,24 @@ def headline(found: Schedule) -> str:
         f"Over {span(plan.site.horizon.step_h.sum())} the plan costs {money(plan.total_cost)}, of which "
         f"{money(plan.ageing_cost)} is ageing, and the hot spot peaks at {plan.thermal.hot_spot_c.max():.0f} °C"
     )
+    if plan.violations:
+        return f"{opening}, but {_missed(found)}."
     for name, words in (("price_only", "following prices alone"), ("uncontrolled", "uncontrolled operation")):
         other = found.baselines[name]
         if (saving := other.total_cost - plan.total_cost) >= 0.005:
             hottest_c = other.thermal.hot_spot_c.max()
             return f"{opening}; {words} would cost {money(saving)} more in all and reach {hottest_c:.0f} °C."
     return f"{opening}."
+
+
+def _missed(found: Schedule) -> str:
+    summary, broken = found.summary(), found.plan.violations
+    amounts = [f"{number(summary['unserved_kwh'])} kWh"] if summary["unserved_kwh"] else []
+    amounts += [counted(summary["unserved_swaps"], "swap")] if summary["unserved_swaps"] else []
+    parts = [f"leaves {' and '.join(amounts)} unserved"] if amounts else []
+    if keys := [each.key for each in broken if not each.is_unserved or each.key == "full_at_end"]:
+        parts.append(f"does not always keep {' or '.join(dict.fromkeys(keys))}")
+    return f"it {' and '.join(parts)}"
 
 
 def facts(found: Schedule) -> dict[str, str]:
@@ -67,6 +81,8 @@ def overview(found: Schedule) -> pd.DataFrame:
 def blocks(found: Schedule) -> Iterator[Block]:
     plan, plans = found.plan, _plans(found)
     site, horizon = plan.site, plan.site.horizon
+    if plan.violations:
+        yield _shortfalls(plan)
     yield _hot_spot(found)
     limits = {"Rating": site.rated_kw}
     if site.grid.import_limit_kw is not None:
@@ -86,6 +102,7 @@ def blocks(found: Schedule) -> Iterator[Block]:
     if stored_kwh:
         yield charts.lines("Stored energy", edges(plan)[1:], stored_kwh, "kWh")
     yield from _chargers(plan)
+    yield from _vehicles(plan)
 
 
 def _plans(found: Schedule) -> dict[str, Plan]:
@@ -95,7 +112,7 @@ def _plans(found: Schedule) -> dict[str, Plan]:
 def edges(plan: Plan) -> pd.DatetimeIndex:
     """Return each step's start, and the end of the last."""
     horizon = plan.site.horizon
-    return horizon.time.append(horizon.time[-1:] + pd.Timedelta(hours=horizon.step_h[-1]))
+    return horizon.time.append(pd.DatetimeIndex([horizon.end]))
 
 
 def held(title: str, plan: Plan, series: dict[str, Floats], unit: str, limits: dict[str, float] | None = None) -> Chart:
@@ -149,3 +166,34 @@ def _chargers(plan: Plan) -> Iterator[Chart]:
             note += f" One charger in {every} is shown." if every > 1 else ""
             title = f"Batteries of {name}"
             yield charts.heatmap(title, stored_kwh.iloc[::every], "kWh", x_label="", y_label="Charger", note=note)
+
+
+def _vehicles(plan: Plan) -> Iterator[Chart]:
+    if len(plan.grid_kw) > MAX_BARS:
+        return
+    for name, operation in plan.operations.items():
+        if "sessions" in operation.tables and len(table := operation.tables["sessions"]()):
+            place = table["session"].ne(table["session"].shift()).cumsum()
+            power_kw = table.assign(place=place).pivot(index="place", columns="time", values="power_kw")
+            every = -(-len(power_kw) // MAX_SESSIONS_SHOWN)
+            note = "Blank where a vehicle is away." + (f" One session in {every} is shown." if every > 1 else "")
+            shown = power_kw.reindex(columns=plan.site.horizon.time).iloc[::every]
+            yield charts.heatmap(
+                f"Sessions of {name}", shown, "kW", x_label="", y_label="In order of arrival", note=note
+            )
+
+
+def _shortfalls(plan: Plan) -> Table:
+    table = plan.shortfalls()
+    rows = [
+        {
+            "Step": moment(row.time),
+            "Asset": row.asset,
+            "Rule": row.rule,
+            "Missed by": f"{number(row.amount)} {row.unit}",
+            "Detail": row.detail,
+        }
+        for row in table.head(MAX_SHORTFALLS_SHOWN).itertuples()
+    ]
+    note = f"The first {len(rows)} of {len(table):,}; shortfalls.csv has them all." if len(rows) < len(table) else ""
+    return Table("What the plan misses", pd.DataFrame(rows), note)

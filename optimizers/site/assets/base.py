@@ -14,7 +14,7 @@ from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
 from optimizers.site.horizon import Horizon
 from synth.arrays import Floats
-from synth.errors import Notes
+from synth.errors import InputError, Notes
 from synth.schema import Schema
 
 Efficiency = Annotated[float, Field(gt=0, le=1)]
@@ -25,6 +25,10 @@ State = Mapping[str, Any]
 Decision = Floats
 """All that is decided for an asset. The last axis is the step, so decisions can be cut and joined in time."""
 
+SHARE = "share of energy_kwh"
+"""The rule for a session or a day that goes on after the last step."""
+END_KEYS = ("final_kwh", "full_at_end", SHARE)
+"""The demands that hold wherever the horizon ends."""
 FLOORS = ("min_", "energy_", "final_", "full_", "demand", "share")  # how the keys that ask for a least amount begin
 MAX_NAME_LENGTH = 80
 RELATIVE_TOLERANCE = 1e-5  # of an asset's size: the solver's own tolerance on a binary is 1e-6
@@ -41,11 +45,18 @@ class Violation:
     unit: str
     detail: str = ""
 
+    @property
+    def is_unserved(self) -> bool:
+        """Whether a demand was missed, as opposed to a limit."""
+        return self.key in ("energy_kwh", "demand", *END_KEYS)
+
     def describe(self, horizon: Horizon) -> str:
         amount = f"{self.amount:,.0f}" if self.amount >= 1000 else f"{self.amount:.4g}"
         unit = "battery" if (amount, self.unit) == ("1", "batteries") else self.unit
         relation = "short of" if self.key.startswith(FLOORS) else "past"
-        words = f"{self.owner!r} is {amount} {unit} {relation} its {self.key} at {horizon.label(self.step)}"
+        # Swaps happen as a step starts and powers hold over it; energies and temperatures are those at its end.
+        at_end = self.unit in ("kWh", "K") or self.key in END_KEYS
+        words = f"{self.owner!r} is {amount} {unit} {relation} its {self.key} at {horizon.label(self.step + at_end)}"
         return f"{words} ({self.detail})" if self.detail else words
 
 
@@ -93,6 +104,8 @@ class Asset(Schema):
 
     table: ClassVar[str]
     """The name of its tables in a case file."""
+    early_is_enough: ClassVar[bool] = False
+    """Whether its uncontrolled operation meets its demands whenever any plan could."""
 
     name: str
 
@@ -106,6 +119,18 @@ class Asset(Schema):
     def columns(self) -> tuple[str, ...]:
         """Return the columns of the series that the asset reads."""
         return ()
+
+    def demands_kwh(self) -> Mapping[str, float]:
+        """Return the keys of the rules that ask for a service, each with the energy that a unit of it stands for."""
+        return {}
+
+    def starts_outside(self, state: State) -> Mapping[str, str]:
+        """Return the keys of the limits that it is past in this state, each with words that follow "starts"."""
+        return {}
+
+    def adopt(self, state: State, horizon: Horizon, notes: Notes) -> State:
+        """Return another run's end state, which has the keys of `initial_state`, made fit to start from."""
+        return state
 
     def review(self, horizon: Horizon, notes: Notes) -> None:
         """Raise `InputError` if the asset does not fit the series, and note what is assumed."""
@@ -128,6 +153,14 @@ class Asset(Schema):
     def _check_order(self, low: str, high: str) -> None:
         if getattr(self, low) > getattr(self, high):
             raise ValueError(f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g}). Change one")
+
+    def _check_carried(self, key: str, values: ArrayLike, low: float, high: float) -> None:
+        carried, slack = np.atleast_1d(values), RELATIVE_TOLERANCE * high
+        if (wrong := (carried < low - slack) | (carried > high + slack)).any():
+            raise InputError(
+                f"{self.name!r} carries {key} = {carried[wrong][0]:g}, where the case allows {low:g} to {high:g}. "
+                "Use the state of a run with the same assets."
+            )
 
     def _note_defaults(self, notes: Notes, *keys: str) -> None:
         notes.assume(

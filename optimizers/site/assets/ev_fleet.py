@@ -1,5 +1,6 @@
 """Electric vehicles that each need an energy between their arrival and their departure."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Self
 
@@ -11,6 +12,7 @@ from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Rule, Solution
 from optimizers.site.assets.base import (
     RELATIVE_TOLERANCE,
+    SHARE,
     Asset,
     Block,
     Decision,
@@ -26,8 +28,6 @@ from optimizers.site.horizon import Horizon
 from synth.arrays import Bools, Floats
 from synth.errors import InputError, Notes
 
-SHARE = "share of energy_kwh"
-"""The rule for a session that goes on after the last step."""
 MAX_CELLS = 1_000_000
 
 
@@ -39,6 +39,7 @@ class EVFleet(Asset):
     """
 
     table = "ev_fleet"
+    early_is_enough = True
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     sessions: pd.DataFrame
@@ -79,6 +80,9 @@ class EVFleet(Asset):
         if self.borrow_kwh and not self.discharge:
             raise ValueError("borrow_kwh has no effect without discharge = true. Add that, or remove it")
         return self
+
+    def demands_kwh(self) -> Mapping[str, float]:
+        return {"energy_kwh": 1.0, SHARE: 1.0}
 
     def review(self, horizon: Horizon, notes: Notes) -> None:
         arrival, name = self.sessions["arrival"], self.name

@@ -2,13 +2,14 @@
 
 import datetime
 import re
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from optimizers.milp.program import Program, Rule
-from optimizers.site.assets.base import Asset, Block, Decision, Operation, State, violations
+from optimizers.site.assets.base import SHARE, Asset, Block, Decision, Operation, State, violations
 from optimizers.site.assets.spells import (
     LONG_AGO_H,
     TIME_TOLERANCE_H,
@@ -16,10 +17,11 @@ from optimizers.site.assets.spells import (
     is_running,
     outside_band_kw,
     read_power_kw,
+    rounded_up_h,
     spells,
 )
 from optimizers.site.horizon import Horizon
-from synth.arrays import Floats, Ints
+from synth.arrays import Bools, Floats, Ints
 from synth.errors import Notes
 
 
@@ -60,11 +62,24 @@ class FlexibleLoad(Asset):
     def initial_state(self) -> State:
         return {"on": False, "held_h": LONG_AGO_H}
 
+    def demands_kwh(self) -> Mapping[str, float]:
+        return {"energy_kwh": 1.0, SHARE: 1.0}
+
+    def adopt(self, state: State, horizon: Horizon, notes: Notes) -> State:
+        running_h = self._running_h(horizon)
+        owed_h = rounded_up_h(self.min_run_h - state["held_h"], running_h) * state["on"]
+        owed = np.cumsum(running_h) <= owed_h + TIME_TOLERANCE_H
+        if self._share(horizon)[owed].all() and self.min_kw * min(owed_h, 24) <= self._daily_kwh(horizon)[0]:
+            return state
+        notes.warn(f"{self.name}: it cannot finish the run that it starts in, which ends early.")
+        return {**state, "held_h": LONG_AGO_H}
+
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
         share, daily_kwh = self._share(horizon), self._daily_kwh(horizon)
         power_kw = program.variables(len(horizon), 0, self.max_kw * share)
         served_kwh = (power_kw * horizon.step_h).sum_by(horizon.day, len(daily_kwh))
-        program.equal(served_kwh, daily_kwh, Rule(self.name, "energy_kwh", "kWh", _last_steps(horizon)))
+        for key, days in self._days_by_rule(daily_kwh):
+            program.equal(served_kwh[days], daily_kwh[days], Rule(self.name, key, "kWh", _last_steps(horizon)[days]))
         if self.min_kw == 0:  # it may idle while on, so a minimum time binds nothing
             return Block(power_kw, power_kw * 0.0, lambda solution: np.maximum(solution[power_kw], 0.0))
 
@@ -83,15 +98,15 @@ class FlexibleLoad(Asset):
         share, on = self._share(horizon), is_running(decision, self.min_kw)
         ended, lasted_h, held_h = spells(on, self._running_h(horizon), state["on"], state["held_h"])
         under_kw, over_kw = outside_band_kw(decision, self.min_kw * share, self.max_kw * share)
-        missed_kwh = np.zeros(len(horizon))
-        served_kwh = np.bincount(horizon.day, decision * horizon.step_h)
-        np.add.at(missed_kwh, _last_steps(horizon), np.abs(served_kwh - self._daily_kwh(horizon)))
+        daily_kwh, size_kwh = self._daily_kwh(horizon), max(self.energy_kwh, self.max_kw)
+        missed_kwh = np.abs(np.bincount(horizon.day, decision * horizon.step_h) - daily_kwh)
         broken = [
             *violations(self.name, "min_kw", under_kw, "kW", self.max_kw),
             *violations(self.name, "max_kw", np.where(share > 0, over_kw, 0), "kW", self.max_kw),
             *violations(self.name, "window", np.where(share > 0, 0, over_kw), "kW", self.max_kw),
-            *violations(self.name, "energy_kwh", missed_kwh, "kWh", max(self.energy_kwh, self.max_kw)),
         ]
+        for key, days in self._days_by_rule(daily_kwh):
+            broken += violations(self.name, key, np.bincount(_last_steps(horizon), missed_kwh * days), "kWh", size_kwh)
         if self.min_kw > 0:
             broken += violations(self.name, "min_run_h", np.where(ended == 1, self.min_run_h - lasted_h, 0), "h")
         return Operation(decision, 0.0, {"on": bool(on[-1]), "held_h": held_h}, broken)
@@ -127,11 +142,15 @@ class FlexibleLoad(Asset):
         share = self._share(horizon)
         return horizon.step_h * np.where(share > 0, share, 1.0)
 
+    def _days_by_rule(self, daily_kwh: Floats) -> tuple[tuple[str, Bools], ...]:
+        return ("energy_kwh", daily_kwh == self.energy_kwh), (SHARE, daily_kwh != self.energy_kwh)
+
     def _daily_kwh(self, horizon: Horizon) -> Floats:
         """Return each day's need. A last day that is cut short needs its share of the window."""
         day, clock_h = horizon.day, horizon.clock_h
+        first_h = clock_h[0] - horizon.into_day_h
         daily_kwh = np.where(np.bincount(day) > 0, self.energy_kwh, 0.0)
-        if clock_h[-1] + horizon.step_h[-1] - clock_h[0] < 24 * len(daily_kwh) - TIME_TOLERANCE_H:
+        if clock_h[-1] + horizon.step_h[-1] - first_h < 24 * len(daily_kwh) - TIME_TOLERANCE_H:
             open_h = (self._share(horizon) * horizon.step_h)[day == day[-1]].sum()
             daily_kwh[-1] *= min(round(open_h / self._window_h, 9), 1.0)
         return daily_kwh

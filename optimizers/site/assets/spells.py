@@ -51,6 +51,12 @@ class Switch:
         program.at_most(changes.mapped(recent) + carried, held, Rule(owner, key, "steps", steps))
 
 
+def rounded_up_h(owed_h: Floats | float, step_h: Floats) -> Floats:
+    """Return how long a spell that is owed this much at the start goes on, in whole steps."""
+    elapsed_h = np.append(0.0, np.cumsum(step_h))
+    return elapsed_h.take(np.searchsorted(elapsed_h, owed_h - TIME_TOLERANCE_H), mode="clip")
+
+
 def read_power_kw(power_kw: Floats, on: Floats) -> Floats:
     """Return a solved power without the trickle that the solver's tolerance lets through an open switch."""
     return np.where(on > 0.5, np.maximum(power_kw, 0.0), 0.0)

@@ -1,5 +1,6 @@
 """A stationary store of energy (Mahoor, section 2.4)."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
@@ -7,8 +8,18 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Rule, Solution
-from optimizers.site.assets.base import Asset, Block, Decision, Efficiency, Operation, State, at_end, violations
-from optimizers.site.assets.spells import LONG_AGO_H, Switch, read_power_kw, spells
+from optimizers.site.assets.base import (
+    RELATIVE_TOLERANCE,
+    Asset,
+    Block,
+    Decision,
+    Efficiency,
+    Operation,
+    State,
+    at_end,
+    violations,
+)
+from optimizers.site.assets.spells import LONG_AGO_H, Switch, read_power_kw, rounded_up_h, spells
 from optimizers.site.horizon import Horizon
 from synth.errors import Notes
 
@@ -35,7 +46,7 @@ class Storage(Asset):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         self._check_order("min_kw", "max_kw")
-        self._check_order("min_kwh", "initial_kwh")
+        self._check_order("min_kwh", "capacity_kwh")
         self._check_order("initial_kwh", "capacity_kwh")
         if self.final_kwh is not None:
             self._check_order("final_kwh", "capacity_kwh")
@@ -51,6 +62,26 @@ class Storage(Asset):
 
     def initial_state(self) -> State:
         return {"stored_kwh": self.initial_kwh, "direction": 0, "held_h": LONG_AGO_H}
+
+    def demands_kwh(self) -> Mapping[str, float]:
+        return {"final_kwh": 1.0}
+
+    def starts_outside(self, state: State) -> Mapping[str, str]:
+        if state["stored_kwh"] >= self.min_kwh - RELATIVE_TOLERANCE * self.capacity_kwh:
+            return {}
+        return {"min_kwh": f"with {state['stored_kwh']:g} kWh, below min_kwh ({self.min_kwh:g})"}
+
+    def adopt(self, state: State, horizon: Horizon, notes: Notes) -> State:
+        self._check_carried("stored_kwh", state["stored_kwh"], 0, self.capacity_kwh)
+        moved_kwh = self.min_kw * rounded_up_h(self.min_run_h - state["held_h"], horizon.step_h)
+        room_kwh = {
+            1: (self.capacity_kwh - state["stored_kwh"]) / self.charge_efficiency,
+            -1: (state["stored_kwh"] - self.min_kwh) * self.discharge_efficiency,
+        }
+        if moved_kwh <= max(room_kwh.get(state["direction"], np.inf), 0):
+            return state
+        notes.warn(f"{self.name}: it cannot finish the spell that it starts in, which ends early.")
+        return {**state, "held_h": LONG_AGO_H}
 
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
         steps = np.arange(len(horizon))

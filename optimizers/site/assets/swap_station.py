@@ -1,7 +1,8 @@
 """One type of battery in a swap station (Mahoor, chapter 4, whose (4.16) should divide by the efficiency)."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,28 +17,40 @@ from optimizers.site.assets.base import (
     Efficiency,
     Operation,
     State,
+    Violation,
     at_end,
     violations,
 )
-from optimizers.site.assets.swap_cohorts import Battery, Cohorts, Traffic
+from optimizers.site.assets.spells import is_running, outside_band_kw, rounded_up_h
+from optimizers.site.assets.swap_cohorts import Cohorts
+from optimizers.site.assets.swap_traffic import Battery, Group, Traffic
 from optimizers.site.horizon import Horizon
 from synth.arrays import Bools, Floats, Ints
 from synth.errors import InputError, Notes
 
 MAX_BATTERIES = 100_000
+MAX_CHARGER_STEPS = 12_000_000
 
 
 class SwapStation(Asset):
-    """Its decision is `(2, chargers, steps)`: each charger's power, and 1 where its battery leaves as a step starts."""
+    """Its decision is `(2, chargers, steps)`: each charger's power, and 1 where its battery leaves as a step starts.
+
+    Where `each_arrival_kwh` is a list, the mark is the place of the arriving battery among those of its step, from 1.
+    """
 
     table = "swap_station"
+    early_is_enough = True
 
     demand: str
     batteries: Annotated[int, Field(gt=0, le=MAX_BATTERIES)]
     battery_kwh: PositiveFloat
     min_kwh: NonNegativeFloat = 0.0
     arrival_kwh: NonNegativeFloat
+    each_arrival_kwh: Any = None
+    """A list with an energy for each swap, in order, or a column with one for each step."""
     charger_kw: PositiveFloat
+    min_kw: NonNegativeFloat = 0.0
+    min_run_h: NonNegativeFloat = 0.0
     full_at_start: NonNegativeInt
     full_at_end: NonNegativeInt
     charge_efficiency: Efficiency = 1.0
@@ -48,114 +61,208 @@ class SwapStation(Asset):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         self._check_order("min_kwh", "arrival_kwh")
+        self._check_order("min_kw", "charger_kw")
         self._check_order("full_at_start", "batteries")
         self._check_order("full_at_end", "batteries")
         if self.arrival_kwh >= self.battery_kwh:
             raise ValueError(f"arrival_kwh ({self.arrival_kwh:g}) must be below battery_kwh ({self.battery_kwh:g})")
+        if self.min_run_h and not self.min_kw:
+            raise ValueError("min_run_h needs a min_kw above 0, or a trickle would satisfy it. Add one")
+        each = self.each_arrival_kwh
+        is_numbers = isinstance(each, list | tuple) and all(type(kwh) in (int, float, np.float64) for kwh in each)
+        if not (is_numbers or isinstance(each, str | None)):
+            raise ValueError("each_arrival_kwh needs a list of numbers, or a column's name in quotes")
         return self
 
     def columns(self) -> tuple[str, ...]:
-        return (self.demand,)
+        return (self.demand, self.each_arrival_kwh) if isinstance(self.each_arrival_kwh, str) else (self.demand,)
+
+    def demands_kwh(self) -> Mapping[str, float]:
+        return dict.fromkeys(("demand", "full_at_end"), self.battery_kwh - self.arrival_kwh)
 
     def review(self, horizon: Horizon, notes: Notes) -> None:
-        self._swaps(horizon)
+        swaps = self._swaps(horizon)
+        if self.batteries * len(horizon) > MAX_CHARGER_STEPS:
+            raise InputError(
+                f"{self.name!r} has {self.batteries:,} batteries over {len(horizon):,} steps; at most "
+                f"{MAX_CHARGER_STEPS:,} of the two multiplied are planned. Use a shorter series, or longer steps."
+            )
+        if self._is_listed and len(self.each_arrival_kwh) != swaps.sum():
+            raise InputError(
+                f"The series has {swaps.sum():,} swaps for {self.name!r}, but each_arrival_kwh lists "
+                f"{len(self.each_arrival_kwh):,} energies. Give one for each swap."
+            )
+        for step, energies_kwh in enumerate(self._arrivals_kwh(horizon, self.initial_state())):
+            wrong = ~((energies_kwh >= self.min_kwh) & (energies_kwh < self.battery_kwh))
+            if wrong.any():
+                raise InputError(
+                    f"A battery of {self.name!r} arrives with {energies_kwh[wrong][0]:g} kWh at {horizon.label(step)}. "
+                    f"Give at least min_kwh ({self.min_kwh:g}) and less than battery_kwh ({self.battery_kwh:g})."
+                )
         self._note_defaults(notes, "charge_efficiency", *["discharge_efficiency"] * self.discharge)
         if "discharge" not in self.model_fields_set:
             notes.assume(f"{self.name}: discharge = false.")
 
     def initial_state(self) -> State:
         full = np.arange(self.batteries) < self.full_at_start
-        return {"stored_kwh": np.where(full, self.battery_kwh, self.arrival_kwh).tolist()}
+        state: dict[str, Any] = {"stored_kwh": np.where(full, self.battery_kwh, self.arrival_kwh).tolist()}
+        if self.min_run_h:
+            state |= {"direction": [0] * self.batteries, "owed_h": [0.0] * self.batteries}
+        return state
+
+    def adopt(self, state: State, horizon: Horizon, notes: Notes) -> State:
+        stored_kwh = np.array(state["stored_kwh"], dtype=float)
+        self._check_carried("stored_kwh", stored_kwh, self.min_kwh, self.battery_kwh)
+        if not self.min_run_h:
+            return {"stored_kwh": state["stored_kwh"]}
+        direction, owed_h = np.sign(state["direction"]), np.array(state["owed_h"], dtype=float)
+        end_kwh = stored_kwh + self._gain_kw(direction * self.min_kw) * rounded_up_h(owed_h, horizon.step_h)
+        stuck = (owed_h > 0) & ((end_kwh > self.battery_kwh) | (end_kwh < self.min_kwh))
+        if stuck.any():
+            notes.warn(f"{self.name}: {stuck.sum():,} batteries cannot finish their spells, which end early.")
+        return {
+            "stored_kwh": stored_kwh.tolist(),
+            "direction": direction.tolist(),
+            "owed_h": (owed_h * ~stuck).tolist(),
+        }
 
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
-        # A carried state is off by the solver's tolerance, which would split groups and leave full batteries short.
-        stored_kwh = np.clip(np.array(state["stored_kwh"], dtype=float).round(7), self.min_kwh, self.battery_kwh)
-        stored_kwh[self._is_full(stored_kwh)] = self.battery_kwh
-        discharge_kw = self.charger_kw * self.discharge
-        battery = Battery(
-            self.battery_kwh,
-            self.min_kwh,
-            self.charger_kw,
-            discharge_kw,
-            self.charge_efficiency,
-            self.discharge_efficiency,
-        )
-        cohorts = Cohorts(program, self.name, battery, self._traffic(horizon, stored_kwh), horizon.step_h)
-        power_kw = program.variables(len(horizon), -discharge_kw * self.batteries, self.charger_kw * self.batteries)
+        cohorts = Cohorts(program, self.name, self._traffic(horizon, state))
+        most_kw = self.charger_kw * self.batteries
+        power_kw = program.variables(len(horizon), -most_kw * self.discharge, most_kw)
         program.equal(power_kw, cohorts.charge_kw - cohorts.discharge_kw)
-        return Block(
-            power_kw=power_kw,
-            cost=cohorts.charge_kw * (self.wear_per_mwh * horizon.step_mwh_per_kw),
-            decision=partial(cohorts.by_charger, stored_kwh=stored_kwh),
-        )
+        return Block(power_kw, cohorts.charge_kw * (self.wear_per_mwh * horizon.step_mwh_per_kw), cohorts.by_charger)
 
     def replay(self, decision: Decision, horizon: Horizon, state: State) -> Operation:
-        power_kw, swapped = decision[0], decision[1] > 0
-        charge_kw = np.maximum(power_kw, 0)
-        gain_kw = np.where(power_kw > 0, power_kw * self.charge_efficiency, power_kw / self.discharge_efficiency)
+        power_kw, swapped, swaps = decision[0], decision[1] > 0, self._swaps(horizon)
+        gain_kwh = self._gain_kw(power_kw) * horizon.step_h
         stored_kwh, served = np.empty_like(power_kw), np.empty(len(horizon))
-        now_kwh = np.array(state["stored_kwh"])
-        for step, step_h in enumerate(horizon.step_h):
-            served[step] = np.sum(swapped[:, step] & self._is_full(now_kwh))
-            now_kwh = np.where(swapped[:, step], self.arrival_kwh, now_kwh) + gain_kw[:, step] * step_h
+        now_kwh = np.array(state["stored_kwh"], dtype=float)
+        for step, energies_kwh in enumerate(self._arrivals_kwh(horizon, state)):
+            leaving = swapped[:, step]
+            marks = decision[1, leaving, step].astype(np.intp)
+            known = len(np.unique(marks[marks <= swaps[step]])) if self._is_listed else len(marks)
+            served[step] = min(self._is_full(now_kwh[leaving]).sum(), known)
+            now_kwh[leaving] = np.append(energies_kwh, self.arrival_kwh).take(marks - 1, mode="clip")
+            now_kwh += gain_kwh[:, step]
             stored_kwh[:, step] = now_kwh
 
-        name, swaps, size_kwh = self.name, self._swaps(horizon), self.battery_kwh
+        name, size_kwh, size_kw = self.name, self.battery_kwh, self.charger_kw
         short_at_end = at_end(horizon, self.full_at_end - float(self._is_full(now_kwh).sum()))
+        under_kw, over_kw = outside_band_kw(np.abs(power_kw), self.min_kw, self.charger_kw)
+        cut_short, spells = self._replay_spells(power_kw, swapped, horizon, state)
         broken = [
             *violations(name, "demand", np.maximum(swaps - served, swapped.sum(axis=0) - swaps), "batteries"),
             *violations(name, "full_at_end", short_at_end, "batteries"),
-            *violations(name, "charger_kw", np.abs(power_kw).max(axis=0) - self.charger_kw, "kW", self.charger_kw),
-            *violations(name, "discharge", -power_kw.min(axis=0) * (not self.discharge), "kW", self.charger_kw),
+            *violations(name, "charger_kw", over_kw.max(axis=0), "kW", size_kw),
+            *violations(name, "min_kw", under_kw.max(axis=0), "kW", size_kw),
+            *violations(name, "discharge", -power_kw.min(axis=0) * (not self.discharge), "kW", size_kw),
             *violations(name, "battery_kwh", stored_kwh.max(axis=0) - self.battery_kwh, "kWh", size_kwh),
             *violations(name, "min_kwh", self.min_kwh - stored_kwh.min(axis=0), "kWh", size_kwh),
+            *cut_short,
         ]
+        listed = {"swaps": state.get("swaps", 0) + int(swaps.sum())} if self._is_listed else {}
         return Operation(
             power_kw=power_kw.sum(axis=0),
-            cost=float(self.wear_per_mwh * charge_kw.sum(axis=0) @ horizon.step_mwh_per_kw),
-            state={"stored_kwh": now_kwh.tolist()},
+            cost=float(self.wear_per_mwh * np.maximum(power_kw, 0).sum(axis=0) @ horizon.step_mwh_per_kw),
+            state={"stored_kwh": now_kwh.tolist(), **spells, **listed},
             violations=broken,
             stored_kwh=stored_kwh.sum(axis=0),
             tables={"batteries": partial(self._batteries, horizon, power_kw, swapped, stored_kwh)},
         )
 
+    def _replay_spells(
+        self, power_kw: Floats, swapped: Bools, horizon: Horizon, state: State
+    ) -> tuple[list[Violation], State]:
+        """Return the spells that a turn, a rest or a swap cuts short, and the state of those that go on."""
+        if not self.min_run_h:
+            return [], {}
+        directions = np.sign(power_kw) * is_running(np.abs(power_kw), self.min_kw)
+        before, owed_h = np.array(state["direction"]), np.array(state["owed_h"], dtype=float)
+        missed_h = np.zeros(len(horizon))
+        for step, now in enumerate(directions.T):
+            changes = (now != before) | swapped[:, step]
+            missed_h[step] = owed_h[changes].max(initial=0.0)
+            owed_h = np.maximum(np.where(changes, self.min_run_h * np.abs(now), owed_h) - horizon.step_h[step], 0)
+            before = now
+        spells = {"direction": before.astype(int).tolist(), "owed_h": owed_h.round(9).tolist()}
+        return violations(self.name, "min_run_h", missed_h, "h"), spells
+
     def uncontrolled(self, horizon: Horizon, state: State) -> Decision:
-        """Charge every battery at full power until it is full, and hand out the fullest."""
+        """Charge every battery at full power until it is full. A swap that finds none full does not happen."""
         power_kw, swapped = np.zeros((2, self.batteries, len(horizon)))
-        now_kwh = np.array(state["stored_kwh"])
-        for step, (swaps, step_h) in enumerate(zip(self._swaps(horizon), horizon.step_h, strict=True)):
-            leaving = np.argsort(-now_kwh, kind="stable")[:swaps]
-            swapped[leaving, step], now_kwh[leaving] = 1, self.arrival_kwh
-            kwh_per_kw = self.charge_efficiency * step_h
+        now_kwh = np.array(state["stored_kwh"], dtype=float)
+        for step, energies_kwh in enumerate(self._arrivals_kwh(horizon, state)):
+            leaving = np.flatnonzero(self._is_full(now_kwh))[: len(energies_kwh)]
+            swapped[leaving, step], now_kwh[leaving] = self._marks(len(leaving)), energies_kwh[: len(leaving)]
+            kwh_per_kw = self.charge_efficiency * horizon.step_h[step]
             power_kw[:, step] = np.clip((self.battery_kwh - now_kwh) / kwh_per_kw, 0, self.charger_kw)
             now_kwh += power_kw[:, step] * kwh_per_kw
         return np.array([power_kw, swapped])
 
+    @property
+    def _is_listed(self) -> bool:
+        return isinstance(self.each_arrival_kwh, list | tuple)
+
+    def _marks(self, swaps: int) -> Ints:
+        return np.arange(1, swaps + 1) if self._is_listed else np.ones(swaps, dtype=np.intp)
+
     def _is_full(self, stored_kwh: Floats) -> Bools:
         return stored_kwh >= self.battery_kwh * (1 - RELATIVE_TOLERANCE)
 
+    def _gain_kw(self, power_kw: Floats) -> Floats:
+        return np.where(power_kw > 0, power_kw * self.charge_efficiency, power_kw / self.discharge_efficiency)
+
     def _swaps(self, horizon: Horizon) -> Ints:
         swaps = horizon.column(self.demand)
-        wrong = (swaps < 0) | (swaps != np.round(swaps)) | (swaps > MAX_BATTERIES)
+        wrong = (swaps < 0) | (np.abs(swaps - np.round(swaps)) > 1e-9) | (swaps > MAX_BATTERIES)
         if wrong.any():
             step = int(wrong.argmax())
             raise InputError(
                 f"The series has {swaps[step]:g} for {self.demand!r} at {horizon.label(step)}. "
                 f"Give a whole number of swaps, from 0 to {MAX_BATTERIES:,}."
             )
-        return swaps.astype(np.intp)
+        return np.round(swaps).astype(np.intp)
 
-    def _traffic(self, horizon: Horizon, stored_kwh: Floats) -> Traffic:
+    def _arrivals_kwh(self, horizon: Horizon, state: State) -> list[Floats]:
+        """Return the energies of each step's arriving batteries. Past the end of a list, they are `arrival_kwh`."""
+        swaps, each = self._swaps(horizon), self.each_arrival_kwh
+        if not self._is_listed:
+            by_step = np.full(len(horizon), self.arrival_kwh) if each is None else horizon.column(each)
+            return [np.broadcast_to(kwh, count) for kwh, count in zip(by_step, swaps, strict=True)]
+        energies_kwh = np.full(swaps.sum(), self.arrival_kwh)
+        listed = each[state.get("swaps", 0) :][: len(energies_kwh)]
+        energies_kwh[: len(listed)] = listed
+        return np.split(energies_kwh, np.cumsum(swaps)[:-1])
+
+    def _traffic(self, horizon: Horizon, state: State) -> Traffic:
+        # A carried state is off by the solver's tolerance, which would split groups and leave full batteries short.
+        stored_kwh = np.clip(np.array(state["stored_kwh"], dtype=float).round(7), self.min_kwh, self.battery_kwh)
+        stored_kwh[self._is_full(stored_kwh)] = self.battery_kwh
+        spells = (state.get(key, np.zeros(self.batteries)) for key in ("direction", "owed_h"))
+        kinds, kind = np.unique(np.column_stack([-stored_kwh, *spells]), axis=0, return_inverse=True)
+        groups = [
+            Group(np.flatnonzero(kind.ravel() == number), 0, -lack_kwh, True, int(direction), owed_h)
+            for number, (lack_kwh, direction, owed_h) in enumerate(kinds)
+        ]
+        for step, energies_kwh in enumerate(self._arrivals_kwh(horizon, state)):
+            marks = self._marks(len(energies_kwh))
+            groups += [Group(marks[energies_kwh == kwh], step, kwh) for kwh in np.unique(energies_kwh)[::-1]]
+
+        battery = Battery(
+            full_kwh=self.battery_kwh,
+            min_kwh=self.min_kwh,
+            min_kw=self.min_kw,
+            min_run_h=self.min_run_h,
+            charge_kw=self.charger_kw,
+            discharge_kw=self.charger_kw * self.discharge,
+            charge_efficiency=self.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency,
+        )
         swaps = self._swaps(horizon)
         steps = np.flatnonzero(swaps)
-        levels_kwh, in_stock = (values[::-1] for values in np.unique(stored_kwh, return_counts=True))
-        return Traffic(
-            come_step=np.append(np.zeros_like(in_stock), steps),
-            come_kwh=np.append(levels_kwh, np.full(len(steps), self.arrival_kwh)),
-            come_count=np.append(in_stock, swaps[steps]),
-            go_step=np.append(steps, [len(horizon)] * 2),
-            go_count=np.append(swaps[steps], [self.full_at_end, self.batteries - self.full_at_end]),
-        )
+        go_count = np.append(swaps[steps], [self.full_at_end, self.batteries - self.full_at_end])
+        return Traffic(battery, groups, np.append(steps, [len(horizon)] * 2), go_count, horizon.step_h)
 
     def _batteries(self, horizon: Horizon, power_kw: Floats, swapped: Bools, stored_kwh: Floats) -> pd.DataFrame:
         """Return a row for each charger and step. Batteries are numbered as they come, those in stock first."""

@@ -101,7 +101,7 @@ def test_later_battery_may_overtake_one_that_was_drained(monkeypatch):
     in_turn = schedule(site, ignore_ageing=True)
     assert in_turn.plan.operating_cost == pytest.approx(-2)  # it sells 2 kWh, and refills from the next one
     assert (in_turn.status, in_turn.gap) == ("converged", None)
-    assert any("order of arrival" in line for line in in_turn.notes.assumptions)
+    assert any("order that they fill" in line for line in in_turn.notes.assumptions)
 
 
 def test_full_swap_battery_does_not_burn_energy_at_a_negative_price():
@@ -149,7 +149,7 @@ def test_names_that_clash_are_refused(names):
     [
         (station(), {}, "station"),
         (LOAD.model_copy(update={"energy_kwh": 10}), {}, "a"),
-        (LOAD, {"import_limit_kw": 1}, "grid"),
+        (LOAD, {"import_limit_kw": 1}, "a"),
         (LOAD, {"max_hot_spot_c": 40}, "grid"),
     ],
 )

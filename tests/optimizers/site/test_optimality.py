@@ -215,5 +215,5 @@ def test_sites_share_a_program():
 
 
 def test_time_limit_without_a_plan_says_so():
-    with pytest.raises(InfeasibleError, match="within 1e-09 s"):
+    with pytest.raises(InfeasibleError, match="Time ran out"):
         schedule(make_site(PRICES, LOAD), time_limit_s=1e-9)

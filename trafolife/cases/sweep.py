@@ -1,0 +1,98 @@
+"""Variants of a site's case that differ in one key."""
+
+import tomllib
+from collections.abc import Sequence
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from optimizers.site.assets.ev_fleet import EVFleet
+from optimizers.site.assets.flexible_load import FlexibleLoad
+from optimizers.site.assets.generator import Generator
+from optimizers.site.assets.storage import Storage
+from optimizers.site.assets.swap_station import SwapStation
+from optimizers.site.grid import Grid
+from optimizers.site.robust.uncertainty import Uncertainty
+from synth.errors import InputError, Notes, suggestion
+from synth.transformer import Transformer
+from trafolife.cases.site import Edge, SiteCase
+from trafolife.reading.keys import beside
+from trafolife.reading.toml import read_toml
+
+MAX_VALUES = 100
+ASSET_KINDS = {kind.table: kind for kind in (Generator, Storage, FlexibleLoad, SwapStation, EVFleet)}
+TABLES = {"grid": Grid, "transformer": Transformer, "uncertainty": Uncertainty, "initial": Edge, "final": Edge}
+
+Keys = dict[str, Any]
+
+
+def parse_sweep(text: str) -> tuple[str, list[Any]]:
+    """Return the key and the values of ``KEY=a,b,c``. Values are TOML, but text needs no quotes."""
+    key, equals, values = text.rpartition("=")
+    if not (equals and key.strip() and values.strip()):
+        raise InputError(f"--sweep {text!r} is not understood. Write KEY=a,b,c, such as station.batteries=12,16,20.")
+    try:
+        return key.strip(), tomllib.loads(f"values = [{values}]")["values"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), [_value(part.strip()) for part in values.split(",") if part.strip()]
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def variants(path: Path, key: str, values: Sequence[Any], notes: Notes) -> list[SiteCase]:
+    """Return the case once for each value. All are checked before any is planned."""
+    if not 0 < len(values) <= MAX_VALUES:
+        raise InputError(f"The sweep of {key!r} has {len(values):,} values. Give 1 to {MAX_VALUES}.")
+    original = read_toml(path, notes)
+    SiteCase.from_mapping(original, str(path))
+    if isinstance(original["transformer"], str) and key != "transformer":
+        original["transformer"] = read_toml(beside(path, original["transformer"]), notes)
+    cases = []
+    for value in values:
+        keys = deepcopy(original)
+        tables, name = _locate(keys, key, path)
+        for table in tables:
+            table[name] = value
+        cases.append(SiteCase.from_mapping(keys, f"{path} with {key} = {value}"))
+    return cases
+
+
+def _locate(keys: Keys, key: str, path: Path) -> tuple[list[Keys], str]:
+    """Return the tables in which to set a key, and its name there."""
+    places = _places(keys)
+    matches = [key] if key in places else [full for full in places if full.rpartition(".")[2] == key]
+    if len({(tuple(map(id, places[full]))) for full in matches}) > 1:
+        raise InputError(f"{path}: {key!r} is a key of several tables. Sweep one of: {', '.join(matches)}.")
+    if matches:
+        tables, name = places[matches[0]], matches[0].rpartition(".")[2]
+        if (owner := matches[0].partition(".")[0]) in TABLES and "." in matches[0]:
+            keys.setdefault(owner, tables[0])
+        return tables, name
+    owner, _, name = key.rpartition(".")
+    if owner in ("scale", "files"):
+        return [keys.setdefault(owner, {})], name
+    if owner == "transformer.options":
+        return [keys["transformer"].setdefault("options", {})], name
+    nearest = suggestion(key, [*places, "scale.price_per_mwh", "scale.load_kw"])
+    remedy = nearest if len(nearest) < 200 else "Write TABLE.KEY or NAME.KEY, such as grid.import_limit_kw."
+    raise InputError(f"{path} has no key {key!r} to sweep. {remedy}")
+
+
+def _places(keys: Keys) -> dict[str, list[Keys]]:
+    """Return the tables that each full key stands for: NAME.KEY and KIND.NAME.KEY one asset, KIND.KEY all of a kind."""
+    places = {"series": [keys], "transformer": [keys]}
+    for kind, schema in ASSET_KINDS.items():
+        tables = keys.get(kind, [])
+        tables = [tables] if isinstance(tables, dict) else tables
+        owners = {f"{prefix}{table.get('name')}": [table] for prefix in ("", f"{kind}.") for table in tables}
+        for owner, owned in {**owners, **({kind: tables} if tables else {})}.items():
+            places |= {f"{owner}.{name}": owned for name in schema.model_fields if name != "name"}
+    for owner, table_schema in TABLES.items():
+        if isinstance(table := keys.get(owner, {}), dict):
+            places |= {f"{owner}.{name}": [table] for name in table_schema.model_fields}
+    return places
