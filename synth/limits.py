@@ -1,6 +1,8 @@
 """The loading limits that the standards suggest, with the owner's own in their place."""
 
 from synth.thermal.parameters import size_class
+from synth.thermal.physical import PhysicalModel
+from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
 
 MAX_MEDIUM_KVA = 100_000.0
@@ -37,6 +39,11 @@ def loading_limits(unit: Transformer) -> Limits:
         standard: {loading: _levels(row) | own[loading] for loading, row in table.items()}
         for standard, table in (("ieee", IEEE_DISTRIBUTION if size == "distribution" else IEEE), ("iec", iec))
     }
+
+
+def standard_of(model: ThermalModel) -> str:
+    """Return the standard whose limits go with a model. A user's own model has IEEE's."""
+    return model.physics.standard if isinstance(model.physics, PhysicalModel) else "ieee"
 
 
 def _levels(row: Row) -> dict[str, float]:

@@ -1,11 +1,16 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 
 import trafolife
+from synth import InputError
 from tests.support import cli, cli_json
+from tests.synth.units import FANS, FULL_REPORT, NAMES
+from trafolife.reports.blocks import Chart
 
 UNIT = trafolife.example("substation")
 
@@ -44,3 +49,98 @@ def test_bad_input_exits_2_with_the_file_named():
     result = cli("assess", "absent.csv", "-t", UNIT, "--json", status=2)
     assert "absent.csv" in result.stderr
     assert not result.stdout
+
+
+SMALL = {"rated_kva": 400, "cooling": "ONAN"}  # 55 K of oil and 25 K of gradient at rated load
+
+
+def hourly(hours=24, **columns):
+    time = pd.date_range("2025-01-01", periods=hours, freq="h")
+    return pd.DataFrame({"time": time, "load_pu": 1.0, "ambient_c": 30.0} | columns)
+
+
+def warned(result, text):
+    return any(text in warning for warning in result.summary["warnings"])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_model_writes_a_report(name):
+    Path("unit.toml").write_text(tomli_w.dumps(FULL_REPORT | {"fan_stage": FANS, "paper_moisture_pct": 1.5}))
+    hourly().to_csv("load.csv", index=False)
+    summary = cli_json("assess", "load.csv", "-t", "unit.toml", "--model", name, "--out", "out")
+    assert summary["max_hot_spot_c"] == pytest.approx(108, abs=0.01)
+    assert summary["dp"]["lifetime_years"] == pytest.approx(8.16 * 1.152, abs=0.02)  # 2 K under the table's 110 °C
+    assert pd.read_csv("out/series.csv")["fan_stage"].eq(1).all()
+    assert "Time past each limit" in Path("out/report.html").read_text(encoding="utf-8")
+
+
+def test_a_measured_top_oil_gains_the_gradient():
+    result = trafolife.assess(hourly(top_oil_c=70.0), SMALL, use="top_oil")
+    assert result.series["hot_spot_c"].to_numpy() == pytest.approx(95)
+    assert result.summary["max_top_oil_c"] == pytest.approx(70)
+    assert result.summary["measured_rmse_k"] == {"top_oil": pytest.approx(15)}
+
+
+@pytest.mark.parametrize("substep", [None, "1min"])
+def test_a_measured_hot_spot_is_bridged_over_short_holes_only(substep):
+    measured_c = np.full(24, 120.0)
+    measured_c[[3, 4, *range(10, 16)]] = np.nan
+    result = trafolife.assess(hourly(hot_spot_c=measured_c), SMALL, use="hot_spot", substep=substep)
+    assert result.summary["aged_h"] == pytest.approx(18 * 2.7089 + 6, rel=1e-4)
+    assert warned(result, "6 are simulated")
+
+
+def test_readings_are_not_used_unasked_but_a_poor_fit_is_told():
+    result = trafolife.assess(hourly(top_oil_c=70.0), SMALL)
+    assert result.summary["max_top_oil_c"] == pytest.approx(85)
+    assert warned(result, "15.0 K from the measured one")
+
+
+@pytest.mark.parametrize(("use", "message"), [("top_oil", "--col top_oil=NAME"), ("topoil", "Did you mean 'top_oil'")])
+def test_use_needs_a_known_sensor_with_readings(use, message):
+    with pytest.raises(InputError, match=message):
+        trafolife.assess(hourly(), SMALL, use=use)
+
+
+def test_a_long_life_is_no_forecast_and_hides_no_limit():
+    load_pu = np.full(8760, 0.3)
+    load_pu[4000:4002] = 1.45
+    result = trafolife.assess(hourly(8760, load_pu=load_pu), SMALL | {"age_years": 10})
+    assert result.summary["lifetime_years"] > 1000
+    assert "heat is not what limits" in result.headline
+    assert "hot spot passed its limit of 120 °C for 1 hour" in result.headline
+    assert "years" not in result.headline + "".join(result.facts.values())
+    assert result.summary["warnings"][0].startswith("The hot spot passed 120 °C")
+    assert not warned(result, "season")
+
+
+def test_hours_past_the_limits_and_remaining_life():
+    unit = SMALL | {"hot_spot_gradient_k": 45, "age_years": 1}  # the hot spot is 100 K above the air
+    result = trafolife.assess(hourly(ambient_c=np.repeat([10.0, 20.0, 25.0, 45.0], 6)), unit)
+    summary = result.summary
+    assert [levels["hot_spot_c"]["hours"] for levels in summary["limits"]["ieee"].values()] == [12, 6, 6, 0]
+    assert summary["bubbles"] == {"limit": 140, "hours": 6}
+    assert summary["remaining_life_years"] == pytest.approx(summary["lifetime_years"] - 1)
+    assert warned(result, "not every season")
+
+
+def test_the_substep_hint_tells_the_true_change_and_only_when_it_matters():
+    spiky = hourly(load_pu=np.tile([0.2, 0.2, 1.5, 1.5], 6))
+    coarse, fine = (trafolife.assess(spiky, SMALL, substep=substep) for substep in (None, "1min"))
+    assert warned(
+        coarse, f"lower the ageing by about {100 - 100 * fine.summary['aged_h'] / coarse.summary['aged_h']:.0f} %"
+    )
+    assert not warned(fine, "--substep")
+    assert not warned(trafolife.assess(hourly(), SMALL), "--substep")
+
+
+def test_the_file_chooses_the_starting_state():
+    cold = trafolife.assess(hourly(), SMALL | {"options": {"initial": "cold"}})
+    assert cold.series["top_oil_c"][2] == pytest.approx(30 + 55 * (1 - np.exp(-1)))
+
+
+def test_a_gap_lowers_the_coverage_and_breaks_the_lines():
+    result = trafolife.assess(hourly(200).drop(range(50, 150)), SMALL)
+    assert result.summary["coverage"] == 0.5
+    charts = [block for block in result.blocks() if isinstance(block, Chart)]
+    assert {trace["y"].index(None) for chart in charts for trace in chart.traces} == {50}

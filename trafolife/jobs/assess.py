@@ -11,6 +11,7 @@ from synth.conventions import run_as_configured
 from synth.errors import Notes, check_choice
 from synth.history import History, labelled_table
 from synth.lifetime import covers_the_seasons
+from synth.limits import standard_of
 from synth.measured import SENSORS, build_on
 from synth.paper import paper_assumptions
 from synth.substeps import substep_change
@@ -75,8 +76,12 @@ def assess(
         errors_k = _errors_k(history, run)
         if use is not None:
             run = build_on(use, history, run, thermal.ageing_law, notes, fine=substep_min is not None)
-        standard = getattr(thermal.physics, "standard", "ieee")
-        figures = {"model": thermal.name, "standard": standard, "ageing_law": thermal.ageing_law, "use": use}
+        figures = {
+            "model": thermal.name,
+            "standard": standard_of(thermal),
+            "ageing_law": thermal.ageing_law,
+            "use": use,
+        }
         figures |= Totals.of(history, run, unit).figures(unit) | {"measured_rmse_k": errors_k}
 
     notes.warnings = [*limits_report.warnings(figures), *notes.warnings]

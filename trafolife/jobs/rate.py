@@ -11,7 +11,7 @@ import pandas as pd
 
 from synth.errors import Notes
 from synth.history import History
-from synth.limits import loading_limits
+from synth.limits import loading_limits, standard_of
 from synth.paper import bubble_inception_c
 from synth.rating import (
     HIGHEST_LOAD_PU,
@@ -35,13 +35,14 @@ from trafolife.reading.table import TableSource
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import rate as report
 from trafolife.reports.assess import unit_name
+from trafolife.reports.limits import STANDARDS
 from trafolife.result import Result
 
 log = logging.getLogger(__name__)
 
 OVERLOADS_PU = np.arange(10, 21) / 10
 OVERLOAD_HORIZON_MIN = 24 * 60
-EMERGENCIES = ("long_emergency", "short_emergency")
+EMERGENCY_MIN = {"long_emergency": OVERLOAD_HORIZON_MIN, "short_emergency": 30}
 PEAKS = ("max_load_pu", "max_hot_spot_c", "max_top_oil_c", "equivalent_ageing")
 
 
@@ -145,13 +146,19 @@ def _overloads(
     model: ThermalModel, history: History, limits: RatingLimits, substep_min: float | None
 ) -> list[dict[str, Any]]:
     """Return how long each overload may last within the given limits, and within the standard's emergency ones."""
-    loadings = loading_limits(model.transformer)[getattr(model.physics, "standard", "ieee")]
+    unit = model.transformer
+    loadings = loading_limits(unit)[standard_of(model)]
     highest_pu = min(loadings["short_emergency"]["load_pu"], HIGHEST_LOAD_PU)
-    emergencies = [RatingLimits(**{"load_pu": highest_pu, **loadings[name]}) for name in EMERGENCIES]
+    emergencies = [RatingLimits(**{"load_pu": highest_pu, **loadings[name]}) for name in EMERGENCY_MIN]
+    if unit.paper_moisture_pct is not None or unit.limits.bubble_c is not None:
+        emergencies = [replace(one, hot_spot_c=min(one.hot_spot_c, bubble_inception_c(unit))) for one in emergencies]
     times = overload_minutes(model, history, OVERLOADS_PU, [limits, *emergencies], OVERLOAD_HORIZON_MIN, substep_min)
     return [
         {"load_pu": load_pu, "minutes": own.value, "binding_limit": own.binding_limit}
-        | {f"{name}_minutes": time.value for name, time in zip(EMERGENCIES, others, strict=True)}
+        | {
+            f"{name}_minutes": min(time.value, EMERGENCY_MIN[name])
+            for name, time in zip(EMERGENCY_MIN, others, strict=True)
+        }
         for load_pu, (own, *others) in zip(OVERLOADS_PU.tolist(), zip(*times, strict=True), strict=True)
     ]
 
@@ -174,7 +181,8 @@ def _rating_warnings(rating: Rating, figures: dict[str, Any], unit: Transformer)
 def _assumptions(model: ThermalModel, history: History) -> list[str]:
     lines = [
         f"Each overload starts from the simulated state after the last row, with the air held at "
-        f"{history.ambient_c[-1]:.1f} °C."
+        f"{history.ambient_c[-1]:.1f} °C.",
+        f"The emergency times use the limits of {STANDARDS[standard_of(model)]}; a short one lasts 30 min at most.",
     ]
     if model.physics is not model:
         lines.append(f"Where {model.name} computes no top oil, that of {model.physics.name} is held to the limit.")

@@ -14,7 +14,6 @@ from trafolife.reports import charts, limits
 from trafolife.reports.blocks import Block, Chart
 from trafolife.wording import moment, number, span
 
-NOT_HEAT = "heat is not what limits its life"
 TEMPERATURES = {"hot_spot_c": "Hot spot", "top_oil_c": "Top oil", "ambient_c": "Ambient"}
 
 
@@ -23,21 +22,20 @@ def unit_name(transformer: Transformer) -> str:
 
 
 def headline(figures: Mapping[str, Any]) -> str:
-    passed = limits.headline(figures)
+    outlook, joint = "heat is not what limits its life", "But the"
     if figures["heat_limits_life"]:
-        outlook = f"the insulation lasts {_years(figures['lifetime_years'])}"
-    else:
-        outlook = "thermal ageing is not what limits its life" if passed else NOT_HEAT
+        outlook, joint = f"the insulation lasts {_years(figures['lifetime_years'])}", "The"
+    passed = limits.first_passed(figures)
     return (
         f"In {span(figures['hours'])} the transformer used {number(figures['loss_of_life_pct'])} % of its life and "
-        f"its hot spot peaked at {figures['max_hot_spot_c']:.0f} °C; at this rate {outlook}. {passed}"
-    ).strip()
+        f"its hot spot peaked at {figures['max_hot_spot_c']:.0f} °C; at this rate {outlook}."
+    ) + (f" {joint} {passed}." if passed else "")
 
 
 def facts(figures: Mapping[str, Any], series: pd.DataFrame) -> dict[str, str]:
     hottest = series["time"].iloc[series["hot_spot_c"].argmax()]
     return {
-        "Life used": f"{number(figures['aged_h'], 6 if figures['aged_h'] > 1000 else 4)} h in {number(figures['hours'])} h",
+        "Life used": f"{number(figures['aged_h'], 6)} h in {number(figures['hours'])} h",
         "Equivalent ageing": f"{number(figures['equivalent_ageing'])} × normal",
         "Highest hot spot": f"{figures['max_hot_spot_c']:.2f} °C, {moment(hottest)}",
         "Load": f"mean {figures['mean_load_pu']:.2f} pu, peak {figures['max_load_pu']:.2f} pu",
@@ -54,9 +52,9 @@ def outlook_facts(figures: Mapping[str, Any]) -> dict[str, str]:
         found["Degree of polymerisation"] = f"{dp['end']:.0f}; life left to DP 200: {_left(dp['remaining_life_years'])}"
     if figures["coverage"] < 1:
         found["Coverage"] = f"{np.floor(1000 * figures['coverage']) / 10:g} % of the period"
-    found["Model"] = figures["model"] + (
-        f" on the measured {figures['use'].replace('_', ' ')}" if figures["use"] else ""
-    )
+    found["Model"] = figures["model"]
+    if figures["use"]:
+        found["Model"] += f" on the measured {figures['use'].replace('_', ' ')}"
     return found
 
 

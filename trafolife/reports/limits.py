@@ -21,12 +21,18 @@ STANDARDS = {"ieee": "IEEE C57.91", "iec": "IEC 60076-7"}
 
 class Passed(NamedTuple):
     quantity: str
+    standard: str
     loading: str
     limit: float
     hours: float
 
     def __str__(self) -> str:
-        return f"{level(self.quantity, self.limit)} ({LOADINGS[self.loading]}) for {span(self.hours)}"
+        kind = f"{self.standard.upper()} {LOADINGS[self.loading]}"
+        return f"{level(self.quantity, self.limit)} ({kind}) for {_time(self.hours)}"
+
+
+def _time(hours: float) -> str:
+    return f"{hours:,.0f} hours" if hours >= 72 else span(hours)
 
 
 def level(quantity: str, limit: float) -> str:
@@ -40,28 +46,28 @@ def passed(figures: Mapping[str, Any]) -> Iterator[list[Passed]]:
             found: dict[float, Passed] = {}
             for loading, levels in figures["limits"][standard].items():
                 if quantity in levels and levels[quantity]["hours"]:
-                    found[levels[quantity]["limit"]] = Passed(quantity, loading, **levels[quantity])
+                    found[levels[quantity]["limit"]] = Passed(quantity, standard, loading, **levels[quantity])
             if found:
                 yield list(found.values())
                 break
 
 
-def headline(figures: Mapping[str, Any]) -> str:
-    """Return a sentence on the first limit passed, or nothing."""
+def first_passed(figures: Mapping[str, Any]) -> str:
+    """Return a clause, less its article, on the first limit passed, or nothing."""
     for limits in passed(figures):
-        first = limits[0]
-        return f"The {NAMES[first.quantity]} passed its limit of {level(first.quantity, first.limit)} for {span(first.hours)}."
+        quantity, _, _, limit, hours = limits[0]
+        return f"{NAMES[quantity]} passed its limit of {level(quantity, limit)} for {_time(hours)}"
     bubbles = figures["bubbles"]
-    return f"Its paper risked bubbles for {span(bubbles['hours'])}." if bubbles["hours"] else ""
+    return f"paper was hot enough to form bubbles for {_time(bubbles['hours'])}" if bubbles["hours"] else ""
 
 
 def warnings(figures: Mapping[str, Any]) -> Iterator[str]:
     for limits in passed(figures):
-        yield f"The {NAMES[limits[0].quantity]} passed {', and '.join(map(str, limits))}."
+        yield f"The {NAMES[limits[0].quantity]} passed {'; '.join(map(str, limits))}."
     if (bubbles := figures["bubbles"])["hours"]:
         yield (
-            f"The hot spot was above {bubbles['limit']:.0f} °C for {span(bubbles['hours'])}. There, water in the paper "
-            "can form bubbles and cause a flashover."
+            f"The hot spot was above {bubbles['limit']:.0f} °C for {_time(bubbles['hours'])}. There, water in the "
+            "paper can form bubbles and cause a flashover."
         )
 
 
@@ -69,7 +75,7 @@ def table(figures: Mapping[str, Any]) -> Table:
     def cell(quantity: str, levels: Mapping[str, Any]) -> str:
         if quantity not in levels or (hours := levels[quantity]["hours"]) is None:
             return "–"
-        return f"{span(hours) if hours else 'never'} over {level(quantity, levels[quantity]['limit'])}"
+        return f"{_time(hours) if hours else 'never'} over {level(quantity, levels[quantity]['limit'])}"
 
     rows = [
         {"Loading": f"{STANDARDS[standard]}, {LOADINGS[loading]}"}
@@ -78,7 +84,7 @@ def table(figures: Mapping[str, Any]) -> Table:
         for loading, levels in loadings.items()
     ]
     bubbles = figures["bubbles"]
-    risk = f"for {span(bubbles['hours'])}" if bubbles["hours"] else "at no time"
+    risk = f"for {_time(bubbles['hours'])}" if bubbles["hours"] else "at no time"
     note = (
         f"Bubbles may form above {bubbles['limit']:.0f} °C, which was passed {risk}. "
         "Bushings, tap changers and cables may set lower limits than these."

@@ -20,6 +20,11 @@ LIMIT_TEXTS = {
     "load_pu": "load ({:g} pu)",
     "ageing": "ageing ({:g} × normal)",
 }
+COMPARED = (
+    ("Highest hot spot", "max_hot_spot_c", " °C"),
+    ("Highest top oil", "max_top_oil_c", " °C"),
+    ("Equivalent ageing", "equivalent_ageing", ""),
+)
 
 
 def limit_text(key: str, limit: float) -> str:
@@ -34,25 +39,24 @@ def binding_text(figures: Mapping[str, Any]) -> str:
 def headline(figures: Mapping[str, Any], unit: Transformer) -> str:
     multiplier, peak_pu = figures["load_multiplier"], figures["at_limit"]["max_load_pu"]
     if figures["binding_limit"] is None:
-        return f"The data has no load; in its weather the transformer can always carry {_pu(figures['steady_rating_pu']['min'])}."
+        lowest = _pu(figures["steady_rating_pu"]["min"])
+        return f"The data has no load to multiply; in its weather the transformer can always carry {lowest}."
+    limit, change = f"the limit on {binding_text(figures)}", f"{number(round(100 * abs(multiplier - 1), 2))} %"
     if multiplier == 0:
-        return f"No load can be carried: the limit on {binding_text(figures)} is passed even without one."
+        return f"No load can be carried: {limit} is passed even without one."
     peak = f"to a peak of {number(round(peak_pu * unit.rated_kva, 1))} kVA ({peak_pu:.2f} pu)"
     if multiplier < 1:
-        return f"The load must fall by {number(100 * (1 - multiplier))} %, {peak}, to keep the limit on {binding_text(figures)}."
-    return f"The load may grow by {number(100 * (multiplier - 1))} %, {peak}, before it meets the limit on {binding_text(figures)}."
+        return f"The load must fall by {change}, {peak}, to stay within {limit}."
+    return f"The load may grow by {change}, {peak}, before it meets {limit}."
 
 
 def facts(figures: Mapping[str, Any], series: pd.DataFrame) -> dict[str, str]:
     present, then, steady = figures["present"], figures["at_limit"], figures["steady_rating_pu"]
-    found = {
-        "Load multiplier": number(figures["load_multiplier"], 4),
-        "Highest hot spot": f"{present['max_hot_spot_c']:.1f} °C now, {then['max_hot_spot_c']:.1f} °C then",
-    }
-    if then["max_top_oil_c"] is not None:
-        found["Highest top oil"] = f"{present['max_top_oil_c']:.1f} °C now, {then['max_top_oil_c']:.1f} °C then"
+    found = {"Load multiplier": number(figures["load_multiplier"], 4)}
+    for label, key, unit in COMPARED:
+        if then[key] is not None:
+            found[label] = f"{number(present[key])}{unit} now, {number(then[key])}{unit} at the limit"
     return found | {
-        "Equivalent ageing": f"{number(present['equivalent_ageing'])} now, {number(then['equivalent_ageing'])} then",
         "Steady rating": " to ".join(dict.fromkeys([_pu(steady["min"]), _pu(steady["max"])])),
         "Overloads start from": f"{series['hot_spot_c'].iloc[-1]:.0f} °C, {moment(series['time'].iloc[-1])}",
     }
@@ -78,10 +82,7 @@ def overload_table(overloads: Sequence[Mapping[str, Any]], horizon_min: int) -> 
 
 def blocks(series: pd.DataFrame, history: History, figures: Mapping[str, Any]) -> Iterator[Block]:
     limits = figures["limits"]
-    scaled = f"× {number(figures['load_multiplier'])}"
     loads = {"Present load": series["load_pu"].abs(), "Steady rating": series["steady_rating_pu"]}
-    if figures["binding_limit"] is not None:
-        loads = {f"Load {scaled}": series["scaled_load_pu"].abs(), **loads}
     note = "The steady rating is the load that could be held for ever in each row's air. Short peaks may pass it."
     yield over_time("Load and steady rating", history, loads, "per unit", note=note)
 
