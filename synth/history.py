@@ -1,5 +1,6 @@
 """A transformer's load and weather over time, and what a thermal model makes of them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
@@ -10,7 +11,7 @@ import pandas as pd
 from synth.arrays import Bools, Floats, Ints
 from synth.errors import InputError
 from synth.thermal.physical import PhysicalModel
-from synth.thermal.protocol import ThermalModel, ThermalRun
+from synth.thermal.protocol import ThermalModel, ThermalRun, joined
 
 MAX_SUBSTEPS = 200_000_000
 SUBSTEPS_PER_BLOCK = 250_000  # keeps the temporaries small whatever the history's length
@@ -76,16 +77,20 @@ def run_history(
     With `substep_min`, ageing is summed over sub-steps no longer than that; temperatures stay those of the rows' ends.
     With `ramp_from`, the load and ambient before the first row, the sub-steps ramp from row to row instead of holding.
     """
-    parts = _parts(history.step_min, substep_min)
+    return joined(_blocks(model, history, _parts(history.step_min, substep_min), state, ramp_from), len(history))
+
+
+def _blocks(
+    model: ThermalModel, history: History, parts: Ints, state: Floats | None, ramp_from: tuple[float, float] | None
+) -> Iterator[ThermalRun]:
     block_starts = history.starts | (np.diff(np.cumsum(parts) // SUBSTEPS_PER_BLOCK, prepend=0) > 0)
-    runs: list[ThermalRun] = []
     for first, end in pairwise([*np.flatnonzero(block_starts).tolist(), len(history)]):
-        if runs:
-            restarts = bool(history.starts[first])
-            state, before = None if restarts else runs[-1].state, first if restarts else first - 1
+        if first > 0:
+            state, before = (None, first) if history.starts[first] else (state, first - 1)
             ramp_from = ramp_from and (history.load_pu[before], history.ambient_c[before])
-        runs.append(_run_rows(model, history, slice(first, end), parts[first:end], state, ramp_from))
-    return runs[0] if len(runs) == 1 else _joined(runs)
+        run = _run_rows(model, history, slice(first, end), parts[first:end], state, ramp_from)
+        state = run.state
+        yield run
 
 
 def _parts(step_min: Floats, substep_min: float | None) -> Ints:
@@ -133,18 +138,6 @@ def _simulate(
     model: ThermalModel, state: Floats | None, load_pu: Floats, ambient_c: Floats, step_min: Floats, **status: Floats
 ) -> ThermalRun:
     return model.simulate(load_pu, ambient_c, step_min, state, **status)
-
-
-def _joined(runs: list[ThermalRun]) -> ThermalRun:
-    top_oil_c = [run.top_oil_c for run in runs if run.top_oil_c is not None]
-    return ThermalRun(
-        hot_spot_c=np.concatenate([run.hot_spot_c for run in runs]),
-        aged_h=np.concatenate([run.aged_h for run in runs]),
-        state=runs[-1].state,
-        top_oil_c=np.concatenate(top_oil_c) if top_oil_c else None,
-        warnings=tuple(dict.fromkeys(warning for run in runs for warning in run.warnings)),
-        details={name: np.concatenate([run.details[name] for run in runs]) for name in runs[0].details},
-    )
 
 
 def labelled_table(history: History, run: ThermalRun) -> pd.DataFrame:

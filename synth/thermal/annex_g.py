@@ -59,14 +59,16 @@ class AnnexG(PhysicalModel[HeatBalance]):
             )
         return np.full(self._size, float(ambient_c))
 
-    def _run(self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats, status: Floats) -> ThermalRun:
-        from synth.thermal.annex_g_loop import run_balance
-
-        if (substeps := load_pu.size * step_min.mean() / self.own_step_min) > MAX_SUBSTEPS:
+    def _check_steps(self, step_min: Floats, count: int) -> None:
+        if (substeps := count * step_min.mean() / self.own_step_min) > MAX_SUBSTEPS:
             raise InputError(
                 f"annex-g would need {substeps:,.0f} sub-steps; the limit is {MAX_SUBSTEPS:,}. "
                 "Simulate a shorter time, or use clause7 or iec."
             )
+
+    def _run(self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats, status: Floats) -> ThermalRun:
+        from synth.thermal.annex_g_loop import run_balance
+
         winding_c, hot_spot_c, top_oil_c, bottom_oil_c, duct_c, stage, aged_h, end = self._loop(
             run_balance,
             (load_pu, ambient_c, step_min, status, state),

@@ -38,8 +38,6 @@ class IEC(PhysicalModel[Parameters]):
 
     def _run(self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats, status: Floats) -> ThermalRun:
         method = self.transformer.options.method
-        if method == "difference":
-            self._check_short(step_min)
         if self.has_fans:
             from synth.thermal.top_oil_loop import run_lags  # Numba is slow to import
 
@@ -57,9 +55,9 @@ class IEC(PhysicalModel[Parameters]):
         end = np.stack([top_oil_c[..., -1], winding_k[..., -1], flow_k[..., -1]], axis=-1)
         return self._result(top_oil_c, top_oil_c + winding_k - flow_k, step_min, end)
 
-    def _check_short(self, step_min: Floats) -> None:
+    def _check_steps(self, step_min: Floats, count: int) -> None:
         longest_min = min(min(s.oil_time_constant_min, s.winding_time_constant_min) for s in self.stages) / 2
-        if step_min.max() > longest_min * (1 + 1e-9):
+        if self.transformer.options.method == "difference" and step_min.max() > longest_min * (1 + 1e-9):
             raise InputError(
                 f"method = 'difference' needs steps of at most {longest_min:g} min, half the shortest time constant, "
                 f"but one is {step_min.max():g} min. Use method = 'exact', or shorter steps (--substep)."

@@ -1,7 +1,7 @@
 """What the standards' models share beyond `ThermalModel`: defaults, named states and fan stages."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -14,10 +14,12 @@ from synth.arrays import Floats
 from synth.errors import InputError
 from synth.thermal.fans import reduced_units
 from synth.thermal.parameters import Defaults
-from synth.thermal.protocol import ThermalRun, checked_inputs
+from synth.thermal.protocol import ThermalRun, checked_inputs, joined
 from synth.transformer import Transformer
 
 P = TypeVar("P")
+
+STEPS_PER_BLOCK = 16_000  # keeps the temporaries in the processor's cache, so that time grows in line with length
 
 
 class PhysicalModel(ABC, Generic[P]):
@@ -91,7 +93,9 @@ class PhysicalModel(ABC, Generic[P]):
             raise InputError("fan_stage needs one stage, or one for each step, counted from 0 for all fans off.")
         status = np.minimum(np.ceil(status), len(self.stages) - 1)
         start = self.steady_state(load[..., 0], ambient[..., 0], status[0]) if state is None else self._checked(state)
-        return self._run(load, ambient, steps, np.broadcast_to(start, (*load.shape[:-1], start.shape[-1])), status)
+        start = np.broadcast_to(start, (*load.shape[:-1], start.shape[-1]))
+        self._check_steps(steps, load.size)
+        return joined(self._blocks(load, ambient, steps, start, status), load.shape[-1])
 
     @abstractmethod
     def temperatures(self, state: Floats) -> dict[str, Floats]:
@@ -111,6 +115,19 @@ class PhysicalModel(ABC, Generic[P]):
     @abstractmethod
     def _run(self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats, status: Floats) -> ThermalRun:
         """Simulate checked inputs."""
+
+    def _blocks(
+        self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats, status: Floats
+    ) -> Iterator[ThermalRun]:
+        for first in range(0, load_pu.shape[-1], STEPS_PER_BLOCK):
+            block = slice(first, first + STEPS_PER_BLOCK)
+            block_min, block_status = (shared[block] if len(shared) > 1 else shared for shared in (step_min, status))
+            run = self._run(load_pu[..., block], ambient_c[..., block], block_min, state, block_status)
+            state = run.state
+            yield run
+
+    def _check_steps(self, step_min: Floats, count: int) -> None:
+        """Refuse `count` steps of these lengths, over the whole batch, if the model cannot take them."""
 
     def _reduced_stages(self, full: Defaults) -> list[P]:
         stages, known = [], set(full.assumptions)

@@ -1,6 +1,8 @@
 """The contract between everything that computes a hot spot and everything that needs one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -105,3 +107,26 @@ def starting_state(model: ThermalModel, state: ArrayLike | None, load_pu: Floats
         return model.steady_state(load_pu[..., 0], ambient_c[..., 0])
     given = np.atleast_1d(np.asarray(state, dtype=float))
     return np.broadcast_to(given, (*load_pu.shape[:-1], given.shape[-1]))
+
+
+def joined(runs: Iterator[ThermalRun], steps: int) -> ThermalRun:
+    """Return consecutive runs of `steps` steps in all as one. Each is let go once copied, which halves the memory."""
+    first = next(runs)
+    if first.hot_spot_c.shape[-1] == steps:
+        return first
+    table = np.empty((len(_series(first)), *first.hot_spot_c.shape[:-1], steps))
+    whole = dict(zip(_series(first), table, strict=True))
+    warnings: dict[str, None] = {}
+    end = 0
+    for run in chain([first], runs):
+        start, end = end, end + run.hot_spot_c.shape[-1]
+        for name, values in _series(run).items():
+            whole[name][..., start:end] = values
+        warnings |= dict.fromkeys(run.warnings)
+    hot_spot_c, aged_h, top_oil_c = whole.pop("hot_spot_c"), whole.pop("aged_h"), whole.pop("top_oil_c", None)
+    return ThermalRun(hot_spot_c, aged_h, run.state, top_oil_c, tuple(warnings), details=whole)
+
+
+def _series(run: ThermalRun) -> dict[str, Floats]:
+    top_oil = {} if run.top_oil_c is None else {"top_oil_c": run.top_oil_c}
+    return {"hot_spot_c": run.hot_spot_c, "aged_h": run.aged_h, **top_oil, **run.details}

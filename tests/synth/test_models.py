@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from synth import IEC, AnnexG, InputError, ThermalModel, Transformer, ageing_rate, simulate_series
-from synth.thermal import compiled
+from synth.thermal import compiled, physical
 from tests.support import ROOT
 from tests.synth.units import FANS, NAMES, model
 
@@ -209,3 +209,13 @@ def test_plain_models_need_no_slow_import():
     )
     loaded = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
     assert loaded.stdout.strip() == "set()"
+
+
+@every_model
+def test_blocks_join_without_a_seam(thermal, monkeypatch):
+    load_pu, step_min = np.random.default_rng(0).uniform(0, 1.5, (2, 3, 10)), np.arange(10.0, 110, 10)
+    status = [0, 0, np.nan, np.nan, 1, 0, 1, np.nan, 0, 0]
+    whole = thermal.simulate(load_pu, 20, step_min, fan_stage=status)
+    monkeypatch.setattr(physical, "STEPS_PER_BLOCK", 3)
+    blocked = thermal.simulate(load_pu, 20, step_min, fan_stage=status)
+    assert_allclose([blocked.hot_spot_c, blocked.aged_h], [whole.hot_spot_c, whole.aged_h])

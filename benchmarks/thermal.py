@@ -1,0 +1,137 @@
+"""Speed of the physical models beside Alliander's transformer-thermal-model, of `assess` and `rate`, and their plans.
+
+The peer asks for another pandas, so install it with `pip install --no-deps transformer-thermal-model==0.6.0`.
+"""
+
+import json
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from transformer_thermal_model.cooler import CoolerType
+from transformer_thermal_model.model import Model
+from transformer_thermal_model.schemas import InputProfile, UserTransformerSpecifications
+from transformer_thermal_model.schemas.thermal_model.initial_state import InitialLoad
+from transformer_thermal_model.transformer import PowerTransformer
+
+from benchmarks.harness import SHARED, best_s, publish, run_command, table
+from optimizers.site.schedule import schedule
+from synth import IEC, Transformer
+from synth.errors import Notes
+from synth.generators import generate_history
+from synth.history import History
+from synth.thermal.catalogue import PHYSICAL_MODELS, physical_model
+from trafolife.cases.site import read_site
+from trafolife.writing import write_csv
+
+CASES = SHARED / "cases"
+DATA, UNIT = CASES / "stentaway-2019.csv", CASES / "transformer-3150kva.toml"
+STEP_MIN = 15
+
+
+def reference_unit(name: str) -> dict:
+    return json.loads((SHARED / "reference" / "thermal" / f"{name}.json").read_text(encoding="utf-8"))["transformer"]
+
+
+def peer_hot_spot_c(model: IEC, year: History) -> tuple[np.ndarray, float]:
+    """Return the peer's hot spot for the same unit, and the time of its simulation alone."""
+    unit = model.parameters
+    specifications = UserTransformerSpecifications(
+        load_loss=1000 * unit.loss_ratio,
+        no_load_loss=1000,
+        nom_load_sec_side=1,
+        amb_temp_surcharge=0,
+        top_oil_temp_rise=unit.top_oil_rise_k,
+        winding_oil_gradient=unit.hot_spot_gradient_k,
+        hot_spot_fac=1,
+    )
+    profile = InputProfile.create(year.time, np.abs(year.load_pu), year.ambient_c)
+    start = InitialLoad(initial_load=year.load_pu[0])
+    peer = Model(profile, PowerTransformer(specifications, CoolerType.ONAF), start)
+    return peer.run().hot_spot_temp_profile.to_numpy(), best_s(peer.run, 3)
+
+
+def model_speeds() -> tuple[str, str]:
+    keys = reference_unit("annexg_peer_example") | {"winding_time_constant_min": 7}
+    year = generate_history(step_min=STEP_MIN, seed=0)
+    iec = IEC(Transformer(**keys))
+    peer_c, peer_s = peer_hot_spot_c(iec, year)
+    difference_k = np.abs(peer_c - iec.simulate(year.load_pu, year.ambient_c, STEP_MIN).hot_spot_c).max()
+
+    rows = [{"Model": "transformer-thermal-model", "One year, ms": f"{1000 * peer_s:.0f}"}]
+    rows[0] |= {"A step, ns": f"{1e9 * peer_s / len(year):,.0f}", "Times the peer's speed": "1", "Ten years ÷ one": ""}
+    for fans in ([], [{"rated_kva": 31_000, "on_c": 60, "off_c": 50}]):
+        for name in PHYSICAL_MODELS:
+            simulate = physical_model(name, Transformer(**keys, fan_stage=fans)).simulate
+            one_s, ten_s = (
+                best_s(
+                    partial(simulate, np.tile(year.load_pu, years), np.tile(year.ambient_c, years), STEP_MIN),
+                    3 if name == "annex-g" else 30,
+                )
+                for years in (1, 10)
+            )
+            cells = (
+                f"{1000 * one_s:.2f}",
+                f"{1e9 * one_s / len(year):,.0f}",
+                f"{peer_s / one_s:,.0f}",
+                f"{ten_s / one_s:.1f}",
+            )
+            rows.append(dict(zip(rows[0], (name + " with fans" * bool(fans), *cells), strict=True)))
+    return (
+        f"The best of several simulations of {len(year):,} rows of {STEP_MIN} minutes, for the unit of Annex G's "
+        "example. Ours include the ageing and the input checks; the peer's `Model.run` has neither. Its hot spot and "
+        f"that of `iec` differ by at most {difference_k:.0e} K. Repeat with `python -m benchmarks.thermal`.",
+        table(rows),
+    )
+
+
+def commands() -> tuple[str, str]:
+    def row(command: str, data: Path) -> dict[str, str]:
+        process = min((run_command(command, data, "-t", UNIT) for _ in range(2)), key=lambda one: one.wall_s)
+        cells = f"{process.summary['rows']:,}", f"{process.wall_s:.1f}", f"{process.peak_mb:,.0f}"
+        return dict(zip(("Command", "Rows", "Seconds", "MB"), (f"`{command} {data.name}`", *cells), strict=True))
+
+    rows, real = [row("assess", DATA), row("rate", DATA)], pd.read_csv(DATA).drop(columns="time")
+    with TemporaryDirectory() as folder:
+        for count in (1_000_000, 10_000_000):
+            long = real.iloc[np.arange(count) % len(real)].reset_index(drop=True)
+            long.insert(0, "time", pd.date_range("2000-01-01", periods=count, freq="2min"))
+            write_csv(long, Path(folder, "long.csv"))
+            del long
+            rows.append(row("assess", Path(folder, "long.csv")))
+    return "Whole processes with Clause 7, the better of two. The long files repeat the year's rows.", table(rows)
+
+
+def plans() -> tuple[str, str]:
+    site = read_site(CASES / "swap-12.toml", None, Notes())
+    report = reference_unit("annexg_peer_onan_silicone_steps")
+    share = site.transformer.rated_kva / report["rated_kva"]
+    scaled = {key: share * value for key, value in report.items() if key.endswith(("_kva", "_w", "_kg", "_l"))}
+    unit = Transformer(**report | scaled, replacement_cost=site.transformer.replacement_cost)
+    site, rows = replace(site, transformer=unit), []
+    for name in PHYSICAL_MODELS:
+        outcome = schedule(site, physical_model(name, unit))
+        row = {"Model": name}
+        for label, plan in (("Plan", outcome.plan), ("Price only", outcome.baselines["price_only"])):
+            figures = plan.figures()
+            row |= {
+                f"{label}: cost": f"{figures['total_cost']:.2f}",
+                f"{label}: °C": f"{figures['max_hot_spot_c']:.0f}",
+            }
+        rows.append(row | {"Seconds": f"{outcome.solve_s:.1f}"})
+    return (
+        "Total cost and highest hot spot of swap-12, steered by each model and replayed in it. The transformer is the "
+        "1,000 kVA unit of an Annex G reference case, with its losses and masses scaled to the station's rating.",
+        table(rows),
+    )
+
+
+def main() -> None:
+    publish("thermal", *model_speeds(), *commands(), *plans())
+
+
+if __name__ == "__main__":
+    main()
