@@ -19,7 +19,7 @@ from transformer_thermal_model.transformer import PowerTransformer
 
 from benchmarks.harness import SHARED, best_s, publish, run_command, table
 from optimizers.site.schedule import schedule
-from synth import IEC, Transformer
+from synth import IEC, ThermalModel, Transformer
 from synth.errors import Notes
 from synth.generators import generate_history
 from synth.history import History
@@ -54,6 +54,21 @@ def peer_hot_spot_c(model: IEC, year: History) -> tuple[np.ndarray, float]:
     return peer.run().hot_spot_temp_profile.to_numpy(), best_s(peer.run, 3)
 
 
+def one_and_ten_years_s(model: ThermalModel, year: History) -> tuple[float, float]:
+    """Time the single year ten times over, so that both measurements last alike and meet the same disturbances."""
+    decade = np.tile(year.load_pu, 10), np.tile(year.ambient_c, 10)
+
+    def ten_singles() -> None:
+        for _ in range(10):
+            model.simulate(year.load_pu, year.ambient_c, STEP_MIN)
+
+    pairs = [
+        (best_s(ten_singles, 1) / 10, best_s(partial(model.simulate, *decade, STEP_MIN), 1))
+        for _ in range(3 if model.name == "annex-g" else 30)
+    ]
+    return min(one_s for one_s, _ in pairs), min(ten_s for _, ten_s in pairs)
+
+
 def model_speeds() -> tuple[str, str]:
     keys = reference_unit("annexg_peer_example") | {"winding_time_constant_min": 7}
     year = generate_history(step_min=STEP_MIN, seed=0)
@@ -65,14 +80,7 @@ def model_speeds() -> tuple[str, str]:
     rows[0] |= {"A step, ns": f"{1e9 * peer_s / len(year):,.0f}", "Times the peer's speed": "1", "Ten years ÷ one": ""}
     for fans in ([], [{"rated_kva": 31_000, "on_c": 60, "off_c": 50}]):
         for name in PHYSICAL_MODELS:
-            simulate = physical_model(name, Transformer(**keys, fan_stage=fans)).simulate
-            one_s, ten_s = (
-                best_s(
-                    partial(simulate, np.tile(year.load_pu, years), np.tile(year.ambient_c, years), STEP_MIN),
-                    3 if name == "annex-g" else 30,
-                )
-                for years in (1, 10)
-            )
+            one_s, ten_s = one_and_ten_years_s(physical_model(name, Transformer(**keys, fan_stage=fans)), year)
             cells = (
                 f"{1000 * one_s:.2f}",
                 f"{1e9 * one_s / len(year):,.0f}",

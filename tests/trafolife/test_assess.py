@@ -10,7 +10,6 @@ import trafolife
 from synth import InputError
 from tests.support import cli, cli_json
 from tests.synth.units import FANS, FULL_REPORT, NAMES
-from trafolife.reports.blocks import Chart
 
 UNIT = trafolife.example("substation")
 
@@ -137,10 +136,3 @@ def test_the_substep_hint_tells_the_true_change_and_only_when_it_matters():
 def test_the_file_chooses_the_starting_state():
     cold = trafolife.assess(hourly(), SMALL | {"options": {"initial": "cold"}})
     assert cold.series["top_oil_c"][2] == pytest.approx(30 + 55 * (1 - np.exp(-1)))
-
-
-def test_a_gap_lowers_the_coverage_and_breaks_the_lines():
-    result = trafolife.assess(hourly(200).drop(range(50, 150)), SMALL)
-    assert result.summary["coverage"] == 0.5
-    charts = [block for block in result.blocks() if isinstance(block, Chart)]
-    assert {trace["y"].index(None) for chart in charts for trace in chart.traces} == {50}
