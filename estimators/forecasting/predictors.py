@@ -3,6 +3,8 @@
 Every summary looks backwards only and passes over missing values, so one pass serves all origins.
 """
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -63,6 +65,7 @@ class Predictors:
         self.day = last_day + np.arange(1 - len(values), 1) / per_day
         own = Summaries(values, per_day)
         self._level = own.level
+        self._season = np.exp(2j * np.pi * (self.day - 0.5) / YEAR_DAYS)  # at the middle of the level's day
 
         # How long a surprise lasts depends on the hour at which it came.
         angle = 2 * np.pi * self.day[:, None]
@@ -79,7 +82,7 @@ class Predictors:
         self._weather_at_origin = np.hstack([nothing, *(part.levels[:, [1, 4, 5]] for part in weather)])
         self._weather_daily = np.hstack([nothing, *(part.shapes[:, [1]] for part in weather)])
 
-    @property
+    @cached_property
     def origins(self) -> Ints:
         """The steps that have a value, and enough before them to forecast from."""
         known = np.flatnonzero(np.isfinite(self.values))
@@ -93,14 +96,14 @@ class Predictors:
     def design(self, origins: Ints, leads: Ints | int) -> tuple[Floats, Floats]:
         """Return a plain guess (the last day's level plus the usual daily shape) and the inputs that refine it.
 
-        The arguments broadcast together, and the inputs gain a last axis. Its last two columns are the season's.
+        The arguments broadcast together, and the inputs gain a last axis. Its last two columns are the change
+        of the year's sine and cosine over the lead.
         """
-        origins, leads = np.broadcast_arrays(origins, leads)
+        origins = np.broadcast_arrays(origins, leads)[0]
         same_hour, same_weekday = (
             np.maximum(origins + (leads - 1) % period + 1 - period, 0) for period in (self.per_day, 7 * self.per_day)
         )
-        then = 2 * np.pi * (self.day[origins] + leads / self.per_day) / YEAR_DAYS
-        now = 2 * np.pi * (self.day[origins] - 0.5) / YEAR_DAYS
+        season = self._season[origins] * (np.exp(2j * np.pi * (leads / self.per_day + 0.5) / YEAR_DAYS) - 1)
         daily = self._daily[same_hour]
         parts = [
             self._weather_at_origin[origins],
@@ -108,7 +111,7 @@ class Predictors:
             self._at_origin[origins],
             daily,
             self._weekly[same_weekday],
-            np.stack([np.sin(then) - np.sin(now), np.cos(then) - np.cos(now)], axis=-1),
+            np.stack([season.imag, season.real], axis=-1),
         ]
         return self._level[origins] + daily[..., 0], np.concatenate(parts, axis=-1)
 

@@ -79,12 +79,13 @@ def _robust_ridge(inputs: Floats, target: Floats, penalty: float, least_scale: F
     """Ridge under Huber's loss, so that an outage or a holiday teaches little. No intercept: a drift is not learned."""
     if not len(target):
         return np.zeros(inputs.shape[1])
-    scale = np.maximum(np.sqrt(np.mean(inputs**2, axis=0)), least_scale)
-    inputs = inputs / scale
-    trust = np.ones(len(target))
-    for _ in range(1 + REWEIGHTINGS):
-        weighted = inputs.T * (trust / trust.sum())
-        weights = np.linalg.solve(weighted @ inputs + penalty * np.eye(len(scale)), weighted @ target)
+    gram, moment = inputs.T @ inputs / len(target), target @ inputs / len(target)
+    shrinkage = np.diag(penalty * np.maximum(np.diag(gram), np.square(least_scale)))  # as if standardised
+    weights = np.linalg.solve(gram + shrinkage, moment)
+    for _ in range(REWEIGHTINGS):
         misses = np.abs(target - inputs @ weights)
         trust = 1 / np.maximum(misses, HUBER_MEDIANS * np.median(misses) + 1e-12)
-    return weights / scale
+        root = np.sqrt(trust / trust.sum())
+        weighted = inputs * root[:, None]
+        weights = np.linalg.solve(weighted.T @ weighted + shrinkage, (target * root) @ weighted)
+    return weights
