@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,8 @@ from estimators.forecasting.regression import point_forecast
 from synth.arrays import Floats, Ints
 
 STENTAWAY, UNIT = SHARED / "cases" / "stentaway-2019.csv", SHARED / "cases" / "transformer-3150kva.toml"
-ETT = SHARED / "data" / "transformer" / "ETTh1.csv"
+ETT, TR1 = (SHARED / "data" / "transformer" / name for name in ("ETTh1.csv", "tr1_220kv_15min.csv"))
+LOAD = SHARED / "data" / "load"
 
 TRAIN_END, VALIDATION_END, TEST_END = 8640, 11520, 14400
 HORIZONS_H = (96, 192, 336, 720)
@@ -75,10 +77,16 @@ def ours(oil: pd.Series, horizon_h: int) -> Forecast:
     return partial(point_forecast, predictors, fitted.weights_["series"][:horizon_h])
 
 
+def ours_without_season(oil: pd.Series, horizon_h: int) -> Forecast:
+    with patch("estimators.forecasting.regression.SEASON_NEEDS_DAYS", np.inf):
+        return ours(oil, horizon_h)
+
+
 def ett_rows(parts: dict[str, tuple[int, int]]) -> dict[str, list[dict[str, str]]]:
     oil = ett_oil()
     rows: dict[str, list[dict[str, str]]] = {part: [] for part in parts}
-    for name, make in {"trafolife": ours, "Ridge": ridge, "Repeat last value": repeat_last}.items():
+    models = {"trafolife": ours, "trafolife without the season's trend": ours_without_season}
+    for name, make in (models | {"Ridge": ridge, "Repeat last value": repeat_last}).items():
         forecasts = {horizon_h: make(oil, horizon_h) for horizon_h in HORIZONS_H}
         for part, bounds in parts.items():
             cells = {
@@ -110,9 +118,16 @@ def backtest_rows(folder: Path) -> list[dict[str, str]]:
         (path := folder / f"{rated_kva}.toml").write_text(tomli_w.dumps(keys), encoding="utf-8")
         return "-t", path
 
+    def columns(load: str, load_unit: str, ambient: str) -> tuple[str, ...]:
+        return "--col", f"load={load}", "--unit", f"load={load_unit}", "--col", f"ambient={ambient}"
+
     return [
         backtest_row("Stentaway 2019, 3,150 kVA", STENTAWAY, "-t", UNIT),
         backtest_row("Stentaway 2019, 4,000 kVA", STENTAWAY, *unit(4000)),
+        backtest_row("Ontario 2012 *", LOAD / "ontario_2012.csv", *unit(21e6), "--col", "load=ontario_demand_mw"),
+        backtest_row("Ouessant 2016 *", LOAD / "ouessant_2016.csv", *unit(1300), *columns("Load", "kw", "Temp")),
+        backtest_row("OpenSTEF 287 *", LOAD / "openstef_pid287.csv", *unit(8000), *columns("load", "mw", "temp")),
+        backtest_row("TR1, measured top oil", TR1, "--col", "top_oil=temperatura_aceite"),
     ]
 
 
@@ -124,12 +139,15 @@ def main() -> None:
     publish(
         "forecast",
         "`trafolife forecast DATA -t T --backtest`: the hot spot a day ahead, from each midnight of the last 25 %, "
-        "without a weather forecast. Every unit has the thermal data of Mahoor's table 2.1. Time and memory are of the "
+        "without a weather forecast. Every unit has the thermal data of Mahoor's table 2.1, and an assumed rating. "
+        "The method was chosen on the sets marked *, and on Stentaway before October 2019. "
+        "Time and memory are of the "
         "whole process, which includes creating the MLflow store. Repeat with `python -m benchmarks.forecast`.",
         table(backtests),
         "ETTh1's oil temperature from its own past, as MSE / MAE of standardised values. Rows 0 to 8,639 are fitted, "
         "and every window within rows 11,520 to 14,399 is scored. trafolife runs with its defaults; unlike the "
-        "published linear models, it reads the calendar. The published rows are copied from Zeng et al., *Are "
+        "published linear models, it reads the calendar, from which it learns the season's trend. "
+        "The published rows are copied from Zeng et al., *Are "
         "Transformers Effective for Time Series Forecasting?*, and Nie et al., *A Time Series is Worth 64 Words*. "
         "Their loaders dropped some windows, so a few percent is a tie.",
         table([*ett["test"], *published]),

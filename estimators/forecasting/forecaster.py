@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from estimators.forecasting.errors import at_present_size, error_paths
+from estimators.forecasting.errors import at_present_size, error_paths, without_freaks
 from estimators.forecasting.outlook import Outlook
 from estimators.forecasting.past import Past
 from estimators.forecasting.paths import Paths, with_temperatures
@@ -134,7 +134,7 @@ class SeriesForecaster(BaseEstimator):
         time = pd.date_range(origin + step, periods=self._steps, freq=step)
         leads = np.maximum(clock_steps(time, origin, self.step_min_), 1) - 1
         now = np.array([len(past.series.values) - 1])
-        held_out = self._held_out_errors(past, notes)[..., leads]
+        held_out = without_freaks(self._held_out_errors(past, notes)[..., leads], notes)
         errors = error_paths(at_present_size(held_out), self.n_paths, np.random.default_rng(self.random_state))
 
         values = {self.column: point_forecast(past.series, self.weights_["series"], now)[0, leads] + errors[:, 0]}

@@ -18,8 +18,7 @@ LEVEL_MEMORIES_DAYS = (2, 7, 28)
 WARM_UP_DAYS = 3
 YEAR_DAYS = 365.25
 HEATING_BELOW_C, COOLING_ABOVE_C = 15.0, 18.0
-# A degree of cooling seen once in spring must not be scaled up into a large weight for the summer.
-LEAST_WEATHER_SCALE_K = 0.5
+LEAST_WEATHER_SCALE_K, LEAST_SCALE_SHARE = 0.5, 0.5
 
 
 def degrees_k(ambient_c: Floats) -> list[Floats]:
@@ -88,10 +87,16 @@ class Predictors:
         known = np.flatnonzero(np.isfinite(self.values))
         return known[WARM_UP_DAYS * self.per_day :]
 
-    def least_scale(self, columns: int) -> Floats:
-        """Return the least spread by which each column of `design` may be standardised."""
+    def least_scale(self, target: Floats) -> Floats:
+        """Return the least spread by which each column of `design` may be standardised, to predict `target`.
+
+        An input that was nearly always zero, such as cooling degrees in spring or the weekday's effect in the first
+        week, must not be scaled up into a large weight for the time when it is not.
+        """
         weather = self._weather_at_origin.shape[1] + self._weather_daily.shape[1]
-        return np.where(np.arange(columns) < weather, LEAST_WEATHER_SCALE_K, 1e-9)
+        own = self._at_origin.shape[1] + self._daily.shape[1] + self._weekly.shape[1]
+        own_scale = LEAST_SCALE_SHARE * np.abs(target).mean() if len(target) else 0
+        return np.repeat([LEAST_WEATHER_SCALE_K, own_scale, 0], [weather, own, 2]) + 1e-9
 
     def design(self, origins: Ints, leads: Ints | int) -> tuple[Floats, Floats]:
         """Return a plain guess (the last day's level plus the usual daily shape) and the inputs that refine it.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.forecasting.predictors import LEAST_WEATHER_SCALE_K, Predictors, degrees_k
+from estimators.forecasting.predictors import LEAST_WEATHER_SCALE_K, WARM_UP_DAYS, Predictors, degrees_k
 from estimators.forecasting.readings import DAY_MIN
 from synth.arrays import Floats, Ints
 from synth.thermal.lag import lag
@@ -29,10 +29,11 @@ def fit_leads(predictors: Predictors, leads: int, end: int) -> Floats:
         guess, inputs = predictors.design(usable, lead)
         if days < SEASON_NEEDS_DAYS:
             inputs[:, -2:] = 0
-        # Errors further ahead overlap more, so the same days hold less evidence.
-        penalty = PENALTY_DAYS * (1 + lead / predictors.per_day) / max(days, 1)
-        least_scale = predictors.least_scale(inputs.shape[1])
-        weights.append(_robust_ridge(inputs, predictors.values[usable + lead] - guess, penalty, least_scale))
+        # Errors further ahead are fewer and overlap more, so the same days hold less evidence.
+        lead_days = lead / predictors.per_day
+        penalty = PENALTY_DAYS * (1 + lead_days) / max(days - WARM_UP_DAYS - lead_days, 1)
+        target = predictors.values[usable + lead] - guess
+        weights.append(_robust_ridge(inputs, target, penalty, predictors.least_scale(target)))
     return np.array(weights)
 
 

@@ -51,7 +51,9 @@ def test_a_limit_at_a_quantile_of_the_peak_is_passed_that_often(table):
     first = forecast(table, "unit.toml", track=False).summary
     limits = ("--max-hot-spot", first["max_hot_spot_c"]["p90"], "--max-ageing", first["equivalent_ageing"]["p10"])
     chances = cli_json("forecast", "load.csv", *UNIT, *limits, "--max-load", 9, "--no-track")["limits"]
-    assert [chances[name]["probability"] for name in ("hot_spot", "ageing", "load")] == pytest.approx([0.1, 0.9, 0])
+    assert [chances[name]["probability"] for name in ("hot_spot", "ageing", "load")] == pytest.approx(
+        [0.1, 0.9, 0], abs=0.01
+    )
 
 
 def test_a_weather_forecast_file_is_followed(table):

@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 DEFAULT_HORIZON_H, SHORTEST_HORIZON_H, LONGEST_HORIZON_H = 24.0, 1, 14 * 24
 TRUSTED_COVERAGE = (0.7, 0.9)
 TELLING_ORIGINS = 20
+SAVED_ATTRIBUTES = ("step_min_", "weights_", "early_weights_", "held_out_from_day_", "fitted_to_day_")
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -140,7 +141,7 @@ def _checked(limits: dict[str, float]) -> dict[str, float]:
 
 def _saved(source: SeriesForecaster | str | Path) -> SeriesForecaster:
     saved = load_model(source) if isinstance(source, str | Path) else source
-    if not isinstance(saved, SeriesForecaster) or not hasattr(saved, "weights_"):
+    if not (isinstance(saved, SeriesForecaster) and all(hasattr(saved, name) for name in SAVED_ATTRIBUTES)):
         raise InputError(
             f"{source} is no fitted forecaster. Give a model_uri from 'forecast', or trafolife-forecaster. "
             "A thermal model goes under --model."
@@ -259,7 +260,7 @@ def _backtest_figures(tested: Backtest, target: str, notes: Notes) -> dict[str, 
     if rows.empty:
         raise InputError("The data has too many gaps to score any forecast beside the day and the week before it.")
     own, origins = scores(rows), rows["origin"].nunique()
-    notes.warn(*tested.notes.warnings)
+    notes.warn(*(f"In the backtest: {line}" for line in tested.notes.warnings if line not in notes.warnings))
     notes.assume(*tested.notes.assumptions)
     if origins < TELLING_ORIGINS:
         notes.warn(f"The backtest has only {origins} of the {TELLING_ORIGINS} forecasts that telling scores need.")

@@ -132,6 +132,21 @@ def test_quantiles_are_ordered_on_ragged_data(step_min, horizon_h, profile, seed
     assert profile == "solar" or forecast["load_pu_p10"].min() >= 0
 
 
+@pytest.mark.parametrize("days", [20, 21, 22, 23])
+def test_inputs_that_begin_late_in_a_short_history_do_not_blow_up_the_bands(heated, days):
+    """The weekday's effect is first known after ten days, just where the held-out half begins."""
+    table = heated[: days * 24 + 1]
+    forecast = SeriesForecaster().fit(table).predict(table)
+    assert (forecast["load_pu_p90"] - forecast["load_pu_p10"]).max() < 0.6
+
+
+def test_an_outage_is_not_mirrored_into_an_overload(fitted, heated):
+    outage = heated["time"].between("2025-02-20 12:00", "2025-02-20 20:00")
+    usual, after = (fitted.sample(table) for table in (heated, heated.assign(load_pu=heated["load_pu"] * ~outage)))
+    assert after.values["load_pu"].max() < usual.values["load_pu"].max() + 0.3
+    assert "outages" in after.notes.assumptions[0]
+
+
 def test_a_constant_history_stays_constant():
     table = synthetic(14).assign(load_pu=0.0, ambient_c=20.0)
     forecast = SeriesForecaster().fit(table).predict(table)
