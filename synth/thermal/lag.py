@@ -6,11 +6,32 @@ from scipy.linalg.lapack import dtbtrs
 
 from synth.arrays import Floats
 
+GROUP = 16
+FEWEST_GROUPED_STEPS = 4096
+_AGES = np.arange(GROUP) - np.arange(GROUP)[:, None]
+"""How many steps before each output (column) of a group each input (row) came."""
+
 
 def lag(target: Floats, step_min: Floats, time_constant_min: float, start: ArrayLike) -> Floats:
     """Return a state that relaxes from `start` `(...)` towards `target` `(..., steps)`. Exact for held targets."""
     approach = -np.expm1(-step_min / time_constant_min)
+    if np.size(approach) == 1 and target.shape[-1] >= FEWEST_GROUPED_STEPS:
+        return _even_lag(target, approach.item(), start)
     return recur(1 - approach, approach * target, start)
+
+
+def _even_lag(target: Floats, approach: float, start: ArrayLike) -> Floats:
+    """Work in groups of steps, as one matrix product, so that only the groups' ends wait for one another."""
+    *batch, steps = target.shape
+    decay, groups = 1 - approach, -(-steps // GROUP)
+    drive = np.zeros((*batch, groups * GROUP))
+    np.multiply(target, approach, out=drive[..., :steps])
+    drive = drive.reshape(*batch, groups, GROUP)
+    weights = np.where(_AGES >= 0, decay ** np.abs(_AGES), 0.0)
+    ends = recur(np.array([decay**GROUP]), drive @ weights[:, -1].copy(), start)
+    drive[..., 0, 0] += decay * np.asarray(start)
+    drive[..., 1:, 0] += decay * ends[..., :-1]
+    return (drive @ weights).reshape(*batch, -1)[..., :steps]
 
 
 def recur(decay: Floats, drive: Floats, start: ArrayLike) -> Floats:
