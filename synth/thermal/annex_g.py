@@ -9,6 +9,7 @@ from synth.thermal.heat_balance import HeatBalance, heat_balance
 from synth.thermal.parameters import Defaults
 from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalRun
+from synth.transformer import FanStage
 
 STABLE_STEPS_PER_WINDING_LAG = 9
 MAX_SUBSTEPS = 2_000_000_000  # about five minutes
@@ -43,6 +44,19 @@ class AnnexG(PhysicalModel[HeatBalance]):
 
     def _read(self, defaults: Defaults) -> HeatBalance:
         return heat_balance(defaults)
+
+    def _same_winding(self, stage: FanStage) -> dict[str, float]:
+        full, unit = self.parameters, self.transformer
+        # Heat leaves with the 1.25th power of the gradient, or the first if the flow is directed.
+        share = (stage.rated_kva / unit.rated_kva) ** (2 if full.directed else 2 / 1.25)
+        top_weight = 0 if unit.cooling == "OFAF" else 0.5  # OFAF's duct oil is tied to the winding, not the top oil
+        top_k, bottom_k = full.top_oil_c - full.ambient_c, full.bottom_oil_c - full.ambient_c
+        gradient_k = full.winding_c - full.bottom_oil_c - top_weight * (top_k - bottom_k)
+        top_k, bottom_k = stage.top_oil_rise_k or top_k, stage.bottom_oil_rise_k or bottom_k
+        return {
+            "hot_spot_gradient_k": share * (full.hot_spot_c - full.top_oil_c),
+            "winding_rise_k": bottom_k + top_weight * (top_k - bottom_k) + share * gradient_k,
+        }
 
     def _steady(self, parameters: HeatBalance, load_pu: Floats, ambient_c: Floats) -> Floats:
         from synth.thermal.annex_g_loop import settle  # Numba is slow to import

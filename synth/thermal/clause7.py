@@ -7,6 +7,7 @@ from synth.thermal.lag import delayed, lag, recur
 from synth.thermal.parameters import Defaults, Parameters, clause7_parameters
 from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalRun
+from synth.transformer import FanStage
 
 
 class Clause7(PhysicalModel[Parameters]):
@@ -30,6 +31,10 @@ class Clause7(PhysicalModel[Parameters]):
 
     def _read(self, defaults: Defaults) -> Parameters:
         return clause7_parameters(defaults)
+
+    def _same_winding(self, stage: FanStage) -> dict[str, float]:
+        load_pu = np.array(stage.rated_kva / self.transformer.rated_kva)
+        return {"hot_spot_gradient_k": float(self.parameters.steady_gradient_k(load_pu))}
 
     def _steady(self, parameters: Parameters, load_pu: Floats, ambient_c: Floats) -> Floats:
         top_oil_c = ambient_c + parameters.steady_rise_k(load_pu)

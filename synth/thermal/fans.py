@@ -1,5 +1,6 @@
 """Fan stages: the unit as it is with part of its cooling off."""
 
+from collections.abc import Callable
 from typing import Any
 
 from synth.thermal.parameters import TYPICAL, thermal_class
@@ -8,17 +9,22 @@ from synth.transformer import FanStage, Transformer
 BY_COOLING = ("oil_exponent", "k11", "k21", "k22")
 
 
-def reduced_units(unit: Transformer) -> list[Transformer]:
-    """Return a transformer of its own for each `fan_stage`, from all fans off upwards."""
-    return [_reduced(unit, stage, stage.cooling or _usual_cooling(unit, i)) for i, stage in enumerate(unit.fan_stage)]
+def reduced_units(unit: Transformer, same_winding: Callable[[FanStage], dict[str, float]]) -> list[Transformer]:
+    """Return a transformer of its own for each `fan_stage`, from all fans off upwards.
 
-
-def _usual_cooling(unit: Transformer, stage: int) -> str:
-    return "ONAN" if stage == 0 else unit.cooling
+    Fans cool the oil and not the winding, so `same_winding` gives the keys that keep the winding's gradient at each
+    current. Where pumps stop too, the winding is cooled worse, and has the full gradient at the lower rating.
+    """
+    units = []
+    for index, stage in enumerate(unit.fan_stage):
+        cooling = stage.cooling or ("ONAN" if index == 0 else unit.cooling)
+        same_oil_flow = cooling[:2] == unit.cooling[:2]
+        units.append(_reduced(unit.model_copy(update=same_winding(stage) if same_oil_flow else {}), stage, cooling))
+    return units
 
 
 def _reduced(unit: Transformer, stage: FanStage, cooling: str) -> Transformer:
-    """Keep the unit's rises, which now hold at the stage's rating, and its losses in watts and heat capacity."""
+    """Keep the oil's rises, which now hold at the stage's rating, the losses in watts, and the heat capacity."""
     full_ratio = unit.loss_ratio or TYPICAL[thermal_class(unit)].loss_ratio
     loss_ratio = stage.loss_ratio or full_ratio * (stage.rated_kva / unit.rated_kva) ** 2
     loss_share = (1 + loss_ratio) / (1 + full_ratio)

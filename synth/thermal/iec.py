@@ -8,6 +8,7 @@ from synth.thermal.lag import lag, recur
 from synth.thermal.parameters import Defaults, Parameters, iec_parameters
 from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalRun
+from synth.transformer import FanStage
 
 
 class IEC(PhysicalModel[Parameters]):
@@ -28,6 +29,10 @@ class IEC(PhysicalModel[Parameters]):
 
     def _read(self, defaults: Defaults) -> Parameters:
         return iec_parameters(defaults)
+
+    def _same_winding(self, stage: FanStage) -> dict[str, float]:
+        load_pu = np.array(stage.rated_kva / self.transformer.rated_kva)
+        return {"hot_spot_gradient_k": float(self.parameters.steady_gradient_k(load_pu))}
 
     def _steady(self, parameters: Parameters, load_pu: Floats, ambient_c: Floats) -> Floats:
         return np.stack(_targets(parameters, load_pu, ambient_c), axis=-1)

@@ -15,7 +15,7 @@ from synth.errors import InputError
 from synth.thermal.fans import reduced_units
 from synth.thermal.parameters import Defaults
 from synth.thermal.protocol import ThermalRun, checked_inputs, joined
-from synth.transformer import Transformer
+from synth.transformer import FanStage, Transformer
 
 P = TypeVar("P")
 
@@ -106,6 +106,10 @@ class PhysicalModel(ABC, Generic[P]):
         """Return the constants of one stage."""
 
     @abstractmethod
+    def _same_winding(self, stage: FanStage) -> dict[str, float]:
+        """Return the keys that describe the fully cooled unit's winding at a stage's rating."""
+
+    @abstractmethod
     def _steady(self, parameters: P, load_pu: Floats, ambient_c: Floats) -> Floats:
         """Return one stage's steady state, at a load per unit of that stage's rating."""
 
@@ -131,7 +135,7 @@ class PhysicalModel(ABC, Generic[P]):
 
     def _reduced_stages(self, full: Defaults) -> list[P]:
         stages, known = [], set(full.assumptions)
-        for index, unit in enumerate(reduced_units(self.transformer)):
+        for index, unit in enumerate(reduced_units(self.transformer, self._same_winding)):
             defaults = Defaults(unit)
             try:
                 stages.append(self._read(defaults))
@@ -139,7 +143,7 @@ class PhysicalModel(ABC, Generic[P]):
                 raise InputError(f"Fan stage {index} ({unit.rated_kva:g} kVA): {error}") from None
             full.assumptions += [
                 f"Fan stage {index} is {unit.cooling} at {unit.rated_kva:g} kVA; what its table leaves out follows "
-                "from the fully cooled unit, with the same rises at this rating.",
+                "from the fully cooled unit, with the same oil rise at this rating.",
                 *(f"Fan stage {index}: {line}" for line in defaults.assumptions if line not in known),
             ]
         if stages and self.transformer.fan_stage[0].on_c is None:

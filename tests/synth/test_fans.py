@@ -26,9 +26,17 @@ def test_fans_that_always_run_change_nothing(name, options):
     assert_allclose([forced.hot_spot_c, unswitched.hot_spot_c], [plain.hot_spot_c] * 2, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_without_fans_the_lower_rating_gives_the_rated_temperatures(name):
+@pytest.mark.parametrize(
+    ("name", "exponent", "atol_k"), [("clause7", 1.6, 1e-9), ("iec", 1.3, 1e-9), ("annex-g", 1.6, 2)]
+)
+def test_without_fans_the_oil_is_hotter_but_the_winding_gradient_the_same(name, exponent, atol_k):
     run = model(name, fan_stage=FANS).simulate([0.6], 30, 60, fan_stage=0)
+    assert_allclose([run.top_oil_c, run.hot_spot_c], [[82], [82 + 26 * 0.6**exponent]], atol=atol_k)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_without_pumps_the_lower_rating_gives_the_rated_temperatures(name):
+    run = model(name, cooling="ODAF", fan_stage=FANS).simulate([0.6], 30, 60, fan_stage=0)
     assert_allclose([run.top_oil_c, run.hot_spot_c], [[82], [108]], atol=2e-3)
 
 

@@ -69,6 +69,7 @@ def test_each_model_writes_a_report(name):
     summary = cli_json("assess", "load.csv", "-t", "unit.toml", "--model", name, "--out", "out")
     assert summary["max_hot_spot_c"] == pytest.approx(108, abs=0.01)
     assert summary["dp"]["lifetime_years"] == pytest.approx(8.16 * 1.152, abs=0.02)  # 2 K under the table's 110 °C
+    assert any("sooner than the ageing law" in warning for warning in summary["warnings"])
     assert pd.read_csv("out/series.csv")["fan_stage"].eq(1).all()
     assert "Time past each limit" in Path("out/report.html").read_text(encoding="utf-8")
 

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from synth.ageing import HOURS_PER_YEAR
 from synth.arrays import Floats
 from synth.conventions import run_as_configured
 from synth.errors import Notes, check_choice
 from synth.history import History, labelled_table
-from synth.lifetime import covers_the_seasons
+from synth.lifetime import LONGEST_CREDIBLE_LIFE_YEARS, covers_the_seasons
 from synth.limits import standard_of
 from synth.measured import SENSORS, build_on
 from synth.paper import paper_assumptions
@@ -146,6 +147,13 @@ def _doubts(figures: dict[str, Any]) -> list[str]:
         doubts.append(
             f"No transformer survives this hot spot, and the models do not hold there. The load peaks at "
             f"{figures['max_load_pu']:.3g} times the rating: check its unit and rated_kva."
+        )
+    if figures["remaining_life_years"] == 0:
+        doubts.append("At this rate of ageing the insulation is past its normal life. Have the paper's state tested.")
+    if (dp := figures["dp"]) and dp["lifetime_years"] < min(figures["lifetime_years"], LONGEST_CREDIBLE_LIFE_YEARS):
+        doubts.append(
+            f"In the paper's stated condition, its degree of polymerisation falls from new to 200 in "
+            f"{span(HOURS_PER_YEAR * dp['lifetime_years'])}, sooner than the ageing law says."
         )
     if figures["use"] is None:
         doubts += [
