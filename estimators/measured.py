@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from estimators.calibration.unknowns import check_calibratable, values_in_use, with_values
 from estimators.fusion import Fusion
 from estimators.learned import AMBIENT_LAGS_MIN, LOAD_LAGS_MIN, LearnedModel
-from estimators.readings import Target, clean_readings_c, label, measured_targets, simulated_c
+from estimators.readings import Target, clean_readings_c, label, measured_targets, robust_sd, simulated_c
 from synth.ageing import ageing_rate
 from synth.arrays import Floats
 from synth.errors import InputError
@@ -24,6 +24,7 @@ from synth.transformer import Transformer
 TREND_PENALTY = 1e-3  # the averages are nearly collinear, and readings are noisy
 LEAST_FADE_K = 5.0
 TRUSTED = 0.9
+WILD_K, WILD_SDS = 15.0, 6.0
 
 
 class MeasuredSurrogate(LearnedModel):
@@ -143,7 +144,12 @@ class MeasuredSurrogate(LearnedModel):
     def _labels(self, history: History, run: ThermalRun) -> Floats:
         (target,) = measured_targets(history, self.target)
         physics_c = simulated_c(run, target)
-        return clean_readings_c(history, target, physics_c) - (0 if self.direct else physics_c)
+        error_k = clean_readings_c(history, target, physics_c) - physics_c
+        if np.isnan(error_k).all():
+            raise InputError(f"The {label(target)} sensor was stuck throughout. Give readings that follow the load.")
+        # Least squares would chase a sensor's longer faults, which the calibration has shrugged off.
+        wild = np.abs(error_k) > max(WILD_K, WILD_SDS * robust_sd(error_k[np.isfinite(error_k)]))
+        return np.where(wild, np.nan, error_k) + self._base_c(run)
 
     def _base_c(self, run: ThermalRun) -> Floats:
         """Return what the learned series would be if the physics were right."""

@@ -13,10 +13,13 @@ from synth.thermal.protocol import ThermalRun
 Target = Literal["top_oil", "hot_spot"]
 TARGETS: tuple[Target, ...] = get_args(Target)
 
+MIN_READINGS = 24
 MAD_TO_SD = 1.4826
 SPIKE_WINDOW = 9  # readings, so a burst of up to four stands out
 SPIKE_K = 4.0
 SPIKE_SDS = 6.0
+STUCK_READINGS = 5
+STUCK_K = 5.0
 
 
 def label(target: str) -> str:
@@ -31,9 +34,10 @@ def target_named(name: str) -> Target:
 
 
 def measured_targets(history: History, wanted: str | None = None) -> list[Target]:
-    """Return `wanted`, or else each temperature that has readings, top oil first. Refuse if there is none."""
+    """Return `wanted`, or else each temperature with more than stray readings, top oil first. Refuse if there is none."""
     sought = TARGETS if wanted is None else (target_named(wanted),)
-    found = [target for target in sought if np.isfinite(readings_c(history, target)).any()]
+    counts = {target: np.isfinite(readings_c(history, target)).sum() for target in sought}
+    found = [target for target in sought if counts[target] >= np.clip(max(counts.values()), 1, MIN_READINGS)]
     if not found:
         raise InputError(
             f"The data has no measured {' or '.join(map(label, sought))}. Add a column {sought[0]}_c, or name yours "
@@ -56,9 +60,20 @@ def simulated_c(run: ThermalRun, target: str) -> Floats:
 
 
 def clean_readings_c(history: History, target: str, model_c: Floats) -> Floats:
-    """Return the readings with NaN in place of each spike."""
+    """Return the readings with NaN in place of each spike, and wherever the sensor stuck."""
     measured_c = readings_c(history, target)
-    return np.where(_spikes(measured_c, model_c), np.nan, measured_c)
+    return np.where(_spikes(measured_c, model_c) | _stuck(measured_c, model_c), np.nan, measured_c)
+
+
+def _stuck(measured_c: Floats, model_c: Floats) -> Bools:
+    """Mark each run of identical readings during which the model moves by several kelvin."""
+    known = np.flatnonzero(np.isfinite(measured_c))
+    firsts = np.flatnonzero(np.diff(measured_c[known], prepend=np.nan) != 0)
+    lengths = np.diff(firsts, append=len(known))
+    swings_k = np.maximum.reduceat(model_c[known], firsts) - np.minimum.reduceat(model_c[known], firsts)
+    marked = np.zeros(len(measured_c), dtype=bool)
+    marked[known] = np.repeat((lengths >= STUCK_READINGS) & (swings_k > STUCK_K), lengths)
+    return marked
 
 
 def _spikes(measured_c: Floats, model_c: Floats) -> Bools:

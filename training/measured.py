@@ -31,7 +31,7 @@ NETWORKS = ("anfis", "rbf", "mlp")
 
 
 def measured_run(physics: ThermalModel, history: History, target: Target) -> ThermalRun:
-    """Return what the readings imply, spikes aside, and NaN elsewhere. Top oil takes the gradient of `physics`."""
+    """Return what the readings imply, faults aside, and NaN elsewhere. Top oil takes the gradient of `physics`."""
     run = run_history(physics, history)
     physics_c = simulated_c(run, target)
     measured_c = clean_readings_c(history, target, physics_c)
@@ -47,7 +47,8 @@ def compare_measured(
 
     A real unit drifts, so the rows that tuned and chose are the last that a model should go without.
     """
-    split = Split.of_readings(np.isfinite(readings_c(history, target)))
+    parts = history[: len(history) * 3 // 4], history[len(history) * 3 // 4 :]
+    split = Split.of_readings(np.concatenate([np.isfinite(measured_run(nameplate, x, target).aged_h) for x in parts]))
     known, tune = history[: split.test.start], history[: split.tune.stop]
     tune = replace(tune, measured={f"{target}_c": only(readings_c(tune, target), split.tune)})
 

@@ -16,6 +16,7 @@ from synth.transformer import Transformer
 MAX_ROWS = 300_000  # each of some thousand trial runs simulates them all
 DIGITS = 5
 AT_BOUND = 0.01
+MOST_STRAIN = 2.0
 
 Status = Literal["fitted", "loose", "unidentified"]
 
@@ -98,7 +99,7 @@ def _best_variant(
 def _hold_unidentified(
     problem: Problem, full: Fit, candidates: Sequence[Unknown], nameplate: dict[str, float]
 ) -> tuple[Fit, list[Unknown]]:
-    """Give each vague parameter the nameplate's value, unless that clearly spoils the fit. Return those left free."""
+    """Give each vague parameter the nameplate's value, unless that spoils the fit or bends the others."""
     fit, free = full, list(candidates)
     widths = problem.half_widths(fit, free)
     for unknown in reversed(candidates):
@@ -106,10 +107,16 @@ def _hold_unidentified(
             continue
         rest = [one for one in free if one is not unknown]
         held = problem.solve({**fit.values, unknown.key: nameplate[unknown.key]}, rest, fit.variant)
-        if not problem.clearly_better(fit, held):
+        strain = _strain(held, candidates, nameplate) - _strain(fit, candidates, nameplate)
+        if strain <= MOST_STRAIN and not problem.clearly_better(fit, held):
             fit, free = held, rest
             widths = problem.half_widths(fit, free) if free else {}
     return fit, free
+
+
+def _strain(fit: Fit, candidates: Sequence[Unknown], nameplate: dict[str, float]) -> float:
+    """Return the squared distance from the nameplate, counted in usual spreads."""
+    return sum(float(np.log(fit.values[one.key] / nameplate[one.key]) / one.spread) ** 2 for one in candidates)
 
 
 def _is_sharp(unknown: Unknown, value: float, half_width: float) -> bool:

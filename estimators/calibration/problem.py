@@ -10,13 +10,12 @@ from scipy.special import stdtrit
 
 from estimators.calibration.unknowns import Unknown, with_values
 from estimators.numerics import evenly
-from estimators.readings import Target, label, readings_c, robust_sd
+from estimators.readings import MIN_READINGS, Target, label, readings_c, robust_sd
 from synth.arrays import Bools, Floats
 from synth.errors import InputError
 from synth.history import History, run_history
 from synth.thermal.protocol import ThermalModel
 
-MIN_READINGS = 24
 MAX_READINGS = 30_000  # of each kind; more would add time, not knowledge
 SETTLING_MIN = 720.0
 ENDLESS_MIN = 1e7  # a step this long ends in its steady state, which restarts a run without splitting it

@@ -39,7 +39,7 @@ def test_iec_parameters_are_recovered():
 def test_a_unit_with_fans_is_fitted_through_its_switching():
     nameplate = Transformer(rated_kva=1000, cooling="ONAF", fan_stage=[{"rated_kva": 750, "on_c": 60, "off_c": 50}])
     true_model = Clause7(nameplate.model_copy(update=OIL))
-    history = sensed(steps(days=15), true_model, noise_k=0.5, only="top_oil_c")
+    history = sensed(steps(days=15, step_min=30), true_model, noise_k=0.5, only="top_oil_c")
     assert values(fitted(history, Clause7(nameplate)), OIL) == pytest.approx(OIL, rel=0.1)
 
 
@@ -90,13 +90,14 @@ def test_restarts_after_gaps_do_not_bend_the_fit():
     assert values(fitted(history), OIL) == pytest.approx(OIL, rel=0.05)
 
 
-def test_spikes_are_found_and_real_peaks_are_not():
+def test_spikes_and_a_stuck_sensor_are_found_and_real_peaks_are_not():
     history = generate_history(days=30, profile="steps", seed=0)
     true_c = run_history(Clause7(true_unit()), history).hot_spot_c
     read_c = true_c.copy()
     read_c[[0, 100, 300, 301]] += [90, -60, 70, 70]
+    read_c[500:520] = read_c[500]
     clean_c = clean_readings_c(replace(history, measured={"hot_spot_c": read_c}), "hot_spot", true_c + 10)
-    assert np.flatnonzero(np.isnan(clean_c)).tolist() == [0, 100, 300, 301]
+    assert np.flatnonzero(np.isnan(clean_c)).tolist() == [0, 100, 300, 301, *range(500, 520)]
 
 
 @pytest.mark.parametrize(

@@ -71,3 +71,11 @@ def test_the_nameplate_brings_its_cost_but_does_not_undo_the_calibration(model):
     assert (used.transformer.replacement_cost, run.warnings) == (5, ())
     other = model.for_transformer(NAMEPLATE.model_copy(update={"rated_kva": 400.0}))
     assert "that unit alone" in other.simulate([0.5], 5, 60).warnings[0]
+
+
+def test_a_sensor_that_drops_out_for_days_teaches_nothing():
+    history, later = sunny(0), sunny(2)
+    history.measured["top_oil_c"][300:500] = np.random.default_rng(0).normal(-20, 1, 200)
+    physics = ThermalCalibrator().fit(history, Clause7(NAMEPLATE)).model_
+    model = MeasuredSurrogate(RBFRegressor(alpha=1e-4, random_state=0)).fit(history, physics)
+    assert rms(run_history(model, later).top_oil_c - later.measured["top_oil_c"]) < 1

@@ -18,7 +18,7 @@ from synth.history import History, labelled_table, run_history
 from synth.thermal.catalogue import physical_model
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
-from trafolife.jobs.measured import note_hot_spot_source, note_spikes, read_span
+from trafolife.jobs.measured import note_faults, note_hot_spot_source, read_span
 from trafolife.reading.measurements import read_history
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.table import TableSource
@@ -132,7 +132,7 @@ def _compare(
             readings_c(history, target),
         )
         measured_c = clean_readings_c(history, target, model_c)
-        note_spikes(history, target, measured_c, notes)
+        note_faults(history, target, measured_c, notes)
         series[f"measured_{target}_c"], series[f"nameplate_{target}_c"] = raw_c, nameplate_c
         series[f"{target}_error_k"] = error_k = model_c - measured_c
         if np.isfinite(error_k[split:]).any():
@@ -141,11 +141,11 @@ def _compare(
                 "nameplate_rmse_k": rms((nameplate_c - measured_c)[split:]),
                 "bias_k": np.nanmean(error_k[split:]),
                 "fit_rmse_k": rms(error_k[:split]),
-                "rmse_with_spikes_k": rms((model_c - raw_c)[split:]),
+                "unfiltered_rmse_k": rms((model_c - raw_c)[split:]),
                 "readings": np.isfinite(error_k[split:]).sum(),
             }
     if not scores:
-        raise InputError(f"The last 25 % of the rows have no {label(fitted.targets_[0])} to score. Give more readings.")
+        raise InputError(f"The last 25 % of the rows have no sound {label(fitted.targets_[0])}. Check the sensor.")
     return series, scores
 
 

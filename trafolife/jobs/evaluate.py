@@ -11,7 +11,7 @@ from synth.errors import Notes
 from synth.history import History, labelled_table, run_history
 from synth.thermal.protocol import ThermalModel, ThermalRun
 from synth.transformer import Transformer
-from trafolife.jobs.measured import note_spikes
+from trafolife.jobs.measured import note_faults
 from trafolife.reading.measurements import read_history
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
@@ -57,9 +57,11 @@ def evaluate(
     log.info("Loading the model")
     judged = read_model(model, unit, notes)
     if reference is None and isinstance(judged, MeasuredSurrogate):
-        if np.isfinite(readings_c(history, judged.target)).any():
+        if np.isfinite(measured_run(judged.physics, history, judged.target).aged_h).any():
             return _on_readings(judged, history, unit, notes)
-        notes.warn(f"The data has no measured {label(judged.target)}, so {judged.name} is set against its physics.")
+        notes.warn(
+            f"The data has no sound reading of {label(judged.target)}, so {judged.name} is set against its physics."
+        )
     judge = judged.physics if reference is None else read_model(reference, unit, notes)
     if judge is judged:
         notes.warn(f"{judged.name} was compared with itself. Give a trained model, or another reference with --model.")
@@ -105,7 +107,7 @@ def _on_readings(model: MeasuredSurrogate, history: History, unit: Transformer, 
     runs = {name: run_history(one, history) for name, one in physical.items()}
     scores = score(run, truth, unit.normal_life_h, target)
     baselines = {name: score(one, truth, unit.normal_life_h, target) for name, one in runs.items()}
-    note_spikes(history, target, simulated_c(truth, target), notes)
+    note_faults(history, target, simulated_c(truth, target), notes)
     notes.warn(*run.warnings, *measured.doubts(model.name, scores, baselines))
     figures = {"model": model.name, "reference": "measured", "target": target, "rows": len(history)}
     shown = {model.name: run, "calibrated": runs["calibrated"]}

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.readings import Target, label, readings_c
+from estimators.readings import MIN_READINGS, Target, label, readings_c
 from synth.arrays import Floats
-from synth.errors import Notes
+from synth.errors import InputError, Notes
 from synth.history import History
 from trafolife.wording import counted, moment, span
 
@@ -17,6 +17,11 @@ TELLING_H = 168
 def read_span(history: History, target: Target, notes: Notes) -> History:
     """Return the history, cut to the sensor's time of service if a split at 75 % would leave one side bare."""
     rows = np.flatnonzero(np.isfinite(readings_c(history, target)))
+    if len(rows) < MIN_READINGS or np.ptp(readings_c(history, target)[rows]) == 0:
+        raise InputError(
+            f"The {label(target)} has {counted(len(rows), 'reading')}{', all the same' * (len(rows) >= MIN_READINGS)}. "
+            "Give some weeks of readings from a working sensor."
+        )
     held_out = np.mean(rows >= len(history) * 3 // 4)
     if not LEAST_SHARE <= held_out <= 0.5 and rows[-1] - rows[0] + 1 < len(history):
         history = history[rows[0] : rows[-1] + 1]
@@ -29,11 +34,11 @@ def read_span(history: History, target: Target, notes: Notes) -> History:
     return history
 
 
-def note_spikes(history: History, target: Target, clean_c: Floats, notes: Notes) -> None:
+def note_faults(history: History, target: Target, clean_c: Floats, notes: Notes) -> None:
     if count := int(np.isfinite(readings_c(history, target)).sum() - np.isfinite(clean_c).sum()):
         notes.warn(
-            f"{counted(count, 'reading')} of the {label(target)} jumped away and back with no cause in load or "
-            "weather. Such spikes are left out of the scores."
+            f"{counted(count, 'reading')} of the {label(target)} spiked, or stuck while load and weather changed. "
+            "Such readings are left out of the scores."
         )
 
 

@@ -129,7 +129,7 @@ def _from_readings(
     log.info("Loading the learning libraries")
     from estimators.readings import measured_targets, readings_c, simulated_c
     from trafolife.jobs.calibrate import calibratable, note_calibration
-    from trafolife.jobs.measured import note_spikes, read_span
+    from trafolife.jobs.measured import note_faults, read_span
     from trafolife.reports import measured
     from training.measured import compare_measured
 
@@ -142,7 +142,7 @@ def _from_readings(
     figures = {**_figures(comparison, seed), "target": sensor, "variant": calibrator.variant_, "parameters": parameters}
     scores = figures["models"][best], figures["baselines"]
     note_calibration(calibrator, nameplate, notes)
-    note_spikes(held_out, sensor, simulated_c(comparison.reference, sensor), notes)
+    note_faults(held_out, sensor, simulated_c(comparison.reference, sensor), notes)
     notes.warn(*comparison.models[best].test_run.warnings, *measured.doubts(best, *scores))
 
     series = labelled_table(held_out, comparison.baselines["calibrated"].test_run)
