@@ -1,5 +1,6 @@
 """Time, memory and held-out accuracy of `train` on a real substation's year, and the models' speed beside Clause 7."""
 
+import json
 import tomllib
 from functools import partial
 from pathlib import Path
@@ -9,9 +10,35 @@ from benchmarks.harness import SHARED, best_s, publish, run_command, table
 from synth import Clause7, Transformer
 from synth.generators import generate_history
 from synth.history import run_history
+from trafolife import train
 from training import load_model
 
 DATA, UNIT = SHARED / "cases" / "stentaway-2019.csv", SHARED / "cases" / "transformer-3150kva.toml"
+ANNEX_G = SHARED / "reference" / "thermal" / "annexg_peer_example.json"
+
+
+def other_standards() -> list[dict[str, str]]:
+    """Train on a synthetic year for the unit of Annex G's published example, and time each best model beside it."""
+    unit, year, rows = json.loads(ANNEX_G.read_text(encoding="utf-8"))["transformer"], generate_history(seed=0), []
+    for name in ("iec", "annex-g"):
+        result = train(None, unit, model=name, track=False)
+        best = result.summary["best"]
+        scores, model = result.summary["models"] | result.summary["baselines"], result.models[best]
+        timed = {f"{one}, ms": result.models[one] for one in ("anfis", "mlp")}
+        rows.append(
+            {
+                "Labels": name,
+                "Best": best,
+                "R²": f"{scores[best]['r2']:.5f}",
+                "Total error, %": f"{scores[best]['total_error_pct']:+.2f}",
+                "Linear baseline's R²": f"{scores['linear']['r2']:.5f}",
+                **{
+                    heading: f"{1000 * best_s(partial(run_history, one, year)):.1f}"
+                    for heading, one in {"Best, ms": model, **timed, "Physics, ms": model.physics}.items()
+                },
+            }
+        )
+    return rows
 
 
 def main() -> None:
@@ -44,6 +71,9 @@ def main() -> None:
         "loss of life. The last column is the best of five simulations of an hourly year. "
         "Repeat with `python -m benchmarks.train`.",
         table([*rows, {"Model": "clause7", "8,760 steps, ms": year_ms["clause7"]}]),
+        "With the other standards as labels, on the default synthetic year and the 52 MVA unit of Annex G's published "
+        "example. The times are again of an hourly year.",
+        table(other_standards()),
     )
 
 

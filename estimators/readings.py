@@ -34,7 +34,7 @@ def target_named(name: str) -> Target:
 
 
 def measured_targets(history: History, wanted: str | None = None) -> list[Target]:
-    """Return `wanted`, or else each temperature with more than stray readings, top oil first. Refuse if there is none."""
+    """Return `wanted`, or else each temperature with more than stray readings, top oil first."""
     sought = TARGETS if wanted is None else (target_named(wanted),)
     counts = {target: np.isfinite(readings_c(history, target)).sum() for target in sought}
     found = [target for target in sought if counts[target] >= np.clip(max(counts.values()), 1, MIN_READINGS)]

@@ -46,8 +46,8 @@ class Split(NamedTuple):
         rows = np.flatnonzero(read[:test])
         if len(rows) < MIN_READINGS or not read[test:].any():
             raise InputError(
-                f"The first 75 % of the rows have {len(rows)} sound readings and the rest {read[test:].sum()}, too few to "
-                f"learn from and test on. Give at least {MIN_READINGS} before, and some after; months are best."
+                f"The first 75 % of the rows have {len(rows)} sound readings and the rest {read[test:].sum()}, too "
+                f"few to learn from and test on. Give at least {MIN_READINGS} before, and some after; months are best."
             )
         tune, validation = (int(rows[len(rows) * pct // 75]) for pct in (55, 65))
         return cls(slice(0, tune), slice(tune, validation), slice(validation, test), slice(test, len(read)))

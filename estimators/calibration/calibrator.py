@@ -100,7 +100,7 @@ def _hold_unidentified(
     problem: Problem, full: Fit, candidates: Sequence[Unknown], nameplate: dict[str, float]
 ) -> tuple[Fit, list[Unknown]]:
     """Give each vague parameter the nameplate's value, unless that spoils the fit or bends the others."""
-    fit, free = full, list(candidates)
+    fit, free, most_strain = full, list(candidates), MOST_STRAIN
     widths = problem.half_widths(fit, free)
     for unknown in reversed(candidates):
         if _is_sharp(unknown, fit.values[unknown.key], widths[unknown.key]):
@@ -108,7 +108,9 @@ def _hold_unidentified(
         rest = [one for one in free if one is not unknown]
         held = problem.solve({**fit.values, unknown.key: nameplate[unknown.key]}, rest, fit.variant)
         strain = _strain(held, candidates, nameplate) - _strain(fit, candidates, nameplate)
-        if strain <= MOST_STRAIN and not problem.clearly_better(fit, held):
+        if strain > most_strain:
+            most_strain = 0.0  # or the parameter that would have been bent is kept, and this one is bent instead
+        elif not problem.clearly_better(fit, held):
             fit, free = held, rest
             widths = problem.half_widths(fit, free) if free else {}
     return fit, free
