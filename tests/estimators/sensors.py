@@ -19,7 +19,8 @@ def true_unit(variant="lagged_ambient", **keys):
 
 def sensed(history, model=None, *, noise_k=1.0, wander_k=0.0, missing=0.0, spikes=0.0, seed=0, only=None):
     """Return the history with readings: white noise, noise that lasts a day, gaps, and spikes of 40 K."""
-    run, rng, rows = run_history(model or Clause7(true_unit()), history), np.random.default_rng(seed), len(history)
+    run, rows = run_history(model or Clause7(true_unit()), history), len(history)
+    rng = np.random.default_rng([seed, 1])  # not the stream that made the load
     measured = {}
     for name in [only] if only else ["top_oil_c", "hot_spot_c"]:
         values = getattr(run, name) + noise_k * rng.standard_normal(rows) + wander_k * wander(history.time, 24, rng)

@@ -11,8 +11,16 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import r2_score
 from sklearn.tree import DecisionTreeRegressor
 
-from estimators import ANFISRegressor, KalmanFusion, OWAFusion, PerceptronRegressor, RBFRegressor, ThermalSurrogate
-from synth import Clause7, InputError, ThermalModel, Transformer
+from estimators import (
+    ANFISRegressor,
+    KalmanFusion,
+    OWAFusion,
+    PerceptronRegressor,
+    RBFRegressor,
+    ThermalSurrogate,
+    learned,
+)
+from synth import AnnexG, Clause7, InputError, ThermalModel, Transformer, ageing_rate
 from synth.generators import generate_history, wander
 from synth.history import run_history
 from tests.support import MAHOOR_THERMAL
@@ -202,3 +210,27 @@ def test_misuse_is_refused(models, physics):
         ThermalSurrogate.fuse(KalmanFusion(), [models["owa"]], history)
     with pytest.raises(InputError, match="The state has 3 numbers"):
         models["rbf"].simulate(1, 20, 60, physics.steady_state(1, 20))
+
+
+def test_a_surrogate_of_annex_g_ages_within_its_steps_as_annex_g_does():
+    masses = {"core_and_coil_mass_kg": 1500, "tank_mass_kg": 700, "fluid_volume_l": 800}
+    losses = {"winding_loss_w": 8000, "stray_loss_w": 1000, "core_loss_w": 1400, "loss_base_temperature_c": 85}
+    rises = {"top_oil_rise_k": 55, "bottom_oil_rise_k": 30, "hot_spot_gradient_k": 25}
+    physics = AnnexG(Transformer(rated_kva=1000, cooling="ONAN", **masses, **losses, **rises))
+    training = [
+        generate_history(days=days, step_min=step_min, profile="steps", peak_pu=1.5, seed=days)
+        for days, step_min in ((60, 60), (10, 5))
+    ]
+    model = ThermalSurrogate(RBFRegressor(random_state=0)).fit(training, physics)
+    later = generate_history(days=30, profile="steps", peak_pu=1.4, seed=0)
+    run, truth = run_history(model, later), run_history(physics, later)
+    assert r2_score(truth.aged_h, run.aged_h) > 0.995 > r2_score(truth.aged_h, ageing_rate(truth.hot_spot_c))
+
+
+def test_a_large_batch_runs_in_blocks_to_the_same_result(transformer, monkeypatch):
+    history = generate_history(days=5, profile="steps", seed=0)
+    model = ThermalSurrogate(RBFRegressor(n_centres=5, random_state=0)).fit(history, Clause7(transformer))
+    load_pu = history.load_pu.reshape(4, 30)
+    whole_c = model.simulate(load_pu, 5, 30).hot_spot_c
+    monkeypatch.setattr(learned, "ROWS_PER_BLOCK", 28)
+    assert_allclose(model.simulate(load_pu, 5, 30).hot_spot_c, whole_c)
