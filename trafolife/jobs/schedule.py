@@ -17,6 +17,7 @@ from trafolife import journal
 from trafolife.cases import state
 from trafolife.cases.site import SiteCase, build_site
 from trafolife.cases.sweep import variants
+from trafolife.jobs.uncertainty import plan_robustly
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.toml import read_toml
@@ -125,6 +126,17 @@ class _Request:
 
     def plan(self, inputs: _Inputs) -> Result:
         model, notes = inputs.model, inputs.notes
+        if (uncertainty := inputs.case.uncertainty) is not None:
+            return plan_robustly(
+                inputs.site,
+                uncertainty,
+                model,
+                notes,
+                title=self.title,
+                ignore_ageing=self.ignore_ageing,
+                time_limit_s=self.time_limit_s,
+                seed=self.seed,
+            )
         found = optimiser.schedule(
             inputs.site,
             model,

@@ -1,0 +1,97 @@
+"""What the outcomes can do to a plan's grid power and operating cost, once its rule has reacted."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizers.milp.expression import Expr
+from optimizers.milp.program import Program
+from optimizers.site.assets.base import Decision
+from optimizers.site.assets.generator import Generator
+from optimizers.site.assets.storage import Storage
+from optimizers.site.horizon import Horizon
+from optimizers.site.robust.outcomes import Source
+from optimizers.site.robust.stations import Roles
+from optimizers.site.robust.swing import Effect, Swing, magnitude, worst_sum
+from optimizers.site.site import Site
+from synth.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """To one source."""
+
+    grid_kw: Swing
+    asset_costs: Sequence[Expr]
+    """For each of the swing's ways, the most that each straying step adds to fuel and wear."""
+
+    def extra_cost(self, program: Program, horizon: Horizon) -> Expr:
+        """Return the most that the operating cost can rise at forecast prices."""
+        swing = self.grid_kw
+        bought, sold = (
+            np.repeat(price * horizon.step_mwh_per_kw, swing.width)
+            for price in (horizon.price_per_mwh, horizon.export_price_per_mwh)
+        )
+        costs = []
+        for way, asset_cost in zip(swing.ways(), self.asset_costs, strict=True):
+            # A change in grid power is priced somewhere between the two prices; take the dearer.
+            cost = way.centre * ((bought + sold) / 2) + magnitude(program, way.centre * ((bought - sold) / 2))
+            costs.append(_column_sums(cost + way.radius * np.maximum(abs(bought), abs(sold)), swing.width) + asset_cost)
+        return worst_sum(program, costs, swing.width, swing.budget)
+
+
+def solar_exposure(program: Program, site: Site, solar: Source, gains_kw: Mapping[str, Expr]) -> Exposure:
+    width, mwh_per_kw = len(solar.steps), np.repeat(site.horizon.step_mwh_per_kw, len(solar.steps))
+    centre_kw = Expr.of(-np.diag(solar.size)[:, solar.steps].ravel())
+    radius_kw = cost = cost_radius = centre_kw * 0.0
+    for asset in site.assets:
+        if isinstance(asset, Generator):
+            centre_kw += gains_kw[asset.name]
+            cost -= gains_kw[asset.name] * (asset.cost_per_mwh * mwh_per_kw)
+        elif isinstance(asset, Storage):
+            # A kW of stored energy is this much on the grid side, by whether the store then charges or discharges.
+            most, least = 1 / asset.charge_efficiency, asset.discharge_efficiency
+            gain_kw, half_wear = gains_kw[asset.name], asset.wear_per_mwh * most / 2 * mwh_per_kw
+            size_kw = magnitude(program, gain_kw * (most > least or asset.wear_per_mwh > 0))
+            centre_kw, radius_kw = (
+                centre_kw + gain_kw * ((most + least) / 2),
+                radius_kw + size_kw * ((most - least) / 2),
+            )
+            cost, cost_radius = cost + gain_kw * half_wear, cost_radius + size_kw * half_wear
+    swing = Swing([Effect(centre_kw, radius_kw)], width, solar.budget, two_sided=True)
+    return Exposure(swing, [_column_sums(cost_radius + cost * sign, width) for sign in (1, -1)])
+
+
+def swap_exposure(roles: Roles, swaps: Source, serving: Decision | None) -> Exposure:
+    """Return the exposure to extra cars and, once the plan of the chargers in service is known, to missing ones."""
+    most = int(swaps.highest.max())
+    powers_kw = [most * roles.extra_car_kw()]
+    charged_kw = [powers_kw[0]]
+    if serving is not None:
+        dropped_kw = roles.missing_cars_kw(serving, most)
+        powers_kw += list(-dropped_kw.cumsum(axis=0))
+        charged_kw += list(-dropped_kw.clip(min=0).cumsum(axis=0))
+    wear_per_kw = roles.station.wear_per_mwh * roles.horizon.step_mwh_per_kw
+    swing = Swing([Effect.exactly(power_kw) for power_kw in powers_kw], len(swaps.steps), swaps.budget)
+    return Exposure(swing, [Expr.of(wear_per_kw @ power_kw) for power_kw in charged_kw])
+
+
+def widest_swap_swing(roles: Roles, swaps: Source) -> Swing:
+    """Return a swing that holds for any plan: a missing car's battery might have been doing anything."""
+    station = roles.station
+    idle_kw: Floats = (np.tri(len(swaps.steps)) * -swaps.lowest * station.charger_kw).ravel()
+    up_kw = idle_kw * station.discharge
+    missing = Effect(Expr.of((up_kw - idle_kw) / 2), Expr.of((up_kw + idle_kw) / 2))
+    return Swing([*swap_exposure(roles, swaps, None).grid_kw.effects, missing], len(swaps.steps), swaps.budget)
+
+
+def extra_price_cost(program: Program, price: Source, horizon: Horizon, low_kw: Expr, high_kw: Expr) -> Expr:
+    """Return the most that prices can add to the cost of any grid power between `low_kw` and `high_kw`."""
+    bought = price.size * horizon.step_mwh_per_kw
+    sold = price.sizes.get("export_price_per_mwh", price.size) * horizon.step_mwh_per_kw
+    return worst_sum(program, [high_kw * bought, low_kw * -sold], len(horizon), price.budget)
+
+
+def _column_sums(matrix: Expr, width: int) -> Expr:
+    return matrix.sum_by(np.arange(len(matrix)) % width, width)

@@ -1,0 +1,220 @@
+"""The worst cost with hindsight (Mahoor, (4.1)): the outcome whose own best plan costs most.
+
+That maximises a minimum, which is hard in general. A greedy search on linear relaxations proposes outcomes, and each
+is then planned exactly, so the figure is always that of a real outcome. Small sets are enumerated.
+"""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from time import perf_counter
+
+import numpy as np
+
+from optimizers.milp.expression import Expr
+from optimizers.milp.program import Program
+from optimizers.milp.search import OPTIMAL_GAP, Found, search
+from optimizers.site.assets.base import Asset, Block, Decision, Operation, State
+from optimizers.site.horizon import Horizon
+from optimizers.site.model import add_site
+from optimizers.site.replay import Plan
+from optimizers.site.robust.outcomes import Outcome, Outcomes
+from synth.arrays import Floats
+from synth.errors import InfeasibleError
+
+log = logging.getLogger(__name__)
+
+MAX_ENUMERATED = 500
+RETRIED_MOVES = 4
+REFINEMENTS = 3
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    outcome: Outcome
+    found: Found[Plan] | None
+    """The outcome's best plan; None if it has none."""
+    enumerated: bool = False
+    """Whether every extreme outcome was planned or ruled out."""
+    timed_out: bool = False
+
+    @property
+    def cost(self) -> float:
+        return np.inf if self.found is None else self.found.cost
+
+
+class HindsightSearch:
+    """Starts from `plain`, the best plan for the forecast."""
+
+    def __init__(self, outcomes: Outcomes, plain: Found[Plan], price_ageing: bool, time_limit_s: float) -> None:
+        self._outcomes, self._model, self._price_ageing = outcomes, plain.plan.model, price_ageing
+        self._deadline_s = perf_counter() + time_limit_s
+        self._worst = Hindsight(outcomes.forecast, plain)
+        self._imports = plain.plan.grid_kw >= 0
+        self._relaxation = lru_cache(maxsize=2)(self._build_relaxation)
+        self._estimates: dict[bytes, float] = {}
+        self._planned = {outcomes.forecast.tobytes()}
+
+    def run(self, ceiling: float, plain_s: float) -> Hindsight:
+        """No outcome costs more than `ceiling`. `plain_s` is the time that one exact plan takes."""
+        champions: list[Outcome] = []
+        try:
+            # Half of the time is kept back, to plan what the search has proposed.
+            halfway_s = perf_counter() + self._left_s() / 2
+            for champion in self._climb():
+                champions.append(champion)
+                if perf_counter() > halfway_s:
+                    self._worst = replace(self._worst, timed_out=True)
+                    break
+            self._plan_champions(champions)
+            count = self._outcomes.count()
+            if not self._is_settled(ceiling) and count <= min(MAX_ENUMERATED, self._left_s() / 2 / plain_s):
+                log.info("Planning each of %d outcomes", count)
+                for outcome in self._outcomes.extremes():
+                    if self._worst.found is not None:
+                        self._plan(outcome)
+                return replace(self._worst, enumerated=True, timed_out=False)
+        except (TimeoutError, InfeasibleError):  # `search` raises the second when its time is up
+            return replace(self._worst, timed_out=True)
+        return self._worst
+
+    def _is_settled(self, ceiling: float) -> bool:
+        return self._worst.found is None or ceiling - self._worst.cost <= OPTIMAL_GAP * abs(self._worst.cost)
+
+    def _left_s(self) -> float:
+        if (left_s := self._deadline_s - perf_counter()) <= 0:
+            raise TimeoutError
+        return left_s
+
+    def _plan(self, outcome: Outcome) -> float:
+        """Plan an outcome exactly, keep it if it is the worst so far, and return its cost."""
+        if outcome.tobytes() in self._planned:
+            return -np.inf
+        self._planned.add(outcome.tobytes())
+        program = Program()
+        block = add_site(program, self._outcomes.site_in(outcome), self._model, price_ageing=self._price_ageing)
+        found = search(program, block.audit, time_limit_s=self._left_s())
+        if found is not None and found.status == "time_limit":
+            raise TimeoutError  # its cost may be far from the outcome's least
+        planned = replace(self._worst, outcome=outcome, found=found)
+        self._worst = max(self._worst, planned, key=lambda each: each.cost)
+        return planned.cost
+
+    def _plan_champions(self, champions: list[Outcome]) -> None:
+        """Plan them from the dearest estimate down, while the estimates' error leaves them a chance."""
+        error = abs(self._worst.cost - self._estimate(self._outcomes.forecast))
+        for champion in sorted(champions, key=self._estimate, reverse=True):
+            if self._estimate(champion) + 2 * error <= self._worst.cost:
+                return
+            error = max(error, self._plan(champion) - self._estimate(champion))
+            if self._worst.found is None:
+                return
+
+    def _climb(self) -> Iterator[Outcome]:
+        """Spend the budgets a step at a time, and yield the dearest outcome found at each stage.
+
+        A larger budget passes through the stages of a smaller one, so the result cannot fall as it grows.
+        """
+        sources, outcome = self._outcomes.sources, self._outcomes.forecast
+        gains = [{(step, level): np.inf for step in each.steps for level in each.levels(step)} for each in sources]
+        for strays in range(1, max(source.budget for source in sources) + 1):
+            for row in (row for row, source in enumerate(sources) if strays <= source.budget):
+                grown = self._grow(outcome, row, gains[row])
+                best = max([outcome, grown, *self._patterns(outcome, row, strays)], key=self._estimate)
+                # A stage that adds nothing goes on from `grown` all the same: the next step may pay.
+                outcome = self._turn(grown if best is outcome else best, row)
+                yield outcome
+                if np.isinf(self._estimate(outcome)):
+                    return
+
+    def _grow(self, outcome: Outcome, row: int, gains: dict[tuple[int, int], float]) -> Outcome:
+        """Add the best move. Only those that did best before are tried again, and those beside a step that strays."""
+        moves = sorted((move for move in gains if not outcome[row, move[0]]), key=gains.__getitem__, reverse=True)
+        beside = np.convolve(outcome[row] != 0, [1, 0, 1])[1:-1] > 0
+        untried, near = [m for m in moves if np.isinf(gains[m])], [m for m in moves if beside[m[0]]]
+        tried = {}
+        for step, level in dict.fromkeys([*untried, *moves[:RETRIED_MOVES], *near[: 2 * RETRIED_MOVES]]):
+            tried[step, level] = _with(outcome, row, step, level)
+            gains[step, level] = self._estimate(tried[step, level]) - self._estimate(outcome)
+            if np.isinf(gains[step, level]):
+                break
+        return max(tried.values(), key=self._estimate, default=outcome)
+
+    def _patterns(self, outcome: Outcome, row: int, strays: int) -> Iterator[Outcome]:
+        """Yield runs of steps where the forecast is highest: single steps may not show what a run does to a limit."""
+        source = self._outcomes.sources[row]
+        if source.kind == "price":
+            return
+        forecast = abs(self._outcomes.site.horizon.columns[source.column][source.steps])
+        totals = np.convolve(forecast, np.ones(strays), "valid")
+        for first in np.argsort(-totals, kind="stable")[: 3 if source.kind == "swaps" else 1]:
+            steps, odd = source.steps[first : first + strays], np.arange(strays) % 2 == 1
+            for upwards in (odd | True,) if source.kind == "swaps" else (odd | True, odd & False, odd, ~odd):
+                levels = np.where(upwards, source.highest[steps], source.lowest[steps])
+                yield _with(_with(outcome, row, slice(None), 0), row, steps, levels)
+
+    def _turn(self, outcome: Outcome, row: int) -> Outcome:
+        """Reverse each straying step where that costs more."""
+        if self._outcomes.sources[row].kind != "swaps":
+            for step in np.flatnonzero(outcome[row]):
+                outcome = max(outcome, _with(outcome, row, step, -outcome[row, step]), key=self._estimate)
+        return outcome
+
+    def _estimate(self, outcome: Outcome) -> float:
+        """Return the cost of the outcome's linear relaxation; infinite if it has no plan."""
+        if (key := outcome.tobytes()) not in self._estimates:
+            self._estimates[key] = self._solve_relaxation(outcome)
+        return self._estimates[key]
+
+    def _solve_relaxation(self, outcome: Outcome) -> float:
+        outcomes = self._outcomes
+        is_swaps = np.array([[source.kind == "swaps"] for source in outcomes.sources])
+        program, objective, grid_kw, shortfall_kw = self._relaxation(np.where(is_swaps, outcome, 0.0).tobytes())
+        program.objective = objective
+        if (row := outcomes.find("solar")) is not None:
+            program.set_bounds(shortfall_kw, *[-outcomes.sources[row].size * outcome[row]] * 2)
+        if (row := outcomes.find("price")) is not None:
+            price = outcomes.sources[row]
+            size = np.where(self._imports, price.size, price.sizes.get("export_price_per_mwh", price.size))
+            program.add_cost(grid_kw * (size * outcome[row] * outcomes.site.horizon.step_mwh_per_kw))
+        for _ in range(REFINEMENTS):
+            if (solution := program.solve(relaxed=True, time_limit_s=self._left_s())) is None:
+                return np.inf
+            if not any([refine(solution) for refine in program.approximations]):  # noqa: C419 (all must run)
+                break
+        return solution.objective
+
+    def _build_relaxation(self, swaps: bytes) -> tuple[Program, Expr, Expr, Expr]:
+        """Return a program for one course of swaps. Prices and solar output change in place, which keeps its basis."""
+        outcomes, program, row = self._outcomes, Program(), self._outcomes.find("solar")
+        site = outcomes.site_in(np.frombuffer(swaps).reshape(outcomes.forecast.shape))
+        size_kw = np.zeros(len(site.horizon)) if row is None else outcomes.sources[row].size
+        shortfall = _Shortfall.model_construct(name="", size_kw=tuple(size_kw))  # no user's asset has this name
+        site = replace(site, assets=[*site.assets, shortfall])
+        block = add_site(program, site, self._model, price_ageing=self._price_ageing)
+        return program, program.objective, block.grid_kw, block.assets[shortfall.name].power_kw
+
+
+class _Shortfall(Asset):
+    """Solar output below its forecast, as a load whose power the search sets."""
+
+    table = "solar shortfall"
+
+    size_kw: tuple[float, ...]
+
+    def initial_state(self) -> State:
+        return {}
+
+    def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
+        power_kw = program.variables(len(horizon), np.negative(self.size_kw), self.size_kw)
+        return Block(power_kw, power_kw * 0.0, lambda solution: solution[power_kw])
+
+    def replay(self, decision: Decision, horizon: Horizon, state: State) -> Operation:
+        return Operation(decision, 0.0, {}, [])
+
+
+def _with(outcome: Outcome, row: int, steps: int | slice | np.ndarray, levels: float | Floats) -> Outcome:
+    changed = outcome.copy()
+    changed[row, steps] = levels
+    return changed

@@ -1,0 +1,88 @@
+"""A plan with a rule for reacting, and what following it does in any outcome."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optimizers.site.assets.base import Asset, Decision
+from optimizers.site.assets.storage import Storage
+from optimizers.site.assets.swap_station import SwapStation
+from optimizers.site.headroom import keeps_direction
+from optimizers.site.replay import Decisions, Plan, replay
+from optimizers.site.robust.outcomes import Outcome, Outcomes
+from optimizers.site.robust.stations import Roles
+from optimizers.site.site import Site
+from synth.arrays import Floats
+from synth.thermal.protocol import ThermalModel
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The site as the solver sees it: stations cut to their chargers in service, and each buffer a store."""
+
+    outcomes: Outcomes
+    site: Site
+    roles: Mapping[str, Roles]
+    """By the station's name."""
+    buffers: Mapping[str, str]
+    """The name of each station's buffer."""
+
+    @classmethod
+    def of(cls, outcomes: Outcomes) -> "Layout":
+        site, roles, buffers = outcomes.site, {}, {}
+        assets: list[Asset] = []
+        states, load_kw = dict(site.start.assets), site.horizon.columns.get("load_kw", np.zeros(len(site.horizon)))
+        for asset in site.assets:
+            own = Roles.assign(asset, outcomes) if isinstance(asset, SwapStation) else None
+            assets.append(asset if own is None else own.serving_station())
+            if own is None:
+                continue
+            roles[asset.name] = own
+            states[asset.name] = {"stored_kwh": own.stored_kwh[own.in_service].tolist()}
+            load_kw = load_kw + own.top_up_kw().sum(axis=0)
+            if len(own.buffer):
+                taken = {name.casefold() for name in (*(each.name for each in site.assets), *buffers.values())}
+                buffers[asset.name] = next(name for n in range(len(taken) + 1) if (name := f"buffer {n}") not in taken)
+                assets.append(own.buffer_store(buffers[asset.name]))
+        horizon = replace(site.horizon, columns={**site.horizon.columns, "load_kw": load_kw})
+        start = replace(site.start, assets=states)
+        return cls(outcomes, replace(site, horizon=horizon, assets=assets, start=start), roles, buffers)
+
+
+@dataclass(frozen=True)
+class Policy:
+    """Decisions for the forecast, and gains, for the assets of `layout.site`."""
+
+    layout: Layout
+    model: ThermalModel
+    decisions: Decisions
+    gains_kw: Mapping[str, Floats]
+    """The power added in each step (row) by a solar level of 1 in each step (column); never by a later one.
+
+    Consumption is positive. For a store it is the rate at which stored energy changes, which keeps that linear.
+    """
+
+    def follow(self, outcome: Outcome) -> Plan:
+        """Apply the rule, and replay the result on the real site as it is in this outcome."""
+        layout, outcomes, decisions = self.layout, self.layout.outcomes, dict(self.decisions)
+        nothing = np.zeros(len(layout.site.horizon))
+        if (solar := outcomes.find("solar")) is not None:
+            for asset in layout.site.assets:
+                if asset.name in self.gains_kw:
+                    change_kw = self.gains_kw[asset.name] @ outcome[solar]
+                    decisions[asset.name] = _changed(asset, decisions[asset.name], change_kw)
+        for name, roles in layout.roles.items():
+            buffer_kw = decisions.pop(layout.buffers[name])[0] if name in layout.buffers else nothing
+            swaps = outcomes.find("swaps", roles.station.demand)
+            decisions[name] = roles.decision(decisions[name], buffer_kw, nothing if swaps is None else outcome[swaps])
+        return replay(outcomes.site_in(outcome), decisions, self.model)
+
+
+def _changed(asset: Asset, decision: Decision, change_kw: Floats) -> Decision:
+    if not isinstance(asset, Storage):
+        return decision + change_kw
+    power_kw, direction = decision
+    gain_kw = np.minimum(power_kw * asset.charge_efficiency, power_kw / asset.discharge_efficiency) + change_kw
+    power_kw = np.maximum(gain_kw / asset.charge_efficiency, gain_kw * asset.discharge_efficiency)
+    return np.array([power_kw, direction if keeps_direction(asset) else np.sign(power_kw)])

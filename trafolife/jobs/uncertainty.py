@@ -1,0 +1,51 @@
+"""A site's schedule where its case has an `[uncertainty]` table."""
+
+from functools import partial
+
+from optimizers.site.robust import tables
+from optimizers.site.robust.schedule import schedule_robustly
+from optimizers.site.robust.uncertainty import Uncertainty
+from optimizers.site.site import Site
+from synth.errors import Notes
+from synth.thermal.protocol import ThermalModel
+from trafolife.cases import state
+from trafolife.reports import uncertainty as report
+from trafolife.result import Result
+
+
+def plan_robustly(
+    site: Site,
+    uncertainty: Uncertainty,
+    model: ThermalModel,
+    notes: Notes,
+    *,
+    title: str,
+    ignore_ageing: bool = False,
+    time_limit_s: float | None = None,
+    seed: int = 0,
+) -> Result:
+    """Return a plan with its rule for reacting, and the worst cost with hindsight. The run is not logged."""
+    found = schedule_robustly(
+        site, uncertainty, model, ignore_ageing=ignore_ageing, time_limit_s=time_limit_s, seed=seed
+    )
+    notes.warn(*found.schedule.notes.warnings)
+    notes.assume(*found.schedule.notes.assumptions)
+    policy = found.guarantee.policy
+    details = {"rule": tables.rule(policy), "chargers": tables.chargers(policy), "worst": tables.worst_outcome(found)}
+    return Result(
+        title=title,
+        headline=report.headline(found),
+        figures={
+            "model": model.name,
+            "replay_model": model.physics.name,
+            **found.summary(),
+            "rule": report.rule(found),
+        },
+        notes=notes,
+        series=tables.series(found),
+        tables={**found.schedule.plan.tables(), **details},
+        facts=report.facts(found),
+        overview=report.overview(found),
+        blocks=partial(report.blocks, found),
+        extras={state.FILE_NAME: partial(state.write_states, found.schedule.plan)},
+    )
