@@ -1,0 +1,99 @@
+"""A cluster of sites, and the islandings that it must be ready for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from optimizers.site.assets.spells import TIME_TOLERANCE_H
+from optimizers.site.horizon import Horizon
+from optimizers.site.site import Site
+from synth.arrays import Bools, Floats, Ints
+from synth.errors import InputError, Notes
+from synth.schema import Schema
+
+
+class Islanding(Schema):
+    """The `[islanding]` table. The utility's supply may fail, without notice, as any step starts."""
+
+    duration_h: PositiveFloat = 1.0
+    value_of_lost_load_per_mwh: PositiveFloat = 10_000.0
+    response_min: NonNegativeFloat | None = None
+    """How long a generator has to ramp above its plan; by default only its ramp from the step before holds."""
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The steps of all islandings, end to end. A cell is one step of the islanding that began at `start`."""
+
+    start: Ints
+    step: Ints
+    weight_h: Floats
+    """A step's length, shared among the islandings that cover it, so that each moment counts once."""
+
+    @classmethod
+    def of(cls, step_h: Floats, duration_h: float) -> "Cells":
+        steps, start_h = np.arange(len(step_h)), np.cumsum(step_h) - step_h
+        lengths = np.maximum(np.searchsorted(start_h, start_h + duration_h - TIME_TOLERANCE_H) - steps, 1)
+        step = np.concatenate([np.arange(first, first + length) for first, length in enumerate(lengths)])
+        return cls(np.repeat(steps, lengths), step, (step_h / np.bincount(step))[step])
+
+    def __len__(self) -> int:
+        return len(self.step)
+
+    @property
+    def first(self) -> Bools:
+        return self.start == self.step
+
+    def spliced(self, start: int, planned: Floats, islanded: Floats) -> Floats:
+        """Return the plan up to `start`, then the islanding that begins there. The last axis is time."""
+        return np.concatenate([planned[..., :start], islanded[..., self.start == start]], axis=-1)
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Sites on one feeder, by name. When islanded, they can still reach each other through their transformers."""
+
+    sites: Mapping[str, Site]
+    islanding: Islanding = field(default_factory=Islanding)
+
+    def __post_init__(self) -> None:
+        if not self.sites:
+            raise InputError("A cluster needs a site or more. Add one.")
+        first, ours = next(iter(self.sites)), self.horizon
+        for name, site in self.sites.items():
+            theirs = site.horizon
+            same_times = len(theirs) == len(ours) and (theirs.time.tz is None) == (ours.time.tz is None)
+            if not (same_times and (theirs.time == ours.time).all() and np.allclose(theirs.step_h, ours.step_h)):
+                raise InputError(
+                    f"Site {name!r} has {_extent(theirs)}, but {first!r} has {_extent(ours)}. "
+                    "Give every site's series the same times."
+                )
+
+    @property
+    def horizon(self) -> Horizon:
+        """The first site's; the others have the same steps."""
+        return next(iter(self.sites.values())).horizon
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells.of(self.horizon.step_h, self.islanding.duration_h)
+
+    def only(self, name: str) -> "Cluster":
+        return Cluster({name: self.sites[name]}, self.islanding)
+
+
+def gather_notes(by_site: Mapping[str, Notes], notes: Notes) -> None:
+    """Add the sites' notes to `notes`, each once, after the names of the sites that it holds for."""
+    for kind, add in (("warnings", notes.warn), ("assumptions", notes.assume)):
+        names: dict[str, list[str]] = {}
+        for name, own in by_site.items():
+            for text in getattr(own, kind):
+                names.setdefault(text, []).append(name)
+        add(*(f"{', '.join(sites)}: {text}" for text, sites in names.items()))
+
+
+def _extent(horizon: Horizon) -> str:
+    return f"{len(horizon):,} steps from {horizon.time[0]} to {horizon.time[-1]}"

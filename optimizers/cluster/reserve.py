@@ -1,0 +1,175 @@
+"""Every islanding of a cluster within a program: what each asset can do then, and what flows between the sites.
+
+An islanding comes without notice, so it starts from wherever the plan has brought each asset. The plan may be the
+program's own variables or plain numbers.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optimizers.ageing import HotSpotLimit
+from optimizers.cluster.cluster import Cells, Cluster
+from optimizers.hot_spot import Conditions
+from optimizers.milp.expression import Expr
+from optimizers.milp.program import Program, Solution
+from optimizers.site.assets.base import State
+from optimizers.site.assets.generator import Generator
+from optimizers.site.assets.spells import is_running
+from optimizers.site.assets.storage import Storage
+from optimizers.site.headroom import keeps_direction, ramp_room_kw
+from optimizers.site.model import SiteBlock
+from optimizers.site.replay import Plan
+from optimizers.site.site import Site
+from synth.thermal.protocol import ThermalModel
+
+NEAR_LIMIT_K = 5.0
+
+Parts = Mapping[str, Expr]
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A site's grid-connected plan. Each asset's parts are those of its `Block`, and `power_kw`."""
+
+    site: Site
+    model: ThermalModel
+    grid_kw: Expr
+    assets: Mapping[str, Parts]
+
+    @classmethod
+    def of_block(cls, block: SiteBlock) -> "Planned":
+        assets = {name: {"power_kw": asset.power_kw, **asset.parts} for name, asset in block.assets.items()}
+        return cls(block.site, block.model, block.grid_kw, assets)
+
+    @classmethod
+    def of_plan(cls, plan: Plan) -> "Planned":
+        assets = {}
+        for asset in plan.site.assets:
+            operation = plan.operations[asset.name]
+            parts = {"power_kw": operation.power_kw}
+            if isinstance(asset, Generator):
+                parts["on"] = 1.0 * (is_running(-operation.power_kw, asset.min_kw) | (asset.min_kw == 0))
+            elif isinstance(asset, Storage):
+                direction = plan.decisions[asset.name][1]
+                parts |= {"charging": 1.0 * (direction > 0), "discharging": 1.0 * (direction < 0)}
+                parts["stored_kwh"] = np.asarray(operation.stored_kwh)
+            assets[asset.name] = {key: Expr.of(values) for key, values in parts.items()}
+        return cls(plan.site, plan.model, Expr.of(plan.grid_kw), assets)
+
+
+@dataclass(frozen=True)
+class IslandBlock:
+    """A site in every islanding, by cell."""
+
+    power_kw: Mapping[str, Expr]
+    """Of the assets that hold reserve. The others keep to the plan."""
+    import_kw: Expr
+    curtailed_kw: Expr
+    spilled_kw: Expr
+
+
+def add_islandings(program: Program, cluster: Cluster, plans: Mapping[str, Planned]) -> dict[str, IslandBlock]:
+    """Balance each site in each cell, with imports that add up to nothing. No cost is added."""
+    cells, blocks = cluster.cells, {}
+    for name, planned in plans.items():
+        grid = planned.site.grid
+        power_kw, net_kw = add_reserve(program, cluster, planned)
+        most_in_kw, most_out_kw = (np.inf if kw is None else kw for kw in (grid.import_limit_kw, grid.export_limit_kw))
+        import_kw = program.variables(len(cells), -most_out_kw, most_in_kw)
+        curtailed_kw, spilled_kw = program.variables(len(cells)), program.variables(len(cells))
+        program.equal(net_kw - curtailed_kw + spilled_kw, import_kw)
+        if grid.max_hot_spot_c is not None and len(plans) > 1:
+            _IslandedHotSpotLimit(program, cells, planned, import_kw, grid.max_hot_spot_c)
+        blocks[name] = IslandBlock(power_kw, import_kw, curtailed_kw, spilled_kw)
+    program.equal(sum((block.import_kw for block in blocks.values()), Expr.of(0.0)), 0.0)
+    return blocks
+
+
+def add_reserve(program: Program, cluster: Cluster, planned: Planned) -> tuple[dict[str, Expr], Expr]:
+    """Return the islanded power of each generator and store, and the site's net load with them."""
+    site, step = planned.site, cluster.cells.step
+    power_kw, net_kw = {}, planned.grid_kw[step]
+    for asset in site.assets:
+        parts, state = planned.assets[asset.name], site.state_of(asset)
+        if isinstance(asset, Generator):
+            power_kw[asset.name] = -_add_generator(program, cluster, asset, parts, state)
+        elif isinstance(asset, Storage):
+            power_kw[asset.name] = _add_store(program, cluster, asset, parts, state)
+        else:
+            continue
+        net_kw += power_kw[asset.name] - parts["power_kw"][step]
+    return power_kw, net_kw
+
+
+def _add_generator(program: Program, cluster: Cluster, generator: Generator, parts: Parts, state: State) -> Expr:
+    """Return the output of a unit that runs when the plan has it running: only spinning reserve counts."""
+    cells, planned_kw = cluster.cells, -parts["power_kw"]
+    on = parts["on"][cells.step]
+    output_kw = program.variables(len(cells), 0, generator.max_kw)
+    program.at_most(output_kw, on * generator.max_kw)
+    program.at_least(output_kw, on * generator.min_kw)
+    if generator.ramp_kw_per_h is None:
+        return output_kw
+    may_fall_kw, may_rise_kw = ramp_room_kw(generator, cluster.horizon, parts["on"], state)
+    rise_kw = output_kw - _before(cells, output_kw, planned_kw.delayed(state["output_kw"]))
+    program.at_most(rise_kw, may_rise_kw[cells.step])
+    program.at_most(-rise_kw, may_fall_kw[cells.step])
+    if (response_min := cluster.islanding.response_min) is not None:
+        above_plan_kw = (output_kw - planned_kw[cells.step])[cells.first]
+        program.at_most(above_plan_kw, on[cells.first] * (generator.ramp_kw_per_h * response_min / 60))
+    return output_kw
+
+
+def _add_store(program: Program, cluster: Cluster, store: Storage, parts: Parts, state: State) -> Expr:
+    """Return the power of a store. One that is free to turn round stops charging, and gives what it holds."""
+    cells = cluster.cells
+    charge_kw = program.variables(len(cells), 0, store.max_kw * keeps_direction(store))
+    discharge_kw = program.variables(len(cells), 0, store.max_kw)
+    if keeps_direction(store):
+        for power_kw, allowed in ((charge_kw, parts["charging"]), (discharge_kw, parts["discharging"])):
+            program.at_most(power_kw, allowed[cells.step] * store.max_kw)
+            program.at_least(power_kw, allowed[cells.step] * store.min_kw)
+    stored_kwh = program.variables(len(cells), store.min_kwh, store.capacity_kwh)
+    before_kwh = _before(cells, stored_kwh, parts["stored_kwh"].delayed(state["stored_kwh"]))
+    gain_kw = charge_kw * store.charge_efficiency - discharge_kw / store.discharge_efficiency
+    program.equal(stored_kwh, before_kwh + gain_kw * cluster.horizon.step_h[cells.step])
+    return charge_kw - discharge_kw
+
+
+def _before(cells: Cells, islanded: Expr, planned_before: Expr) -> Expr:
+    """Return each cell's previous value, which is the plan's where an islanding begins."""
+    return planned_before[cells.step] * cells.first + islanded.delayed(0.0) * ~cells.first
+
+
+class _IslandedHotSpotLimit:
+    """Holds `max_hot_spot_c` while a site gives or takes support. Each islanding needs a thermal model of its own,
+    so it gets one only once a solution has come near the limit in it."""
+
+    def __init__(self, program: Program, cells: Cells, planned: Planned, import_kw: Expr, limit_c: float) -> None:
+        self._program, self._cells, self._limit_c = program, cells, limit_c
+        self._conditions = planned.site.conditions(planned.model.physics)
+        self._planned_pu, self._islanded_pu = planned.grid_kw / planned.site.rated_kw, import_kw / planned.site.rated_kw
+        self._unguarded = set(cells.start.tolist())
+        program.lazy_rules.append(self._guard)
+
+    def _guard(self, solution: Solution) -> bool:
+        planned_pu, islanded_pu = solution[self._planned_pu], solution[self._islanded_pu]
+        hottest_c = {}
+        for start in sorted(self._unguarded):
+            load_pu = self._cells.spliced(start, planned_pu, islanded_pu)
+            hottest_c[start] = first_steps(self._conditions, len(load_pu)).run(load_pu).hot_spot_c[start:].max()
+        if max(hottest_c.values(), default=-np.inf) <= self._limit_c:
+            return False
+        for start in (start for start, peak_c in hottest_c.items() if peak_c > self._limit_c - NEAR_LIMIT_K):
+            self._unguarded.remove(start)
+            load_pu = Expr.join(self._planned_pu[:start], self._islanded_pu[self._cells.start == start])
+            # The steps before are the plan's, and are held to the limit there.
+            limit_c = self._limit_c + NEAR_LIMIT_K * (np.arange(len(load_pu)) < start)
+            HotSpotLimit(self._program, load_pu, first_steps(self._conditions, len(load_pu)), limit_c)
+        return True
+
+
+def first_steps(conditions: Conditions, steps: int) -> Conditions:
+    return replace(conditions, ambient_c=conditions.ambient_c[:steps], step_h=conditions.step_h[:steps])

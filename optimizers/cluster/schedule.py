@@ -1,0 +1,186 @@
+"""The cheapest plans with which a cluster rides through any islanding, beside those of each site going alone."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from optimizers.cluster.cluster import Cluster, gather_notes
+from optimizers.cluster.dispatch import dispatch
+from optimizers.cluster.replay import ClusterPlan
+from optimizers.cluster.reserve import Planned, add_islandings
+from optimizers.milp.program import Program, Solution
+from optimizers.milp.search import OPTIMAL_GAP, Found, Status, search
+from optimizers.site.assets.generator import Generator
+from optimizers.site.assets.storage import Storage
+from optimizers.site.headroom import check_stores_in_band
+from optimizers.site.infeasible import explain
+from optimizers.site.model import add_site
+from optimizers.site.schedule import MAX_PLAUSIBLE_HOT_SPOT_C, review
+from synth.errors import InfeasibleError, InputError, Notes
+from synth.thermal.clause7 import Clause7
+from synth.thermal.protocol import ThermalModel
+
+log = logging.getLogger(__name__)
+
+DEFAULT_TIME_LIMIT_S = 40.0
+MAX_STEPS = 200
+MAX_SITE_CELLS = 20_000
+ALONE_TIME_SHARE = 0.4
+
+
+@dataclass(frozen=True)
+class ClusterSchedule:
+    shared: ClusterPlan
+    alone: ClusterPlan
+    status: Status
+    gap: float | None
+    """The share by which the shared plan's cost and lost load may exceed the best; None where that is unproven."""
+    solve_s: float
+    notes: Notes
+
+    def summary(self) -> dict[str, Any]:
+        shared, alone = self.shared, self.alone
+        return {
+            "alone_curtailed_kwh": alone.figures()["curtailed_kwh"],
+            **shared.figures(),
+            "status": self.status,
+            "gap": self.gap,
+            "solve_s": self.solve_s,
+            "sites": {name: {**shared.figures(name), "alone": alone.figures(name)} for name in shared.sites},
+            "baselines": {"alone": alone.figures()},
+        }
+
+
+def schedule_cluster(
+    cluster: Cluster,
+    models: Mapping[str, ThermalModel] | None = None,
+    *,
+    gap: float = OPTIMAL_GAP,
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+) -> ClusterSchedule:
+    """Minimise the sites' operating and ageing costs plus the value of the load lost in all islandings.
+
+    `models` holds each site's thermal model (Clause 7 by default). Each search stops once it is proven within `gap`,
+    and all of them together within `time_limit_s`. Raises `InfeasibleError` if a site has no grid-connected plan.
+    """
+    models = models or {name: Clause7(site.transformer) for name, site in cluster.sites.items()}
+    notes = _review(cluster, models, gap, time_limit_s)
+    began_s = perf_counter()
+    alone = _alone(cluster, models, notes, gap, began_s + ALONE_TIME_SHARE * time_limit_s)
+    log.info("Planning the sites together")
+    found = _together(cluster, models, alone, notes, gap, began_s + time_limit_s - perf_counter())
+    _note_doubts(found.plan, notes)
+    return ClusterSchedule(found.plan, alone, found.status, found.gap, perf_counter() - began_s, notes)
+
+
+def _alone(
+    cluster: Cluster, models: Mapping[str, ThermalModel], notes: Notes, gap: float, deadline_s: float
+) -> ClusterPlan:
+    sites = {}
+    for done, (name, site) in enumerate(cluster.sites.items()):
+        log.info("Planning %s alone", name)
+        # A site may take half of what is left, since most need far less than their share.
+        left_s = max(deadline_s - perf_counter(), 1.0) / min(len(cluster.sites) - done, 2)
+        with _naming(name):
+            found = _solve(cluster.only(name), models, notes, gap, left_s)
+            if found is None:
+                raise explain(site, models[name], left_s)
+        if found.status == "time_limit":
+            notes.warn(f"The search for {name} alone stopped at the time limit, so it may do better alone than shown.")
+        sites[name] = found.plan.sites[name]
+    return ClusterPlan(cluster, sites)
+
+
+def _together(
+    cluster: Cluster, models: Mapping[str, ThermalModel], alone: ClusterPlan, notes: Notes, gap: float, left_s: float
+) -> Found[ClusterPlan]:
+    """Return the better of the joint search's plan, and the lone plans with their reserve shared."""
+    pooled = dispatch(cluster, {name: site.plan for name, site in alone.sites.items()}) or alone
+    try:
+        found = _solve(cluster, models, notes, gap, left_s)
+    except InfeasibleError:  # time ran out, since the lone plans are valid together too
+        found = Found(pooled, pooled.objective, None, timed_out=True)
+    found = found or Found(pooled, pooled.objective, None, timed_out=False)
+    if found.status == "time_limit":
+        notes.warn(
+            "The search stopped at its time limit. The plans are valid, but may not be the best. "
+            "A wider gap in the case ends it sooner, with the same plans on every run."
+        )
+    return replace(found, plan=pooled, cost=pooled.objective) if pooled.objective < found.cost else found
+
+
+def _solve(
+    cluster: Cluster, models: Mapping[str, ThermalModel], notes: Notes, gap: float, time_limit_s: float
+) -> Found[ClusterPlan] | None:
+    program = Program()
+    sites = {name: add_site(program, site, models[name]) for name, site in cluster.sites.items()}
+    islandings = add_islandings(program, cluster, {name: Planned.of_block(block) for name, block in sites.items()})
+    value_per_kw = cluster.cells.weight_h * cluster.islanding.value_of_lost_load_per_mwh / 1000
+    for block in islandings.values():
+        program.add_cost(block.curtailed_kw * value_per_kw)
+
+    def audit(solution: Solution) -> tuple[ClusterPlan, float] | None:
+        plans = {name: block.plan(solution) for name, block in sites.items()}
+        plan = None if any(plan.violations for plan in plans.values()) else dispatch(cluster, plans)
+        return None if plan is None else (plan, plan.objective)
+
+    found = search(program, audit, gap=gap, time_limit_s=time_limit_s)
+    notes.assume(*program.restrictions)
+    return found
+
+
+def _review(cluster: Cluster, models: Mapping[str, ThermalModel], gap: float, time_limit_s: float) -> Notes:
+    """Refuse what cannot be planned, and return what is assumed."""
+    if not time_limit_s > 0:
+        raise InputError(f"The time limit is {time_limit_s:g} s. Give a positive number.")
+    if not 0 <= gap < 1:
+        raise InputError(f"The gap is {gap:g}. Give a fraction from 0 to under 1, such as 0.001.")
+    steps, sites = len(cluster.horizon), len(cluster.sites)
+    if steps > MAX_STEPS or sites * len(cluster.cells) > MAX_SITE_CELLS:
+        raise InputError(
+            f"A cluster is planned for at most {MAX_STEPS} steps, and {MAX_SITE_CELLS:,} islanded steps over all sites "
+            f"and islandings. This one has {steps:,} steps and {sites} sites. Plan a day at a time, "
+            "or use longer steps."
+        )
+    notes, islanding = Notes(), cluster.islanding
+    defaults = (key for key in ("duration_h", "value_of_lost_load_per_mwh") if key not in islanding.model_fields_set)
+    notes.assume(*(f"islanding: {key} = {getattr(islanding, key):g}." for key in defaults))
+    if not np.allclose(np.round(share := islanding.duration_h / cluster.horizon.step_h), share):
+        notes.assume(f"An islanding of {islanding.duration_h:g} h lasts to the end of the step in which it would end.")
+    if sites == 1:
+        notes.warn("The cluster has one site, so there is nobody to share with.")
+    own = {}
+    for name, site in cluster.sites.items():
+        with _naming(name):
+            own[name] = review(site, models[name], ignore_ageing=False, time_limit_s=time_limit_s)
+            check_stores_in_band(site)
+        if not all(isinstance(asset, Generator | Storage) for asset in site.assets):
+            notes.assume("Only generators and stores hold reserve; other assets keep to their plan when islanded.")
+    gather_notes(own, notes)
+    return notes
+
+
+def _note_doubts(plan: ClusterPlan, notes: Notes) -> None:
+    for name, site in plan.sites.items():
+        notes.warn(*(f"{name}: {text}" for text in (*site.plan.thermal.warnings, *site.plan.estimate().warnings)))
+        if (hottest_c := max(site.plan.thermal.hot_spot_c.max(), site.hot_spot_c.max())) > MAX_PLAUSIBLE_HOT_SPOT_C:
+            notes.warn(
+                f"{name}: the hot spot reaches {hottest_c:.0f} °C, past any limit of the loading guides. "
+                "Check rated_kva and the units, or set max_hot_spot_c."
+            )
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """Say which site an error is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Site {name!r}: {error}") from None
+    except InfeasibleError as error:
+        raise InfeasibleError(f"Site {name!r}: {error}", asset=error.asset) from None

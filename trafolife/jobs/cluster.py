@@ -1,0 +1,66 @@
+"""Sites that ride through an islanding together, beside each going alone."""
+
+from functools import partial
+from pathlib import Path
+
+from optimizers.cluster import schedule as optimiser
+from optimizers.cluster import tables
+from synth.errors import InputError, Notes
+from trafolife.cases.cluster import read_cluster
+from trafolife.reading.model import ModelSource, read_model
+from trafolife.reading.options import ReadOptions
+from trafolife.reports import cluster as report
+from trafolife.result import Result
+
+
+def cluster(
+    case: str | Path,
+    *,
+    model: ModelSource = "clause7",
+    time_limit_s: float | None = None,
+    reading: ReadOptions | None = None,
+    track: bool = True,
+) -> Result:
+    """Plan several sites so that their costs, and the load that they would lose when islanded, together are least.
+
+    Parameters
+    ----------
+    case : path
+        A cluster's case file.
+    model : str, path or ThermalModel
+        What prices the ageing of every site's transformer. The figures come from a replay through its physics.
+    time_limit_s : float, optional
+        Stop after this long in all (default 40 s), with the best plans.
+    reading : ReadOptions, optional
+        What the series do not say about themselves.
+    track : bool
+        Log the run to MLflow.
+    """
+    path, notes = Path(case), Notes()
+    sites, gap = read_cluster(case, reading, notes)
+    models = {}
+    for name, site in sites.sites.items():
+        try:
+            # The optimiser lists each model's assumptions under its site's name.
+            models[name] = read_model(model, site.transformer, Notes())
+        except InputError as error:
+            raise InputError(f"Site {name!r}: {error}") from None
+    limit_s = optimiser.DEFAULT_TIME_LIMIT_S if time_limit_s is None else time_limit_s
+    found = optimiser.schedule_cluster(sites, models, gap=gap, time_limit_s=limit_s)
+    notes.warn(*found.notes.warnings)
+    notes.assume(*found.notes.assumptions)
+
+    thermal = next(iter(models.values()))
+    series, support = tables.series(found), tables.support(found.shared)
+    result = Result(
+        title=f"Shared reserve for {path.resolve().parent.name if path.stem == 'case' else path.stem}",
+        headline=report.headline(found),
+        figures={"model": thermal.name, "replay_model": thermal.physics.name, **found.summary()},
+        notes=notes,
+        series=series,
+        tables={"support": support, **tables.by_site(found.shared)},
+        facts=report.facts(found),
+        overview=report.overview(found),
+        blocks=partial(report.blocks, found, series, support),
+    )
+    return result.tracked("cluster", {"case": str(case), "model": thermal.name}) if track else result
