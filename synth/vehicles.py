@@ -1,7 +1,7 @@
 """Electric vehicles at home: seeded stays at the charger, and the load of charging on arrival."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Annotated, Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from synth.schema import Schema
 
 ClockH = Annotated[float, Field(ge=0, le=24)]
 SHORTEST_STAY_H = SHORTEST_TRIP_H = 1.0
+WEEK_H = 168
 
 
 class VehicleType(Schema):
@@ -59,6 +60,11 @@ class Sessions:
 
     def __getitem__(self, items: Bools | Ints | slice) -> Self:
         return type(self)(*(getattr(self, field.name)[items] for field in fields(self)))
+
+    def moved(self, vehicle: Ints, arrival_h: Floats) -> Self:
+        """Return the same stays, made by other vehicles at other times."""
+        departure_h = arrival_h + self.departure_h - self.arrival_h
+        return replace(self, vehicle=vehicle, arrival_h=arrival_h, departure_h=departure_h)
 
 
 def generate_sessions(
@@ -121,3 +127,30 @@ def overlaps(from_h: Floats, to_h: Floats, edges_h: Floats) -> tuple[Ints, Ints]
     counts = np.maximum(np.minimum(np.searchsorted(edges_h, to_h), len(edges_h) - 1) - first, 0)
     span = np.repeat(np.arange(len(first)), counts)
     return span, np.arange(len(span)) + (first - np.cumsum(counts) + counts)[span]
+
+
+def resample_sessions(record: Sessions, vehicles: int, days: int, first_weekday: int, *, seed: Seed = None) -> Sessions:
+    """Return stays for `vehicles` over `days`, in hours from the first midnight, from a record that starts on a Monday.
+
+    Each vehicle relives the weeks of one recorded vehicle from a random week on, round and round, which keeps the
+    clock times, the weekdays and the days without a charge. Longer records are picked more often.
+    """
+    rng = np.random.default_rng(seed)
+    owners = [np.flatnonzero(record.vehicle == vehicle) for vehicle in np.unique(record.vehicle)]
+    week = (record.arrival_h // WEEK_H).astype(int)
+    weeks = np.array([np.ptp(week[rows]) + 1 for rows in owners])
+    parts = [record[:0]]
+    for vehicle, owner in enumerate(rng.choice(len(owners), vehicles, p=weeks / weeks.sum())):
+        rows, lap_h = owners[owner], weeks[owner] * WEEK_H
+        first_h = (record.arrival_h[rows] - rng.integers(weeks[owner]) * WEEK_H - 24 * first_weekday) % lap_h
+        arrival_h = first_h + np.arange(0, 24 * days, lap_h)[:, None]
+        lap, item = np.nonzero(arrival_h < 24 * days)
+        parts.append(record[rows[item]].moved(np.full(len(item), vehicle), arrival_h[lap, item]))
+    return Sessions(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(record)))
+
+
+def sample_sessions(record: Sessions, vehicles: int, days: int, *, seed: Seed = None) -> Sessions:
+    """Return a random recorded stay for each vehicle and day, for a record that does not tell its vehicles apart."""
+    stays = record[np.random.default_rng(seed).integers(len(record), size=vehicles * days)]
+    vehicle, day = np.divmod(np.arange(len(stays)), days)
+    return stays.moved(vehicle, 24 * day + stays.arrival_h % 24)

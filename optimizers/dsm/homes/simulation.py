@@ -1,0 +1,85 @@
+"""A street under one strategy, step by step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from optimizers.dsm.homes.appliances import RunningJobs, RunningStores
+from optimizers.dsm.homes.control import HomesController
+from optimizers.dsm.homes.settings import KINDS
+from optimizers.dsm.homes.street import Street
+from optimizers.dsm.outcome import Bench, Outcome
+from synth.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class HomesRun:
+    outcome: Outcome
+    homes: pd.DataFrame
+    """A row for each home: its energy, comfort and lateness."""
+    parts_kw: dict[str, Floats]
+    """The load by step: `inflexible`, and each of `KINDS`."""
+    cap_kw: Floats
+    curtailed: Bools
+
+    def figures(self) -> dict[str, float]:
+        return {
+            **self.outcome.figures(),
+            "curtailed_h": float(self.outcome.step_h @ self.curtailed),
+            "room_discomfort_k_h": float(self.homes["room_discomfort_k_h"].sum()),
+            "water_discomfort_k_h": float(self.homes["water_discomfort_k_h"].sum()),
+            "max_late_h": float(self.homes[["dryer_late_h", "ev_late_h"]].to_numpy().max()),
+        }
+
+
+def simulate(street: Street, controller: HomesController, bench: Bench) -> HomesRun:
+    homes, steps, step_h = len(street), len(bench.time), float(bench.step_h[0])
+    rooms, tanks = RunningStores(street.rooms, step_h), RunningStores(street.tanks, step_h)
+    dryers, vehicles = RunningJobs(street.dryers, homes, step_h), RunningJobs(street.vehicles, homes, step_h)
+    appliances = (rooms, tanks, dryers, vehicles)
+    parts_kw, cap_kw, curtailed = np.zeros((1 + len(KINDS), steps)), np.zeros(steps), np.zeros(steps, dtype=bool)
+    energy_kwh = np.zeros(homes)
+
+    for step in range(steps):
+        requests = [appliance.request(step) for appliance in appliances]
+        inflexible_kw = street.inflexible_kw[:, step] + sum(request.inflexible_kw for request in requests)
+        granted = controller.step(
+            inflexible_kw,
+            np.column_stack([request.wanted_kw for request in requests]),
+            eased_kw=np.column_stack([request.eased_kw for request in requests]),
+            convenience=np.column_stack([request.convenience for request in requests]),
+            priority=street.priority,
+            opted_out=street.opted_out,
+            ambient_c=bench.ambient_c[step],
+            step_min=60 * step_h,
+        )
+        for appliance, power_kw in zip(appliances, granted.power_kw.T, strict=True):
+            appliance.advance(step, power_kw)
+        parts_kw[:, step] = inflexible_kw.sum(), *granted.power_kw.sum(axis=0)
+        cap_kw[step], curtailed[step] = granted.cap_kw, granted.curtailed
+        energy_kwh += granted.home_kw * step_h
+
+    table = pd.DataFrame(
+        {
+            "home": np.arange(1, homes + 1),
+            "opted_out": street.opted_out,
+            "energy_kwh": energy_kwh,
+            "unserved_kwh": sum(appliance.unserved_kwh for appliance in appliances),
+            **_comfort("room", rooms, street.rooms.comfort_c),
+            **_comfort("water", tanks, street.tanks.comfort_c),
+            "dryer_late_h": dryers.late_h,
+            "ev_late_h": vehicles.late_h,
+            "ev_short_kwh": vehicles.unserved_kwh,
+        }
+    )
+    outcome = bench.replay(parts_kw.sum(axis=0), table["unserved_kwh"].sum())
+    return HomesRun(outcome, table, dict(zip(("inflexible", *KINDS), parts_kw, strict=True)), cap_kw, curtailed)
+
+
+def _comfort(name: str, stores: RunningStores, comfort_c: Floats) -> dict[str, Floats]:
+    return {
+        f"{name}_comfort_c": np.where(np.isnan(stores.worst_c), np.nan, comfort_c),
+        f"{name}_worst_c": stores.worst_c,
+        f"{name}_discomfort_k_h": stores.discomfort_k_h,
+    }
