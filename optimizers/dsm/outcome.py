@@ -1,6 +1,7 @@
 """What a strategy's load does to the transformer: the one measure by which strategies are set side by side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,11 @@ class Outcome:
     """By the model's physics."""
     step_h: Floats
     unserved_kwh: float
+
+    def __getitem__(self, steps: slice) -> Self:
+        """Return these steps, to be shown; `unserved_kwh` and the state stay those of the whole."""
+        thermal = ThermalRun(self.thermal.hot_spot_c[steps], self.thermal.aged_h[steps], self.thermal.state)
+        return replace(self, load_kw=self.load_kw[steps], thermal=thermal, step_h=self.step_h[steps])
 
     def figures(self) -> dict[str, float]:
         peak_kw, energy_kwh = float(np.abs(self.load_kw).max()), float(self.load_kw @ self.step_h)
@@ -47,6 +53,9 @@ class Bench:
     power_factor: float = 1.0
     initial_load_pu: float | None = None
     """The unit starts in this load's steady state. With None the span repeats, so it starts as it ends."""
+
+    def __getitem__(self, steps: slice) -> Self:
+        return replace(self, time=self.time[steps], step_h=self.step_h[steps], ambient_c=self.ambient_c[steps])
 
     @property
     def rated_kw(self) -> float:

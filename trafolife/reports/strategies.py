@@ -1,6 +1,7 @@
 """The table, charts and series that set strategies side by side. Each takes their outcomes by name."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,17 @@ from trafolife.wording import number
 
 Outcomes = Mapping[str, Outcome]
 
+LABELS = {"water_filling": "Water-filling", "hot_spot_tariff": "Hot-spot tariff"}
+
 
 def label(name: str) -> str:
     """Return a strategy's key as words: `time_of_use` is "Time of use"."""
-    return name[:1].upper() + name[1:].replace("_", " ")
+    return LABELS.get(name) or name[:1].upper() + name[1:].replace("_", " ")
+
+
+def case_label(case: str | Path) -> str:
+    path = Path(case).resolve()
+    return path.parent.name if path.stem == "case" else path.stem
 
 
 def model_label(model: ThermalModel) -> str:

@@ -115,7 +115,7 @@ class RunningJobs:
         open_jobs, from_h, open_h, taken_kwh = self._offer(step)
         home = jobs.home[open_jobs]
         wanted_kw = np.bincount(home, taken_kwh, self._homes) / self._step_h
-        # The slack that is left if it waits this step (equations 25 and 26), so that it is promoted while there is time.
+        # The slack that is left if it waits this step (equations 25 and 26), so that it is promoted in time.
         slack_h = jobs.due_h[open_jobs] - from_h - open_h - self.left_kwh[open_jobs] / jobs.max_kw[open_jobs]
         convenience = np.full(self._homes, np.nan)
         np.fmin.at(convenience, home, slack_h / np.maximum((jobs.due_h - jobs.ready_h)[open_jobs], self._step_h))

@@ -23,7 +23,7 @@ class Allocation:
     """What may run during one step."""
 
     power_kw: Floats
-    """`(homes, appliances)`: each gets what it asked for, or nothing."""
+    """`(homes, appliances)`: each gets its `wanted_kw`, its `eased_kw` or nothing."""
     home_kw: Floats
     """Each home's whole load, which is Haider's demand curtailment limit."""
     cap_kw: float
@@ -170,14 +170,21 @@ def _allocate(asked: _Requests, cap_kw: float, *, fill: bool) -> Floats:
     inflexible_kw = asked.inflexible_kw[homes]
     share_kw = equal_share_kw(inflexible_kw, room_kw)
 
-    queues = asked.queues()[homes]
-    wanted_kw = np.where((demand_kw > share_kw + TOLERANCE_KW)[:, None], asked.eased_kw, asked.wanted_kw)
-    queued_kw = wanted_kw[homes[:, None], queues]
-    running = _within_share(queued_kw, share_kw - inflexible_kw)
-    if fill:
-        room_kw -= inflexible_kw.sum() + queued_kw[running].sum()
-        _fill(queued_kw, running, np.argsort(asked.home_convenience()[homes], kind="stable"), room_kw)
-    power_kw[homes[:, None], queues] = queued_kw * running
+    places = homes[:, None], asked.queues()[homes]
+    wanted_kw = asked.wanted_kw[places]
+    eased_kw = np.where(demand_kw[homes, None] > share_kw + TOLERANCE_KW, asked.eased_kw[places], wanted_kw)
+    granted_kw = eased_kw * _within_share(eased_kw, share_kw - inflexible_kw)
+    order = np.argsort(asked.home_convenience()[homes], kind="stable")
+    # Comfort settings come first. What they leave goes to the usual set points, or homes that had once fallen back
+    # would all keep asking, and so never be let back up.
+    for aim_kw in (eased_kw, wanted_kw):
+        waiting_kw = np.maximum(aim_kw - granted_kw, 0)
+        if fill:
+            starting = _fill(waiting_kw, order, room_kw - inflexible_kw.sum() - granted_kw.sum())
+        else:
+            starting = _within_share(waiting_kw, share_kw - inflexible_kw - granted_kw.sum(axis=1))
+        granted_kw = np.where(starting, np.maximum(aim_kw, granted_kw), granted_kw)
+    power_kw[places] = granted_kw
     return power_kw
 
 
@@ -197,13 +204,15 @@ def _within_share(queued_kw: Floats, free_kw: Floats) -> Bools:
     return fits_alone & (np.cumsum(queued_kw * fits_alone, axis=1) <= free_kw[:, None] + TOLERANCE_KW)
 
 
-def _fill(queued_kw: Floats, running: Bools, order: Ints, room_kw: float) -> None:
+def _fill(waiting_kw: Floats, order: Ints, room_kw: float) -> Bools:
     """Let each home in turn start its first waiting appliance that fits, round after round, until none does."""
-    for _ in range(queued_kw.shape[1]):
-        waiting = ~running & (queued_kw > 0) & (queued_kw <= room_kw + TOLERANCE_KW)
-        for home in order[waiting.any(axis=1)[order]]:
-            for place in np.flatnonzero(waiting[home]):
-                if queued_kw[home, place] <= room_kw + TOLERANCE_KW:
-                    running[home, place] = True
-                    room_kw -= queued_kw[home, place]
+    started = np.zeros(waiting_kw.shape, dtype=bool)
+    for _ in range(waiting_kw.shape[1]):
+        hopeful = ~started & (waiting_kw > 0) & (waiting_kw <= room_kw + TOLERANCE_KW)
+        for home in order[hopeful.any(axis=1)[order]]:
+            for place in np.flatnonzero(hopeful[home]):
+                if waiting_kw[home, place] <= room_kw + TOLERANCE_KW:
+                    started[home, place] = True
+                    room_kw -= waiting_kw[home, place]
                     break
+    return started

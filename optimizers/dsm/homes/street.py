@@ -48,13 +48,13 @@ def draw_street(
     rng: np.random.Generator,
 ) -> Street:
     """Give each home its appliances. `sessions` count from the first midnight; vehicles are dealt to homes in turn."""
-    start_h = float(clock_h(bench.time[:1])[0])
+    start_h, span_h = float(clock_h(bench.time[:1])[0]), float(bench.step_h.sum())
     return Street(
         inflexible_kw,
         _rooms(homes, bench.ambient_c, rng),
         _tanks(homes, bench, rng),
-        _dryers(homes, start_h, float(bench.step_h.sum()), rng),
-        _vehicles(sessions, len(homes), start_h),
+        _dryers(homes, start_h, span_h, rng),
+        _vehicles(sessions, len(homes), start_h, span_h),
         np.array([[home.priority.index(kind) for kind in KINDS] for home in homes]),
         opted_out,
     )
@@ -113,9 +113,9 @@ def _dryers(homes: Sequence[HomeSettings], start_h: float, span_h: float, rng: n
     )
 
 
-def _vehicles(sessions: Sessions, homes: int, start_h: float) -> Jobs:
+def _vehicles(sessions: Sessions, homes: int, start_h: float, span_h: float) -> Jobs:
     """A vehicle that is home already starts with its whole need, as far as the rest of its stay allows."""
-    stays = sessions[sessions.departure_h > start_h]
+    stays = sessions[(sessions.departure_h > start_h) & (sessions.arrival_h < start_h + span_h)]
     ready_h, due_h = np.maximum(stays.arrival_h - start_h, 0), stays.departure_h - start_h
     energy_kwh = np.minimum(stays.energy_kwh, stays.max_kw * (due_h - ready_h))
     return Jobs(stays.vehicle % homes, ready_h, due_h, due_h, energy_kwh, stays.max_kw, np.zeros(len(stays)))

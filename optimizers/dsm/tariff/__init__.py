@@ -1,0 +1,1 @@
+"""A tariff whose price levels follow the hot spot (Pradhan et al.)."""

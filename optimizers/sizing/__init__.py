@@ -1,0 +1,1 @@
+"""The smallest battery that protects a transformer (Pradhan et al.)."""

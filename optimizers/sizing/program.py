@@ -1,0 +1,95 @@
+"""The smallest battery for a day or two, as a program of the site model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizers.ageing import AgeingCost, HotSpotLimit
+from optimizers.hot_spot import Conditions
+from optimizers.milp.expression import Expr
+from optimizers.milp.program import Program, Solution
+from optimizers.milp.search import search
+from optimizers.site.model import add_site
+from optimizers.sizing.duty import BATTERY, MAX_CAPACITY_H, Duty, Limits
+from synth.ageing import ageing_rate
+from synth.arrays import Floats
+
+# Weights beside a kWh of capacity, which only break ties: the least power, then the fullest and least used battery.
+POWER_WEIGHT_H = 0.01
+DEPTH_WEIGHT = 1e-3
+FLOW_WEIGHT_H = 1e-3
+# By kW of the transformer's rating.
+AGEING_WEIGHT = 1e-5
+AGEING_ACCURACY_WEIGHT = 0.02
+
+MARGIN_K = 0.005
+AGEING_MARGIN = 1e-3
+NO_LIMIT_C = 1000.0
+GAP = 1e-3
+TIME_LIMIT_S = 120.0
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What earlier days have asked of a battery, and how they left it."""
+
+    state: Floats
+    """The transformer's."""
+    depth_kwh: float = 0.0
+    """How far the battery is from full."""
+    capacity_kwh: float = 0.0
+    max_kw: float = 0.0
+
+
+def plan_smallest(duty: Duty, before: Progress, *, repeating: bool = False) -> Floats | None:
+    """Return the battery's power under the plan that needs the least capacity; None if no battery is enough.
+
+    A `repeating` day ends with the energy that it began with, and is held to the limits on its second time round.
+    """
+    program, bench = Program(), duty.bench
+    most_kwh, most_kw = MAX_CAPACITY_H * bench.rated_kw, float(np.abs(duty.load_kw).max()) + duty.max_kw
+    # The site's store is so large that its own bounds never bind. The battery is the band within it that is used.
+    store = duty.battery.storage(2 * most_kwh, most_kw, most_kwh)
+    block = add_site(program, duty.site(store, before.state), duty.physics, price_ageing=False)
+    parts = block.assets[BATTERY].parts
+    first_depth_kwh = program.variables(1, *((0.0, most_kwh) if repeating else (before.depth_kwh,) * 2))
+    depth_kwh = first_depth_kwh + most_kwh - parts["stored_kwh"]
+    capacity_kwh = program.variables(1, before.capacity_kwh, most_kwh)
+    max_kw = program.variables(1, before.max_kw, max(most_kw, before.max_kw))
+    flow_kw = parts["charge_kw"] + parts["discharge_kw"]
+    program.at_least(depth_kwh, 0.0)
+    program.at_most(depth_kwh, capacity_kwh)
+    program.at_most(flow_kw, max_kw)
+    if repeating:
+        program.equal(depth_kwh[-1:], first_depth_kwh)
+    program.add_cost(capacity_kwh + max_kw * POWER_WEIGHT_H)
+    program.add_cost((depth_kwh * DEPTH_WEIGHT + flow_kw * FLOW_WEIGHT_H) / len(flow_kw))
+
+    laps = 2 if repeating else 1
+    conditions = Conditions(duty.physics, np.tile(bench.ambient_c, laps), np.tile(bench.step_h, laps), before.state)
+    if duty.limits:
+        load_pu = Expr.join(*[block.grid_kw / bench.rated_kw] * laps)
+        _add_limits(program, load_pu, conditions, duty.limits, duty)
+
+    def audit(solution: Solution) -> tuple[Floats, float] | None:
+        grid_kw = block.plan(solution).grid_kw
+        state = duty.run(grid_kw, before.state).state if repeating else before.state
+        return (grid_kw - duty.load_kw, solution.objective) if duty.is_met(grid_kw, state) else None
+
+    found = search(program, audit, time_limit_s=TIME_LIMIT_S, gap=GAP)
+    return None if found is None else found.plan
+
+
+def _add_limits(program: Program, load_pu: Expr, conditions: Conditions, limits: Limits, duty: Duty) -> None:
+    """Hold the last steps, as many as `duty` has, to the limits."""
+    steps = np.arange(len(load_pu))
+    held = steps >= len(load_pu) - len(duty.load_kw)
+    HotSpotLimit(program, load_pu, conditions, np.where(held, limits.max_hot_spot_c - MARGIN_K, NO_LIMIT_C))
+    if ageing_rate(limits.max_hot_spot_c, duty.physics.ageing_law) <= limits.max_ageing:
+        return
+    # The term refines its tangents as far as its price calls for. So it gets a high one, nearly all of it refunded.
+    rated_kw = duty.bench.rated_kw
+    aged_h = AgeingCost(program, load_pu, conditions, AGEING_ACCURACY_WEIGHT * rated_kw / limits.max_ageing).aged_h
+    program.add_cost(aged_h * ((AGEING_WEIGHT - AGEING_ACCURACY_WEIGHT) * rated_kw / limits.max_ageing))
+    day = steps[: held.sum()] // duty.day_steps
+    program.at_most(aged_h[held].sum_by(day, day[-1] + 1), 24 * limits.max_ageing * (1 - AGEING_MARGIN))

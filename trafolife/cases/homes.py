@@ -1,0 +1,133 @@
+"""The case file of `dsm homes`."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from optimizers.dsm.homes.settings import Home, HomeSettings, Share, chosen
+from optimizers.dsm.homes.street import Street, draw_street
+from optimizers.dsm.outcome import Bench
+from synth.errors import InputError, Notes
+from synth.schema import Schema
+from trafolife.cases.neighbourhood import NeighbourhoodCase, note_defaults
+from trafolife.cases.neighbourhood_data import Sources
+from trafolife.reading.model import ModelSource, read_model
+from trafolife.reading.toml import read_toml, read_transformer
+
+MAX_STEPS = 10_000
+MAX_HOME_STEPS = 3_000_000
+DEFAULT_DATE, DEFAULT_START = pd.Timestamp("2025-01-15"), pd.Timedelta(hours=17)
+APPLIANCES = ("hvac", "water_heater", "dryer")
+
+
+class CapLimits(Schema):
+    """The `[limits]` table, within which the strategy ``thermal`` sets its cap."""
+
+    max_hot_spot_c: Annotated[float, Field(ge=40, le=250)] = 110.0
+    max_load_pu: Annotated[float, Field(gt=0, le=5)] = 1.5
+
+
+class Initial(Schema):
+    load_pu: Annotated[float, Field(ge=0, le=5)] | None = None
+
+
+class HomesCase(NeighbourhoodCase, HomeSettings):
+    step_min: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] = 15
+    hours: Annotated[float, Field(ge=1, le=MAX_STEPS)] = 15.0
+    opt_out_share: Share = 0.0
+    limits: CapLimits = CapLimits()
+    initial: Initial = Initial()
+    home: tuple[Home, ...] = ()
+
+
+@dataclass(frozen=True)
+class HomesStudy:
+    street: Street
+    bench: Bench
+    limits: CapLimits
+
+
+def read_homes(path: Path, model: ModelSource, seed: int, notes: Notes) -> HomesStudy:
+    case = HomesCase.from_mapping(_with_inherited_keys(read_toml(path, notes), path), str(path))
+    thermal = read_model(model, read_transformer(case.transformer, notes, case=path), notes)
+    sources = Sources(case, path, seed, notes)
+    dates, steps = _span(case, sources)
+    time, step_h = sources.time(dates)[steps], case.step_min / 60
+    bench = Bench(thermal, time, np.full(len(time), step_h), sources.ambient_c(dates)[steps], case.power_factor)
+
+    rng, homes = sources.rng("appliances"), _homes(case, sources.homes, path)
+    opted_out = chosen(np.full(len(homes), case.opt_out_share), rng) > 0
+    for home in case.home:
+        if "opt_out" in home.model_fields_set:
+            opted_out[home.number - 1] = home.opt_out
+    inflexible_kw, sessions = sources.household_kw(dates)[:, steps], sources.sessions(case.vehicles, dates)
+    street = draw_street(homes, opted_out, inflexible_kw, sessions, bench, rng)
+
+    _note_assumptions(case, bench, notes)
+    if (load_pu := case.initial.load_pu) is None:
+        load_pu = abs(street.background_kw()) / bench.rated_kw
+        notes.assume(f"The transformer starts in the steady state of {load_pu:.2f} pu: the households and their rooms.")
+    return HomesStudy(street, replace(bench, initial_load_pu=load_pu), case.limits)
+
+
+def _with_inherited_keys(keys: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Give each `[[home]]` the general settings that it does not replace."""
+    homes = keys.get("home", [])
+    homes = [homes] if isinstance(homes, dict) else homes
+    if not isinstance(homes, list) or not all(isinstance(home, dict) for home in homes):
+        raise InputError(f"{path}: 'home' needs tables that begin with [[home]].")
+    HomesCase.from_mapping({**keys, "home": []}, str(path))  # so that a general fault is not repeated for each home
+    general = {key: keys[key] for key in ("priority", *APPLIANCES) if key in keys}
+
+    def inherited(home: dict[str, Any]) -> dict[str, Any]:
+        own = {key: general.get(key, {}) | home[key] for key in APPLIANCES if isinstance(home.get(key), dict)}
+        return general | home | own
+
+    return {**keys, "home": [inherited(home) for home in homes]}
+
+
+def _homes(case: HomesCase, count: int, path: Path) -> list[HomeSettings]:
+    homes: list[HomeSettings] = [case] * count
+    for home in case.home:
+        if home.number > count or homes[home.number - 1] is not case:
+            raise InputError(f"{path}: [[home]] has number = {home.number}. Give 1 to {count}, each at most once.")
+        homes[home.number - 1] = home
+    return homes
+
+
+def _span(case: HomesCase, sources: Sources) -> tuple[pd.DatetimeIndex, slice]:
+    """Return the dates that the study touches, and its steps among theirs."""
+    if case.start is None:
+        recorded = sources.recorded_dates()
+        start = (DEFAULT_DATE if recorded is None else recorded[0]) + DEFAULT_START
+        sources.notes.assume(f"start = {start:%Y-%m-%d %H:%M}.")
+    else:
+        start = pd.Timestamp(case.start)
+    first, rest = divmod(start - start.normalize(), pd.Timedelta(minutes=case.step_min))
+    if rest:
+        raise InputError(f"{sources.path}: start is not a whole number of {case.step_min}-minute steps past midnight.")
+    steps = int(np.ceil(case.hours * 60 / case.step_min - 1e-9))
+    if steps > MAX_STEPS or steps * sources.homes > MAX_HOME_STEPS:
+        raise InputError(
+            f"{sources.path}: {sources.homes:,} homes over {steps:,} steps are too many; the limits are {MAX_STEPS:,} "
+            f"steps and {MAX_HOME_STEPS:,} for homes times steps. Use fewer hours or longer steps."
+        )
+    days = int(np.ceil((first + steps) * case.step_min / 1440))
+    return pd.date_range(start.normalize(), periods=days), slice(first, first + steps)
+
+
+def _note_assumptions(case: HomesCase, bench: Bench, notes: Notes) -> None:
+    owned = [name for name in APPLIANCES if getattr(case, name).share]
+    for name in (*owned, "limits"):
+        note_defaults(notes, name, getattr(case, name))
+    if case.households.profiles and owned:
+        notes.assume(
+            f"The profiles are inflexible load, and {', '.join(owned)} come on top. "
+            "Set an appliance's share to 0 if the profiles include it."
+        )
+    if "hvac" in owned and case.hvac.mode == "heating" and bench.ambient_c.mean() > case.hvac.setpoint_c[0]:
+        notes.warn('The air is warmer than the rooms\' set point, but [hvac] heats. Did you mean mode = "cooling"?')

@@ -1,0 +1,112 @@
+"""The smallest battery that protects a neighbourhood's transformer."""
+
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from optimizers.dsm.outcome import note_doubts
+from optimizers.sizing.duty import MAX_CAPACITY_H
+from optimizers.sizing.size import Sized
+from optimizers.sizing.study import Study, Variant
+from synth.errors import InputError, Notes
+from trafolife.cases.neighbourhood import note_defaults
+from trafolife.cases.tariff import Planning
+from trafolife.reading.model import ModelSource
+from trafolife.reports import size as report
+from trafolife.reports import strategies
+from trafolife.result import Result
+from trafolife.wording import counted
+
+SHORTEST_STEP_MIN = 10
+NOTABLE_K = 0.5
+
+
+def size(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0, track: bool = True) -> Result:
+    """Find the smallest battery that keeps hot spot and ageing within limits, beside the one that the nameplate needs.
+
+    Parameters
+    ----------
+    case : path
+        A case file like that of the example ``sizing``.
+    model : str, path or ThermalModel
+        What the tariff is designed on. Its physics holds the limits and gives the figures.
+    seed : int
+        Seeds whatever the case leaves to chance, and the clustering of the weather.
+    track : bool
+        Log the run to MLflow.
+    """
+    notes = Notes()
+    planning = Planning(Path(case), model, seed, notes)
+    keys, place, bench = planning.case, planning.place, planning.place.bench
+    if keys.step_min < SHORTEST_STEP_MIN:
+        raise InputError(f"{case}: size needs a step_min of {SHORTEST_STEP_MIN} or more, not {keys.step_min}.")
+    note_defaults(notes, "limits", keys.limits)
+    note_defaults(notes, "battery", keys.battery)
+    study = Study(keys.limits, keys.battery, keys.tariff, seed)
+    scenarios = _scenarios(planning, study, notes)
+    variants = study.variants(place)
+    given = next(iter(variants.values()))
+    assert given.thermal is not None
+    _note_doubts(variants, given.thermal, planning, notes)
+
+    outcomes = report.outcomes(given)
+    table = pd.DataFrame([{"variant": name, **variant.figures()} for name, variant in variants.items()])
+    result = Result(
+        title=f"Battery for {strategies.case_label(case)}",
+        headline=report.headline(given, keys.limits),
+        figures={
+            "model": bench.model.name,
+            "replay_model": bench.model.physics.name,
+            "homes": planning.homes,
+            "days": len(place),
+            **{key: value for key, value in given.figures().items() if not key.startswith("bare_")},
+            "strategies": {name: outcome.figures() for name, outcome in outcomes.items()},
+            "variants": {name: variant.figures() for name, variant in variants.items()},
+            "scenarios": 0 if scenarios is None else len(scenarios),
+        },
+        notes=notes,
+        series=strategies.series(bench, outcomes).assign(
+            battery_kw=given.thermal.plan.grid_kw - place.net_kw, battery_kwh=given.thermal.stored_kwh
+        ),
+        tables={"variants": table, **({} if scenarios is None else {"scenarios": scenarios})},
+        facts=report.facts(planning, given),
+        overview=report.overview(variants),
+        blocks=partial(report.blocks, given, keys.limits, scenarios),
+    )
+    return result.tracked("size", {"case": str(case), "model": bench.model.name, "seed": seed}) if track else result
+
+
+def _scenarios(planning: Planning, study: Study, notes: Notes) -> pd.DataFrame | None:
+    keys = planning.case.scenarios
+    if keys is None:
+        return None
+    vehicle_kw = {share: planning.vehicle_kw(share) for share in keys.vehicle_share}
+    table = study.scenarios(planning.place, vehicle_kw, {share: planning.solar_kw(share) for share in keys.solar_share})
+    if blank := int(table.isna().any(axis=1).sum()):
+        notes.warn(f"In {counted(blank, 'scenario')} a size is left blank, because no battery could be recharged.")
+    return table
+
+
+def _note_doubts(variants: dict[str, Variant], sized: Sized, planning: Planning, notes: Notes) -> None:
+    place, limit_c = planning.place, planning.case.limits.max_hot_spot_c
+    note_doubts("no battery", next(iter(variants.values())).bare, notes)
+    for name, variant in variants.items():
+        for aim, battery in (("limits", variant.thermal), ("nameplate", variant.nameplate)):
+            if battery is None:
+                notes.warn(
+                    f"{report.VARIANTS[name]}: no battery of up to {MAX_CAPACITY_H:g} hours of the rating keeps the "
+                    f"transformer within its {aim}."
+                )
+            elif len(place) > 1 and not battery.is_refilled():
+                notes.warn(
+                    f"{report.VARIANTS[name]}: the battery for the {aim} is never full on the last days, so it lives "
+                    "on its first charge and is too small for a longer span."
+                )
+    estimate = place.bench.run(place.bench.model, sized.plan.grid_kw)
+    notes.warn(*estimate.warnings)
+    if estimate.hot_spot_c.max() > limit_c + NOTABLE_K:
+        notes.warn(
+            f"The limits are held by {place.bench.model.physics.name}. With this battery, {place.bench.model.name} "
+            f"itself sees up to {estimate.hot_spot_c.max():.1f} °C; lower max_hot_spot_c if you trust it more."
+        )

@@ -1,0 +1,140 @@
+"""What a sizing study says and shows."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from optimizers.dsm.outcome import Outcome
+from optimizers.sizing.duty import Limits
+from optimizers.sizing.size import Sized
+from optimizers.sizing.study import Variant
+from trafolife.cases.tariff import Planning
+from trafolife.reports import charts, strategies, tariff
+from trafolife.reports.blocks import Block, Table
+from trafolife.wording import number
+
+VARIANTS = {
+    "solar": "With solar",
+    "tariff_and_solar": "With solar and the tariff",
+    "plain": "Without solar",
+    "tariff": "Without solar, with the tariff",
+}
+SIZES = {
+    "capacity_kwh": "for the thermal limits",
+    "nameplate_capacity_kwh": "for the nameplate",
+    "tariff_capacity_kwh": "for the thermal limits, with the tariff",
+}
+
+
+def outcomes(variant: Variant) -> dict[str, Outcome]:
+    batteries = {"thermal_battery": variant.thermal, "nameplate_battery": variant.nameplate}
+    return {"no_battery": variant.bare, **{name: each.outcome for name, each in batteries.items() if each}}
+
+
+def _size(battery: Sized | None) -> str:
+    if battery is None:
+        return "none is enough"
+    return f"{_up(battery.capacity_kwh)} kWh, {_up(battery.max_kw)} kW" if battery.capacity_kwh else "none needed"
+
+
+def _up(size: float) -> str:
+    """Round up, since a little less would not do."""
+    return f"{np.ceil(size - 1e-9):,.0f}" if size >= 20 else f"{np.ceil(10 * size - 1e-9) / 10:g}"
+
+
+def headline(given: Variant, limits: Limits) -> str:
+    thermal, nameplate = given.thermal, given.nameplate
+    if thermal and thermal.capacity_kwh:
+        opening = (
+            f"A battery of {_size(thermal).replace(', ', ' and ')} keeps the hot spot within "
+            f"{limits.max_hot_spot_c:g} °C, where it would reach {given.bare.thermal.hot_spot_c.max():.0f} °C"
+        )
+    else:
+        opening = f"No battery is needed: the hot spot peaks at {given.bare.thermal.hot_spot_c.max():.0f} °C"
+    if nameplate is None:
+        return f"{opening}; no battery could hold the load to the nameplate."
+    if not nameplate.capacity_kwh:
+        return f"{opening}; the load stays within the nameplate."
+    return f"{opening}; holding the load to the nameplate would take {_up(nameplate.capacity_kwh)} kWh."
+
+
+def facts(planning: Planning, given: Variant) -> dict[str, str]:
+    limits = planning.case.limits
+    power_kw = (given.thermal.plan.grid_kw if given.thermal else given.bare.load_kw) - given.bare.load_kw
+    working = (power_kw.reshape(len(given.place), -1) < -1e-6).any(axis=1)
+    return {
+        **tariff.facts(planning),
+        "Limits": f"{limits.max_hot_spot_c:g} °C, {limits.max_load_pu:g} pu, daily ageing {limits.max_ageing:g}",
+        "Days in use": f"{working.sum():,}",
+    }
+
+
+def overview(variants: Mapping[str, Variant]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Case": VARIANTS[name],
+            "Bare peak, kW": number(np.abs(variant.bare.load_kw).max()),
+            "Bare hot spot, °C": f"{variant.bare.thermal.hot_spot_c.max():.1f}",
+            "Battery for the limits": _size(variant.thermal),
+            "For the nameplate": _size(variant.nameplate),
+        }
+        for name, variant in variants.items()
+    )
+
+
+def blocks(given: Variant, limits: Limits, scenarios: pd.DataFrame | None) -> Iterator[Block]:
+    bench, every, days = given.place.bench, outcomes(given), len(given.place)
+    note = f"Every step of the study, by {bench.model.physics.name}. Every EV charges on arrival."
+    yield Table("Replay", strategies.overview(every).drop(columns="Unserved, kWh"), note)
+    yield from _hardest_days(given, limits)
+    if days > 3:
+        peaks_c = {
+            strategies.label(name): each.thermal.hot_spot_c.reshape(days, -1).max(axis=1)
+            for name, each in every.items()
+        }
+        dates = bench.time[:: len(bench.time) // days]
+        yield charts.lines("Each day's highest hot spot", dates, peaks_c, "°C", limits={"Limit": limits.max_hot_spot_c})
+    if scenarios is not None:
+        yield from _scenarios(scenarios)
+
+
+def _hardest_days(given: Variant, limits: Limits) -> Iterator[Block]:
+    """Show the day on which the battery runs lowest, or else the hottest, with its neighbours."""
+    bench, battery, day_steps = given.place.bench, given.thermal, given.place.household_kw.shape[1]
+    stored_kwh = battery.stored_kwh if battery and battery.capacity_kwh else None
+    day = int((given.bare.thermal.hot_spot_c if stored_kwh is None else -stored_kwh).argmax()) // day_steps
+    steps = slice(max(day - 1, 0) * day_steps, (day + 2) * day_steps)
+    shown = {name: outcome[steps] for name, outcome in outcomes(given).items()}
+    for chart in strategies.blocks(bench[steps], shown, max_hot_spot_c=limits.max_hot_spot_c):
+        yield replace(chart, title=f"{chart.title} around the hardest day")
+    if stored_kwh is not None:
+        yield charts.lines("Stored energy", bench[steps].edges[1:], {"Thermal battery": stored_kwh[steps]}, "kWh")
+
+
+def _scenarios(table: pd.DataFrame) -> Iterator[Block]:
+    table = table.assign(
+        fleet=[f"{row.vehicle_share:.0%} EVs, {row.solar_share:.0%} solar" for row in table.itertuples()],
+        day=[f"{row.season} {row.day_type}: {row.mean_ambient_c:.0f} °C" for row in table.itertuples()],
+    )
+    days = table.sort_values("season", kind="stable")["day"].unique()
+    largest_kwh = np.nanmax(table[list(SIZES)].to_numpy(), initial=1.0)
+    for key, aim in SIZES.items():
+        cells = table.pivot(index="fleet", columns="day", values=key).reindex(table["fleet"].unique(), columns=days)
+        x_label = "Season of the households' load, and typical weather"
+        chart = charts.heatmap(f"Capacity {aim}", cells.round(), "kWh", x_label=x_label, y_label="")
+        trace = {**chart.traces[0], "zmin": 0, "zmax": largest_kwh, "texttemplate": "%{z:.0f}", "xgap": 1, "ygap": 1}
+        yield replace(chart, traces=[trace], layout={**chart.layout, "height": 170 + 26 * len(cells)})
+    headings = {
+        "bare_max_hot_spot_c": "Bare hot spot, °C",
+        "nameplate_capacity_kwh": "Nameplate, kWh",
+        "capacity_kwh": "Thermal, kWh",
+        "power_kw": "Thermal, kW",
+        "tariff_capacity_kwh": "With tariff, kWh",
+    }
+    shown = table[list(headings)].round().map(number).rename(columns=headings)
+    shown.insert(0, "Scenario", table["fleet"])
+    shown.insert(1, "Day", table["day"])
+    note = "Each is a mean day that repeats, so it needs less than the worst real day. scenarios.csv has more columns."
+    yield Table("Scenarios", shown, note)
