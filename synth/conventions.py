@@ -35,6 +35,19 @@ def run_as_configured(model: ThermalModel, history: History, substep_min: float 
     return replace(run, warnings=(*run.warnings, *warnings))
 
 
+def run_onwards(
+    model: ThermalModel, history: History, first_row: int, state: Floats, substep_min: float | None = None
+) -> ThermalRun:
+    """Simulate the rows from `first_row` on, from the `state` in which the rows before it ended.
+
+    The two runs equal one of `run_as_configured`, unless its starting state depends on the whole series.
+    """
+    restarts = history.starts[first_row]
+    before = first_row if restarts else first_row - 1
+    one_pass = _one_pass(model, history[first_row:], substep_min, (history.load_pu[before], history.ambient_c[before]))
+    return one_pass(None if restarts else state)
+
+
 def simulate_series(model: PhysicalModel, minutes: ArrayLike, load_pu: ArrayLike, ambient_c: ArrayLike) -> ThermalRun:
     """Simulate a series as the standards' examples do: its first row is the starting state, and takes no time.
 

@@ -13,16 +13,22 @@ def _limit(text: str, default: str) -> object:
     return Option(help=text, show_default=default, rich_help_panel="Limits")
 
 
+MaxHotSpot = Annotated[float | None, _limit("Highest hot spot, °C.", "120")]
+MaxTopOil = Annotated[float | None, _limit("Highest top oil, °C.", "105")]
+MaxLoad = Annotated[float | None, _limit("Highest load, per unit of the rating.", "1.5")]
+MaxAgeing = Annotated[float | None, _limit("Highest equivalent ageing over the data.", "1")]
+
+
 @command
 def rate(
     data: DataFile,
     transformer: TransformerFile,
     reading: ReadFlags,
     model: Model = "clause7",
-    max_hot_spot: Annotated[float | None, _limit("Highest hot spot, °C.", "120")] = None,
-    max_top_oil: Annotated[float | None, _limit("Highest top oil, °C.", "105")] = None,
-    max_load: Annotated[float | None, _limit("Highest load, per unit of the rating.", "1.5")] = None,
-    max_ageing: Annotated[float | None, _limit("Highest equivalent ageing over the data.", "1")] = None,
+    max_hot_spot: MaxHotSpot = None,
+    max_top_oil: MaxTopOil = None,
+    max_load: MaxLoad = None,
+    max_ageing: MaxAgeing = None,
     substep: Substep = None,
 ) -> "Result":
     """How far the load may grow, and for how long, within limits."""

@@ -86,7 +86,7 @@ def assess(
         figures |= Totals.of(history, run, unit).figures(unit) | {"measured_rmse_k": errors_k}
 
     notes.warnings = [*limits_report.warnings(figures), *notes.warnings]
-    notes.warn(*run.warnings, *input_warnings(thermal, history), *_doubts(figures), *substep_hint(change))
+    notes.warn(*run.warnings, *input_warnings(thermal, history), *doubts(figures), *substep_hint(change))
     notes.assume(*paper_assumptions(unit))
     if unit.age_years is not None:
         notes.assume(f"The remaining life takes all {unit.age_years:g} years of service to have been like this data.")
@@ -141,25 +141,26 @@ def _errors_k(history: History, run: ThermalRun) -> dict[str, float]:
     return errors_k
 
 
-def _doubts(figures: dict[str, Any]) -> list[str]:
-    doubts = []
+def doubts(figures: dict[str, Any]) -> list[str]:
+    """Return what a unit's figures say against themselves."""
+    found = []
     if figures["max_hot_spot_c"] > IMPLAUSIBLE_HOT_SPOT_C:
-        doubts.append(
+        found.append(
             f"No transformer survives this hot spot, and the models do not hold there. The load peaks at "
             f"{figures['max_load_pu']:.3g} times the rating: check its unit and rated_kva."
         )
     if figures["remaining_life_years"] == 0:
-        doubts.append("At this rate of ageing the insulation is past its normal life. Have the paper's state tested.")
+        found.append("At this rate of ageing the insulation is past its normal life. Have the paper's state tested.")
     if (dp := figures["dp"]) and dp["lifetime_years"] < min(figures["lifetime_years"], LONGEST_CREDIBLE_LIFE_YEARS):
-        doubts.append(
+        found.append(
             f"In the paper's stated condition, its degree of polymerisation falls from new to 200 in "
             f"{span(HOURS_PER_YEAR * dp['lifetime_years'])}, sooner than the ageing law says."
         )
     if figures["use"] is None:
-        doubts += [
+        found += [
             f"The simulated {sensor.replace('_', ' ')} is {error_k:.1f} K from the measured one (RMSE). Fit the "
             f"parameters with 'trafolife calibrate', or build on the readings with --use {sensor}."
             for sensor, error_k in figures["measured_rmse_k"].items()
             if error_k > NOTABLE_RMSE_K
         ]
-    return doubts
+    return found

@@ -73,7 +73,7 @@ def rate(
     substep_min = None if substep is None else duration_min(substep, "--substep")
     unit = read_transformer(transformer, notes)
     asked = {"hot_spot_c": max_hot_spot_c, "top_oil_c": max_top_oil_c, "load_pu": max_load_pu, "ageing": max_ageing}
-    limits = _limits(asked, unit, notes)
+    limits = rating_limits(asked, unit, notes)
     thermal = read_model(model, unit, notes)
     history = read_history(data, unit, reading, notes)
 
@@ -134,7 +134,8 @@ def rate(
     )
 
 
-def _limits(asked: dict[str, float | None], unit: Transformer, notes: Notes) -> RatingLimits:
+def rating_limits(asked: dict[str, float | None], unit: Transformer, notes: Notes) -> RatingLimits:
+    """Return the limits that were asked for, else the transformer's `[limits.normal]`, else the defaults."""
     given = unit.limits.normal.model_dump(exclude_none=True) | {k: v for k, v in asked.items() if v is not None}
     limits = RatingLimits(**given)
     if defaults := [report.limit_text(name, value) for name, value in asdict(limits).items() if name not in given]:
