@@ -16,6 +16,7 @@ class ReadKeys(Schema):
     tz: str | None = None
     dayfirst: bool | None = None
     stamp: Literal["start", "end"] | None = None
+    decimal: Literal[".", ","] | None = None
 
     def options(self, flags: ReadOptions | None = None) -> ReadOptions:
         """Return these keys as options. What `flags` sets wins."""
@@ -27,6 +28,7 @@ class ReadKeys(Schema):
             tz=",".join(filter(None, [self.tz, flags.tz])) or None,
             dayfirst=self.dayfirst if flags.dayfirst is None else flags.dayfirst,
             stamp=flags.stamp or self.stamp,
+            decimal=flags.decimal or self.decimal,
         )
 
 

@@ -9,36 +9,101 @@ from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from synth.history import History
 from synth.transformer import Transformer
+from trafolife.reading.ambient import Ambient, read_ambient
+from trafolife.reading.cleaning import thawed
+from trafolife.reading.load import read_load_pu
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.table import Table, TableSource, read_table
+from trafolife.reading.quantities import TEMPERATURES, given_unit, read_temperature
+from trafolife.reading.recording import Recording
+from trafolife.reading.signal import Signal
+from trafolife.reading.table import TableSource
+from trafolife.reading.units import UNITS
+from trafolife.reading.zones import MINUTE
+from trafolife.wording import counted, moment
+
+MEASURED = {"top_oil": "top_oil_c", "hot_spot": "hot_spot_c", "fan": "fan_stage"}
+MOST_FAN_STAGES = 9
 
 
 def read_history(source: TableSource, transformer: Transformer, options: ReadOptions | None, notes: Notes) -> History:
-    options = options or ReadOptions()
-    table = read_table(source, notes)
-    if options.columns or options.units or options.ambient or options.tz or options.dayfirst is not None:
-        raise InputError("Only clean CSV files can be read. Name the columns time, load_kw and ambient_c.")
-    measured = {name: table.numbers(name, gaps=True) for name in ("top_oil_c", "hot_spot_c") if name in table.frame}
-    history = History.unbroken(
-        table.times(), _load_pu(table, transformer, notes), table.numbers("ambient_c"), **measured
-    )
-    if options.stamp == "start":
-        step_min = np.roll(history.step_min, -1)
-        history = replace(history, time=history.time + pd.to_timedelta(step_min, "min"), step_min=step_min)
-    return history
+    """Return the rows that have load and ambient, with short gaps bridged. docs/reading.md gives the rules."""
+    recording = Recording(source, options or ReadOptions(), notes)
+    load = read_load_pu(recording, transformer)
+    ambient = read_ambient(recording, load)
+
+    # A weather file is read at the end of each step, and a column of the same file in its own row.
+    load = load.marking("end") if ambient.weather else load
+    load = _where_ambient_is_known(load, ambient, notes).bridged(notes)
+    load.report_long_gaps(notes)
+    ambient_c = ambient.at(load.time)
+    if np.isnan(ambient_c).any():
+        ambient_c = pd.Series(ambient_c).interpolate().to_numpy()
+    measured = {
+        name: values
+        for role, name in MEASURED.items()
+        if (values := _measured(recording, role, load, ambient)) is not None
+    }
+
+    load = load.marking("end")
+    recording.describe(load, "end")
+    starts = np.append(True, load.spacing.is_long)
+    return History(load.time, load.values, ambient_c, load.spacing.held_ns("end") / MINUTE, starts, measured)
 
 
-def _load_pu(table: Table, transformer: Transformer, notes: Notes) -> Floats:
-    if "load_pu" in table.frame:
-        return table.numbers("load_pu")
-    if "load_kva" in table.frame:
-        return table.numbers("load_kva") / transformer.rated_kva
-    if "load_a" in table.frame:
-        if transformer.rated_current_a is None and transformer.rated_kv is None:
-            raise InputError(f"{table.name} is in amperes. Give the transformer's rated_current_a or rated_kv.")
-        rated_a = transformer.rated_current_a or transformer.rated_kva / (np.sqrt(3) * (transformer.rated_kv or 0))
-        return table.numbers("load_a") / rated_a
-    if "load_kvar" in table.frame:
-        return np.hypot(table.numbers("load_kw"), table.numbers("load_kvar")) / transformer.rated_kva
-    notes.assume("Power factor 1, as the data has no reactive power.")
-    return table.numbers("load_kw") / transformer.rated_kva
+def _where_ambient_is_known(load: Signal, ambient: Ambient, notes: Notes) -> Signal:
+    lacking = np.isnan(ambient.at(load.time))
+    if lacking.any():
+        notes.warn(
+            f"{load.source} has no air temperature for {counted(int(lacking.sum()), 'row')} "
+            f"({100 * lacking.mean():.3g} %), first at {moment(load.time[lacking.argmax()])}. These are left out."
+        )
+    return load.only(~lacking)
+
+
+def _measured(recording: Recording, role: str, load: Signal, ambient: Ambient) -> Floats | None:
+    """Return an optional column at the load's times. One that was not asked for never stops the reading."""
+    options, notes = recording.options, recording.notes
+    is_asked = role in options.columns or role in options.units
+    holder = recording
+    if is_asked and ambient.weather and not recording.has(role):  # a monitor may log its temperatures apart
+        holder = ambient.weather
+        holder.options = replace(
+            holder.options, columns={k: v for k, v in options.columns.items() if k == role}, units=options.units
+        )
+    if not is_asked and not any(channel.holds_numbers for channel in recording.candidates(role)):
+        return None
+    try:
+        signal = _fan_stage(holder) if role == "fan" else thawed(_temperature(holder, role), load, notes)
+    except InputError as error:
+        if is_asked:
+            raise
+        notes.warn(f"{error} The measured {role.replace('_', ' ')} is not used.")
+        return None
+    values = signal.at(load.time, hold=role == "fan")
+    if role == "fan" or values is signal.values:
+        return values
+    # Models are fitted and scored on these, so a missing reading is not made up.
+    ns = signal.instants(load.time)
+    before = np.clip(np.searchsorted(signal.ns, ns, side="right") - 1, 0, len(signal.ns) - 1)
+    is_open = np.append(signal.spacing.is_gap, True)[before] & (ns > signal.ns[before])
+    return np.where(is_open | (ns < signal.ns[0]), np.nan, values)
+
+
+def _temperature(recording: Recording, role: str) -> Signal:
+    channel = recording.choose(role)
+    usual = given_unit(recording.options, "ambient", TEMPERATURES) if recording.options.ambient is None else None
+    signal = read_temperature(recording, channel, role, usual or UNITS["c"])
+    if signal.values.min() >= 0 and signal.values.max() <= 1 and np.isin(signal.values, (0, 1)).all():
+        recording.understood.pop()
+        raise InputError(f"{signal.title} is only ever 0 or 1, so it is a contact and not a temperature.")
+    return signal
+
+
+def _fan_stage(recording: Recording) -> Signal:
+    signal, _ = recording.read(recording.choose("fan"))
+    if not np.isin(signal.values, range(MOST_FAN_STAGES + 1)).all():
+        raise InputError(
+            f"{signal.title} is no fan stage. Write on and off, or whole numbers from 0 to {MOST_FAN_STAGES}."
+        )
+    recording.understood.append(f"fan stage from {signal.column}")
+    return signal

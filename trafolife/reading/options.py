@@ -26,6 +26,8 @@ class ReadOptions:
         Whether 01/02/2024 is in February, where the file does not show it.
     stamp : {"start", "end"}, optional
         The end of its interval that a row's time marks.
+    decimal : {".", ","}, optional
+        The decimal mark, where all of a file's numbers look like 1,234.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -35,11 +37,14 @@ class ReadOptions:
     tz: str | None = None
     dayfirst: bool | None = None
     stamp: str | None = None
+    decimal: str | None = None
 
     def __post_init__(self) -> None:
         if self.stamp is not None:
             object.__setattr__(self, "stamp", self.stamp.strip().lower())
             check_choice("--stamp", str(self.stamp), ("start", "end"))
+        if self.decimal is not None:
+            check_choice("--decimal", self.decimal, (".", ","))
         for name in ("columns", "units", "files"):
             by_role = {role.strip().lower().replace("-", "_"): text for role, text in getattr(self, name).items()}
             object.__setattr__(self, name, by_role)
@@ -60,4 +65,5 @@ class ReadOptions:
             files={},
             tz=self.zones().get(role),
             stamp=None,
+            decimal=None,
         )

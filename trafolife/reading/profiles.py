@@ -1,16 +1,50 @@
 """Many load profiles side by side."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
-from synth.errors import Notes
+from synth.errors import InputError, Notes
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.table import TableSource, read_table
+from trafolife.reading.quantities import POWERS, in_base_unit, read_with_unit
+from trafolife.reading.recording import Recording
+from trafolife.reading.table import TableSource
+from trafolife.reading.text import listed
+from trafolife.reading.time_columns import UNDATED_START
+from trafolife.reading.units import UNITS
+from trafolife.reading.zones import as_index
+from trafolife.wording import counted, moment
+
+NOT_A_PROFILE = ("ambient", "top_oil", "hot_spot", "price", "export_price", "reactive", "fan", "other")
 
 
 def read_profiles(source: TableSource, options: ReadOptions | None, notes: Notes) -> pd.DataFrame:
-    table = read_table(source, notes)
-    first, *names = table.frame.columns
-    if chosen := (options or ReadOptions()).columns.get("load"):
-        names = chosen.split(",")
-    index = pd.to_timedelta(table.numbers(first) - 1, "min") if first == "minute" else table.times(first)
-    return pd.DataFrame({name: table.numbers(name) for name in names}, index=index)
+    """Return each profile in kW on even steps, indexed by their starts: times, or without dates times of day."""
+    recording = Recording(source, options or ReadOptions(), notes)
+    if wanted := recording.options.columns.get("load"):
+        channels = recording.named(wanted)
+    else:
+        numeric = [channel for channel in recording.channels if channel.holds_numbers]
+        channels = [channel for channel in numeric if channel.meaning.role not in NOT_A_PROFILE] or numeric
+    if not channels:
+        raise InputError(f"{recording.name} has no column of numbers. Give one column for each profile.")
+    written = [read_with_unit(recording, channel, "load", POWERS, "start") for channel in channels]
+    signals = [in_base_unit(recording, s, unit or UNITS["kw"]).bridged(notes).marking("start") for s, unit in written]
+
+    step_ns = min(signal.spacing.usual_ns for signal in signals)
+    first, last = min(signal.ns[0] for signal in signals), max(signal.ns[-1] for signal in signals)
+    time = as_index(np.arange(first, last + 1, step_ns), signals[0].time.tz)
+    values = np.column_stack([signal.mean_over(time, np.full(len(time), step_ns)) for signal in signals])
+    if np.isnan(values).any():
+        row, column = np.argwhere(np.isnan(values))[0]
+        raise InputError(
+            f"{signals[column].title} has a gap at {moment(time[row])} that is too long to bridge. "
+            "Fill it, or choose the other profiles with --col load=A,B."
+        )
+    stated = dict.fromkeys(unit.name if unit else "kW (assumed)" for _, unit in written)
+    names = listed(channel.name for channel in channels[:3]) + ", ..." * (len(channels) > 3)
+    recording.understood.append(f"{counted(len(channels), 'profile')} ({names}) in {' or '.join(stated)}")
+    recording.describe(replace(signals[0], time=time, values=values[:, 0]), "start")
+    index = time if channels[0].times.is_dated else time.tz_localize(None) - UNDATED_START
+    return pd.DataFrame(values, index, [channel.name for channel in channels])

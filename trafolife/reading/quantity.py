@@ -1,16 +1,21 @@
-"""One quantity over time."""
+"""One quantity over time, without a transformer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
 
 from synth.arrays import Bools, Floats
 from synth.errors import Notes
+from trafolife.reading.cleaning import report_peaks
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.table import TableSource, read_table
-
-CLEAN_NAMES = {"load": "load_kw", "generation": "generation_kw", "price": "price_per_mwh"}
+from trafolife.reading.quantities import read_power_kw, read_price, read_temperature
+from trafolife.reading.recording import Recording
+from trafolife.reading.roles import TEMPERATURES
+from trafolife.reading.signal import Signal
+from trafolife.reading.table import TableSource
+from trafolife.reading.zones import MINUTE
 
 
 @dataclass(frozen=True)
@@ -19,19 +24,36 @@ class Quantity:
     values: Floats
     step_min: Floats
     starts: Bools
+    """The first row, and each one after a long gap."""
     column: str
     source: str
+    signal: Signal = field(repr=False)
 
     def at(self, time: pd.DatetimeIndex) -> Floats:
-        own, wanted = (index.as_unit("ns").asi8 for index in (self.time, time))
-        return np.interp(wanted, own, self.values, left=np.nan, right=np.nan)
+        """Return the values at other instants, or NaN where the file does not cover them."""
+        return self.signal.at(time)
 
 
-def read_quantity(source: TableSource, role: str, options: ReadOptions | None, notes: Notes) -> Quantity:
-    columns = (options or ReadOptions()).columns
-    table = read_table(source, notes)
-    column = columns.get(role, CLEAN_NAMES.get(role, f"{role}_c"))
-    time = table.times(columns.get("time", table.frame.columns[0]))
-    steps_min = np.diff(time.values) / np.timedelta64(1, "m")
-    step_min = np.append(np.median(steps_min), steps_min)
-    return Quantity(time, table.numbers(column), step_min, np.arange(len(time)) == 0, column, table.name)
+def read_quantity(
+    source: TableSource, role: str, options: ReadOptions | None, notes: Notes, *, zone: tzinfo | None = None
+) -> Quantity:
+    """Return a temperature in °C, a power in kW or a price per MWh. `zone` holds if the file and options name none."""
+    recording = Recording(source, options or ReadOptions(), notes, zone=zone)
+    signal = read_role(recording, role).bridged(notes)
+    signal.report_long_gaps(notes)
+    recording.describe(signal)
+    column = next(channel.name for channel in recording.channels if channel in recording.taken)
+    step_min, starts = signal.spacing.held_ns(signal.marks) / MINUTE, np.append(True, signal.spacing.is_long)
+    return Quantity(signal.time, signal.values, step_min, starts, column, recording.name, signal)
+
+
+def read_role(recording: Recording, role: str, marks: str | None = None) -> Signal:
+    """`marks` is the end of its interval that a stamp marks if neither the file nor the user says."""
+    if role in TEMPERATURES:
+        return read_temperature(recording, recording.choose(role), role)
+    if role.endswith("price"):
+        return read_price(recording, recording.choose(role), role)
+    signal = read_power_kw(recording, role, marks)
+    if usual_kw := np.quantile(np.abs(signal.values), 0.95, method="lower"):
+        report_peaks(signal, 10 * usual_kw, "kW", recording.notes)
+    return signal

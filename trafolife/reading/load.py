@@ -1,0 +1,112 @@
+"""A transformer's load in per unit, from whichever of power, energy or current a file holds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from synth.errors import InputError
+from synth.transformer import Transformer
+from trafolife.reading import units
+from trafolife.reading import vocabulary as say
+from trafolife.reading.cleaning import checked_load_pu
+from trafolife.reading.quantities import LOADS, POWERS, combined, in_base_unit, power_channels, read_with_unit
+from trafolife.reading.recording import Channel, Recording
+from trafolife.reading.roles import CLEAN, phases_among
+from trafolife.reading.signal import Signal
+from trafolife.reading.text import listed, words
+from trafolife.reading.units import UNITS, Unit
+from trafolife.wording import number
+
+LIKELY_PEAK_PU = (0.15, 2.0)
+
+
+def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
+    rated_a = transformer.rated_current_a
+    if rated_a is None and transformer.rated_kv is not None:
+        rated_a = transformer.rated_kva / (np.sqrt(3) * transformer.rated_kv)
+    kinds = [*POWERS, *[units.CURRENT] * (rated_a is not None), units.RELATIVE]
+    if any(channel.meaning.rank == CLEAN for channel in recording.candidates("load")):
+        kinds.insert(0, units.RELATIVE)
+    channels = power_channels(recording, "load", kinds)
+
+    written = [read_with_unit(recording, channel, "load", LOADS) for channel in channels]
+    recording.report_ends(channels[0], written[0][0])
+    stated = [unit for _, unit in written if unit]
+    if len({unit.kind for unit in stated}) > 1:
+        raise InputError(f"{recording.name}: {listed(c.name for c in channels)} are of different kinds. Name one.")
+    unit = stated[0] if stated else _unit_by_rating(recording, channels[0], [s for s, _ in written], transformer)
+    signal = combined(
+        [in_base_unit(recording, signal, own or unit) for signal, own in written],
+        is_current=unit.kind in (units.CURRENT, units.RELATIVE),
+    )
+    recording.understood.append(f"load from {signal.column} in {unit.name}")
+
+    base = 1.0 if unit.kind == units.RELATIVE else rated_a if unit.kind == units.CURRENT else transformer.rated_kva
+    if base is None:
+        raise InputError(f"{signal.title} is in amperes. Give the transformer's rated_current_a or rated_kv.")
+    if unit.name == "percent" and "load" not in recording.options.units and np.abs(signal.values).max() < 0.025:
+        raise InputError(f"{signal.title} is headed percent but looks like per unit. Give --unit load=pu or load=%.")
+    if unit.kind in (units.POWER, units.ENERGY):
+        signal = _with_reactive(recording, _net_of_export(recording, channels[0], signal, unit), unit)
+    read_as = (
+        unit.name
+        if unit.kind == units.RELATIVE
+        else f"{unit.name} against a rating of {number(base)} {'A' if unit.kind == units.CURRENT else 'kVA'}"
+    )
+    return checked_load_pu(replace(signal, values=signal.values / base), read_as, recording.notes)
+
+
+def _unit_by_rating(recording: Recording, channel: Channel, signals: list[Signal], transformer: Transformer) -> Unit:
+    """Return the one unit in which an unlabelled load suits the rating."""
+    peak = sum(np.quantile(np.abs(signal.values), 0.99) for signal in signals)
+    names = ("kva", "mva", "va") if channel.meaning.kind == units.APPARENT else ("kw", "mw", "w", "pu", "%")
+    peaks_pu = {n: peak * UNITS[n].factor / (1 if n in ("pu", "%") else transformer.rated_kva) for n in names}
+    likely = [name for name, peak_pu in peaks_pu.items() if LIKELY_PEAK_PU[0] <= peak_pu <= LIKELY_PEAK_PU[1]]
+    if len({round(peaks_pu[name], 6) for name in likely}) != 1:
+        raise InputError(
+            f"{signals[0].title} has no unit, and its peaks of {number(peak)} suit {'several' if likely else 'none'} at a "
+            f"rating of {number(transformer.rated_kva)} kVA. Give --unit load=UNIT, with {' or '.join(likely or names)}."
+        )
+    recording.notes.warn(
+        f"{signals[0].title} has no unit. It is read as {UNITS[likely[0]].name}, which puts its peaks at "
+        f"{number(peaks_pu[likely[0]])} of the rating. Give --unit load=UNIT to confirm or change that."
+    )
+    return UNITS[likely[0]]
+
+
+def _net_of_export(recording: Recording, channel: Channel, load: Signal, unit: Unit) -> Signal:
+    """A meter counts each direction apart, and both heat the transformer."""
+    is_import = say.IMPORT.search(words(channel.name)) and "load" not in recording.options.columns
+    if not recording.has("export") or not (is_import or "export" in recording.options.columns):
+        return load
+    signal, own = read_with_unit(recording, recording.choose("export"), "export", POWERS)
+    recording.understood.append(f"less the export in {signal.column}")
+    return replace(
+        load, values=load.values - np.nan_to_num(np.abs(in_base_unit(recording, signal, own or unit).at(load.time)))
+    )
+
+
+def _with_reactive(recording: Recording, active: Signal, unit: Unit) -> Signal:
+    wanted = recording.options.columns.get("reactive")
+    channels = recording.named(wanted) if wanted else [c for c in recording.candidates("reactive") if c.holds_numbers]
+    if not channels:
+        recording.notes.assume("Power factor 1, as the data has no reactive power.")
+        return active
+    if not wanted and len(phases_among([channel.name for channel in channels], is_current=False)) != len(channels):
+        channels = [recording.one_of(channels, "reactive")]
+    kinds = (units.REACTIVE, units.REACTIVE_ENERGY, *POWERS)
+    written = [read_with_unit(recording, channel, "reactive", kinds) for channel in channels]
+    reactive = combined([in_base_unit(recording, signal, own or unit) for signal, own in written], is_current=False)
+    own = written[0][1]
+    recording.understood.append(
+        f"reactive from {reactive.column} {f'in {own.name}' if own else 'on the scale of the load'}"
+    )
+    kvar = reactive.at(active.time)
+    if (lacking := np.isnan(kvar)).any():
+        ratio = np.abs(kvar[~lacking]).sum() / max(np.abs(active.values[~lacking]).sum(), 1e-9)
+        kvar = np.where(lacking, ratio * active.values, kvar)
+        recording.notes.warn(
+            f"{reactive.title} is missing in {lacking.sum():,} rows, which get the usual power factor of "
+            f"{1 / np.hypot(1, ratio):.2f}."
+        )
+    return replace(active, values=np.hypot(active.values, kvar))

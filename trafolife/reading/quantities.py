@@ -1,0 +1,166 @@
+"""A role's values in its base unit: temperatures in °C, powers in kW, prices per MWh."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from synth.errors import InputError
+from trafolife.reading import units
+from trafolife.reading import vocabulary as say
+from trafolife.reading.cleaning import checked_temperature
+from trafolife.reading.options import ReadOptions
+from trafolife.reading.recording import Channel, Recording
+from trafolife.reading.roles import phases_among
+from trafolife.reading.signal import SHORT_WEATHER_GAP_NS, Signal
+from trafolife.reading.text import fold, listed, quoted, words
+from trafolife.reading.units import PER_MWH, POWER_OF_ENERGY, UNITS, Unit, named_unit, unit_in
+from trafolife.reading.zones import HOUR
+from trafolife.wording import number
+
+POWERS = (units.APPARENT, units.POWER, units.APPARENT_ENERGY, units.ENERGY)
+LOADS = (*POWERS, units.CURRENT, units.RELATIVE)
+TEMPERATURES = (units.TEMPERATURE,)
+EXAMPLES = {
+    POWERS: "w, kw, mw, kva or kwh",
+    LOADS: "w, kw, mw, kva, mva, kwh, a, pu or %",
+    TEMPERATURES: "c, f, k or 0.1c",
+    (units.PRICE,): "/mwh, /kwh or ct/kwh",
+    (units.REACTIVE, units.REACTIVE_ENERGY, *POWERS): "kvar, mvar or kvarh",
+}
+LEAST_COUNTER_ROWS = 12
+
+
+def given_unit(options: ReadOptions, role: str, kinds: tuple[str, ...]) -> Unit | None:
+    if role not in options.units:
+        return None
+    if unit := named_unit(options.units[role], kinds):
+        return unit
+    raise InputError(f"--unit {role}={quoted(options.units[role])} is no unit for the {role}. Use {EXAMPLES[kinds]}.")
+
+
+def read_with_unit(
+    recording: Recording, channel: Channel, role: str, kinds: tuple[str, ...], marks: str | None = None
+) -> tuple[Signal, Unit | None]:
+    """Return the values as written, and the unit that the user, the cells or the header gives them."""
+    given = given_unit(recording.options, role, kinds)
+    signal, beside = recording.read(channel, marks)
+    unit = given or (unit_in(beside) if beside else None) or channel.meaning.unit
+    if unit is None and channel.meaning.kind == units.CURRENT:
+        unit = UNITS["a"]
+    if unit and unit.kind == units.ENERGY and kinds == (units.PRICE,):
+        unit = named_unit(unit.name, kinds)
+    if unit and unit.kind not in kinds:
+        if not beside and re.search(r" [a-z]$", words(channel.name)) and not channel.name.endswith((")", "]")):
+            return signal, None  # the letter is part of the name
+        raise InputError(
+            f"{signal.title} is in {quoted(unit.name)}, which does not suit the {role}. "
+            f"Name another column with --col {role}=NAME, or give --unit {role}= with {EXAMPLES[kinds]}."
+        )
+    return signal, unit
+
+
+def in_base_unit(recording: Recording, signal: Signal, unit: Unit) -> Signal:
+    """Convert to the unit's base. Energy, whether per interval or on a counter, becomes mean power."""
+    values = unit.to_base(signal.values)
+    if unit.kind not in POWER_OF_ENERGY:
+        return signal if values is signal.values else replace(signal, values=values)
+    rises = np.diff(values)
+    if len(values) >= LEAST_COUNTER_ROWS and (rises < 0).mean() < 0.02 and (rises > 0).mean() > 0.3:
+        recording.notes.warn(f"{signal.title} keeps rising, so it is read as a meter's counter.")
+        power = np.append(np.nan, rises / (signal.spacing.between_ns / HOUR))
+        return replace(signal, values=power, marks="end").only(power >= 0)
+    return replace(signal, values=values / (signal.spacing.by_row(signal.spacing.step_ns, signal.marks) / HOUR))
+
+
+def read_temperature(recording: Recording, channel: Channel, role: str, usual: Unit = UNITS["c"]) -> Signal:
+    """`usual` is the unit if none is stated."""
+    signal, unit = read_with_unit(recording, channel, role, TEMPERATURES)
+    signal = replace(signal, values=(unit or usual).to_base(signal.values), short_ns=SHORT_WEATHER_GAP_NS)
+    signal = checked_temperature(signal, role, recording.notes)
+    recording.understood.append(f"{role} from {signal.column} in {(unit or usual).name}{'' if unit else ' (assumed)'}")
+    return signal
+
+
+def constant_ambient_c(options: ReadOptions) -> float | None:
+    """Return the temperature if `--ambient` is one, such as 25, 25,5 or 77F."""
+    match = re.fullmatch(r"([-+]?\d*[.,]?\d+|nan|-?inf)\s*(°? ?[cfk])?", fold(str(options.ambient)))
+    if not match:
+        return None
+    unit = named_unit(match[2], TEMPERATURES) if match[2] else given_unit(options, "ambient", TEMPERATURES)
+    ambient_c = float((unit or UNITS["c"]).to_base(np.array(float(match[1].replace(",", ".")))))
+    if not -60 <= ambient_c <= 60:
+        raise InputError(
+            f"--ambient {options.ambient} is not a plausible air temperature in °C. For Fahrenheit, write 77F."
+        )
+    return ambient_c
+
+
+def read_price(recording: Recording, channel: Channel, role: str) -> Signal:
+    signal, unit = read_with_unit(recording, channel, role, (units.PRICE,))
+    if unit is None:
+        if 0 < np.abs(signal.values).mean() < 2:
+            raise InputError(
+                f"{signal.title} has no unit, and at about {number(signal.values.mean())} it looks like a price per "
+                f"kWh. Give --unit {role}=/kwh or --unit {role}=/mwh."
+            )
+        recording.notes.warn(f"{signal.title} has no unit, and is read as per MWh. --unit {role}=UNIT sets another.")
+    recording.understood.append(f"{role} from {signal.column}, {(unit or PER_MWH).name}")
+    recording.report_ends(channel, signal)
+    return in_base_unit(recording, signal, unit or PER_MWH)
+
+
+def power_channels(recording: Recording, role: str, kinds: Sequence[str | None]) -> list[Channel]:
+    """Return one column, or one for each phase. Where several kinds measure the load, the first of `kinds` wins."""
+    if role in recording.options.columns:
+        return recording.named(recording.options.columns[role])
+    found = recording.plausible(role)
+    if len(found) == 1:
+        return found
+    given = given_unit(recording.options, role, LOADS)
+    order = [given.kind, None, *kinds] if given else [*kinds, None]
+    currents = [channel for channel in found if channel.meaning.kind == units.CURRENT]
+    if units.CURRENT in kinds and not given and phases_among([channel.name for channel in currents], is_current=True):
+        order.insert(0, units.CURRENT)
+    alike = next(filter(None, ([c for c in found if c.meaning.kind == kind] for kind in order)), found)
+    if any(c.meaning.kind is None and words(c.name)[:-1] == words(alike[0].name)[:-1] for c in found):
+        recording.one_of(found, role)
+    is_current = alike[0].meaning.kind == units.CURRENT
+    chosen = [alike[at] for at in phases_among([channel.name for channel in alike], is_current=is_current)]
+    rest = [channel for channel in alike if channel not in chosen]
+    if not chosen or not all(say.TOTAL.search(words(channel.name)) for channel in rest):
+        chosen = [recording.one_of(rest if len(rest) > 1 and not chosen else alike, role)]
+    elif rest and not is_current:
+        chosen = [recording.one_of(rest, role)]
+    if passed := [channel.name for channel in found if channel not in alike]:
+        recording.notes.warn(
+            f"{recording.name}: the {role} is taken from {listed(channel.name for channel in chosen)}, not from "
+            f"{listed(passed)}. --col {role}=NAME chooses."
+        )
+    return chosen
+
+
+def combined(signals: Sequence[Signal], *, is_current: bool) -> Signal:
+    """Return the largest of currents, as the hottest phase ages first, or the sum of powers."""
+    first = signals[0]
+    if len(signals) == 1:
+        return first
+    values = np.array([signal.at(first.time) for signal in signals])
+    values = np.abs(values).max(axis=0) if is_current else values.sum(axis=0)
+    column = f"the {'largest' if is_current else 'sum'} of {', '.join(signal.column for signal in signals)}"
+    return replace(first, values=values, column=column).only(np.isfinite(values))
+
+
+def read_power_kw(recording: Recording, role: str, marks: str | None = None) -> Signal:
+    """Read a power where there is no rating to judge it by."""
+    signals = []
+    for channel in power_channels(recording, role, (units.POWER, units.ENERGY, *POWERS)):
+        signal, unit = read_with_unit(recording, channel, role, POWERS, marks)
+        if unit is None:
+            recording.notes.warn(f"{signal.title} has no unit, and is read as kW. --unit {role}=UNIT sets another.")
+        recording.report_ends(channel, signal)
+        signals.append(in_base_unit(recording, signal, unit or UNITS["kw"]))
+    signal = combined(signals, is_current=False)
+    recording.understood.append(f"{role} from {signal.column} in {(unit or UNITS['kw']).name}")
+    return signal

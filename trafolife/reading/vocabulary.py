@@ -1,0 +1,111 @@
+"""The words of headers in the main European languages, as patterns over `text.words`.
+
+A stem without `\\b` also matches within a compound, such as Wirkleistung or buitentemperatuur.
+"""
+
+import re
+
+
+def _any(*stems: str, whole: str = "") -> re.Pattern[str]:
+    """Match one of the space-separated `stems` anywhere, or one of `whole` as a word. `_` stands for a space."""
+    patterns = [*" ".join(stems).split(), *(rf"\b{word}\b" for word in whole.split())]
+    return re.compile("|".join(patterns).replace("_", " "))
+
+
+# Time
+TIME = _any(
+    r"time date datum stamp zeit fecha heure tijd horodat tidspunkt tidpunkt epoch unix yyyymmdd aika czas instant",
+    whole="data dato dia day tag dag jour giorno hora ora tid ts dt mtu utc gmt temps tempo tiempo hour period year",
+)
+START = _any(r"start begin debut inicio inizio desde", whole="from von ab van fra fran dalle da hb")
+END = _any(r"\bend(?!ur) ending hasta einde slutt?\b", whole="to bis fin fine tot til till alle stop he")
+BOOKKEEPING = _any("creat updat modif export insert publish issued receiv erstellt")
+YEAR = _any(whole="year yr yyyy jahr annee an ano anno jaar ar aar vuosi rok")
+MONTH = _any(whole="month mo mon mm monat mois mes mese maand maned manad kuukausi")
+DAY = _any(whole="day dy dd tag jour dia giorno dag paiva")
+DAY_OF_YEAR = _any("day_of_year dayofyear julian", whole="doy yday jday")
+HOUR = _any(r"hour stunde uhrzeit heure \buur", whole="hr hh he h hora ora time timme tunti hhmm zeit tijd tid klo")
+MINUTE = _any(whole="minutes? min mi mn minuto minuut minutt?")
+PERIOD = _any("period interval viertelstunde kwartier quarter slot", whole="sp ptu isp hh qh")
+ELAPSED = _any(whole="hours? hr h stunde heure hora ora uur minutes? min seconds? s sec")
+
+# Temperatures
+TEMPERATURE = _any(r"temp(?!o\b|s\b) lampotila teplota", whole="tmp tmpc tmpf ^t$ ^tt$")
+AMBIENT = _any(
+    r"ambi[ae]n airtemp outdoor outside exterior exterieur external estern aussen umgebung \bluft buiten omgeving",
+    r"\blucht \bute(?:temp|luft) \bude(?:temp|luft) omgiv ulko otoczen dry_?bulb weather_temp",
+    whole="t?amb t?air aire aria ati oat ta t_2_m tt_tu ute ext",
+)
+TOP_OIL = _any(r"(?<![sbc])oil oe?ltemp huile aceite \bolie olje oljy", whole="oe?l olio olja oleo oti? tto")
+HOT_SPOT = _any(
+    r"hot_?spot hottest winding wicklung heisspunkt point_chaud enroulement punto_cal devanado bobinado avvolgiment",
+    "wikkeling vikling lindning",
+    whole="wti hst? ths",
+)
+OTHER_TEMPERATURE = _any(
+    r"dew taupunkt dauwpunt rosee rocio rugiada wet_?bulb soil boden water wasser panel module bottom unten",
+    r"inferior bubbl burbuj feels apparent_temp indoor innen inside cabinet batter gradient \d_cm",
+    whole="sea rise ltc oltc cpu cell",
+)
+
+# Load
+LOAD = _any(
+    r"(?<!down)(?<!up)load demand consum consom(?!mateur) verbrauch verbruik forbruk forbrug kulutus belast auslast",
+    r"lastgang netzlast usage power leistung puissance potencia potenza vermogen effekt energ pobor obciaz",
+    r"bezug afname prelev soutir",
+    whole="last charge carga carico import teho ^p$ ^s$ p_tot\\w* s_tot\\w*",
+)
+CURRENT = _any(
+    r"current stromstarke courant corrente corriente intensi[td] stroom\b strom\b amper",
+    whole=r"amps? virta il_[123] i_l_[123] i_[123abc] i[abc] ^i[rst]$ ^i$ i_avg",
+)
+APPARENT = _any("apparent aparente schein schijnba tilsynelat skenbar", whole="^s$")
+REACTIVE = _any("reactiv reaktiv reattiv blind loisteho", whole="^q$ q_tot\\w* q_l_[123]")
+GENERATION = _any(
+    r"generat generac erzeug produ[ckz] opwek photovolt fotovolt solar solaire eolien renewab", whole="pv ppv gen wind"
+)
+EXPORT = _any("export einspeis teruglever inject immess vertid feed_?in", whole="sell selling")
+IMPORT = _any("import bezug afname prelev soutir levering")
+TOTAL = _any("total gesamt totaal average", whole="sum summe tot avg mean")
+PHASE = _any(whole="l il ph phase fase leiter")
+EQUIPMENT = _any("feeder transform trafo circuit abgang", whole="t tr tx unit bay line")
+
+PRICE = _any(r"price preis prix precio prezzo prijs pris\b hinta tarif", whole="cena lmp rrp apx epex hoep spot")
+FAN = _any("lufter ventilat ventilad vifte flakt cooling_sta kuhlstufe", whole="fans?")
+UNRELATED = _any(
+    r"volt(?!a[i]) spannung tension spanning spenning frequen factor faktor facteur fattore humid feucht vochtig",
+    r"pressure druck pression presion druk\b speed direction geschwind richtung radia strahlung precip level niveau",
+    r"nivel alarm status quality qualit flag neutral moisture ageing aged loss cost kosten unnamed latitude longitude",
+    r"position unbalance imbalance_vol angle",
+    whole="pf cos thd tap trip id index stn station nr no row count soc co_2 inut v vl u",
+)
+SECOND_BEST = _any(
+    r"forecast prevision prognos predict vorhersage estimat expected request limit rated nominal setpoint capacity",
+    r"maxim minim previous",
+    whole=r"max (?<!\d_)min peak std sd [pq]_?[19]0",
+)
+
+# Long tables
+TAG = _any(
+    "name param variable signal sensor channel kanal measure messgro metric series quantity obis register descri",
+    whole="tag tagname point item id unit type sheet station meter zone",
+)
+VALUE = _any(r"value wert\b valeur valor waarde verdi varde reading", whole="val arvo")
+UNIT = _any(whole="units? uom einheit unite unidad unita eenheid enhet enhed yksikko")
+QUALITY = _any("qualit status calidad kwaliteit validity")
+BAD_QUALITY = _any(r"^bad invalid ungultig fault fail error fehler timeout offline missing")
+
+PLACEHOLDER = re.compile(
+    r"[-?*#. ]+|#[a-z/0!?]+[!?a]|n[/.]?[ade]\.?|nan|null|none|nil|-?inf(inity)?|bad( input)?|i/o timeout|no data|error"
+)
+SWITCH_STATES = dict.fromkeys("on true yes running run ein an ja aan oui marche si acceso encendido pa".split(), 1.0)  # noqa: SIM905
+SWITCH_STATES |= dict.fromkeys("off false no stopped stop aus nein uit nee non arret spento apagado av".split(), 0.0)  # noqa: SIM905
+
+# Charging sessions
+ARRIVAL = _any(r"arriv plug_?in plugged_in \bconnect(?!or) ankunft aankomst llegada ankomst", START.pattern)
+DEPARTURE = _any("depart plug_?out unplug disconnect abfahrt vertrek salida partenza avreise", END.pattern)
+CHARGING_ONLY = _any("done charg(?:e|ing)_(?:end|stop|start|compl) estimat expected request planned")
+DURATION = _any("duration dauer duree duracion durata duur varighet")
+ENERGY = _any("energ delivered consum verbrauch verbruik lademenge volume")
+MAX_POWER = _any("power leistung puissance potencia potenza vermogen effekt", whole="max")
+USER = _any("user driver customer kunde nutzer utilisateur usuario utente gebruiker bruker vehicle", whole="rfid card")
