@@ -1,16 +1,16 @@
 """The base of every table of keys that users write: strict about meaning, lenient about spelling."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from synth.errors import InputError, suggestion
 
 
 class Schema(BaseModel):
-    """Immutable, refuses unknown keys and non-finite numbers, and takes choices in any letter case."""
+    """Immutable, refuses unknown keys and non-finite numbers, and takes keys and choices in any letter case."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -20,10 +20,19 @@ class Schema(BaseModel):
         try:
             return cls.model_validate(keys)
         except ValidationError as error:
-            faults = [_describe(cls, fault) for fault in error.errors()]
-            if len(faults) == 1:
-                raise InputError(f"{source}: {faults[0]}") from None
-            raise InputError("\n  - ".join([f"{source} has {len(faults)} faults:", *faults])) from None
+            raise all_faults(source, [_describe(cls, fault) for fault in error.errors()]) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respell_keys(cls, keys: Any) -> Any:
+        """Take Rated-kVA for rated_kva. A key that is then there twice stays as written, and is refused."""
+        if not isinstance(keys, Mapping) or keys.keys() <= cls.model_fields.keys():
+            return keys
+        spelled = dict(keys)
+        for key in keys:
+            if (name := _plain(key)) in cls.model_fields and name not in spelled:
+                spelled[name] = spelled.pop(key)
+        return spelled
 
     @field_validator("*", mode="before")
     @classmethod
@@ -33,8 +42,18 @@ class Schema(BaseModel):
             raise ValueError(f"needs a number, not {str(value).lower()}")
         if isinstance(value, str):
             choices = (choice for kind in types if get_origin(kind) is Literal for choice in get_args(kind))
-            return next((choice for choice in choices if str(choice).lower() == value.strip().lower()), value)
+            return next((choice for choice in choices if _plain(choice) == _plain(value)), value)
         return value
+
+
+def all_faults(source: str, faults: Sequence[str]) -> InputError:
+    if len(faults) == 1:
+        return InputError(f"{source}: {faults[0]}")
+    return InputError("\n  - ".join([f"{source} has {len(faults)} faults:", *faults]))
+
+
+def _plain(name: object) -> str:
+    return "_".join(str(name).lower().replace("-", " ").split())
 
 
 def _alternatives(annotation: Any) -> Iterator[Any]:

@@ -32,7 +32,7 @@ class ReadFlags:
         list[str] | None,
         Option(
             metavar="ROLE=NAME",
-            help="Name the column of a role: time, load, reactive, ambient, top_oil, hot_spot.",
+            help="Name the column of a role: time, load, reactive, ambient, top_oil, hot_spot, fan_stage, price.",
             rich_help_panel=READING,
         ),
     ] = None
@@ -56,6 +56,10 @@ class ReadFlags:
         str | None,
         Option(metavar="start|end", help="Which end of its interval a row's time marks.", rich_help_panel=READING),
     ] = None
+    decimal: Annotated[
+        str | None,
+        Option(metavar=".|,", help="The decimal mark, where all numbers look like 1,234.", rich_help_panel=READING),
+    ] = None
 
     def options(self) -> ReadOptions:
         return ReadOptions(
@@ -65,6 +69,7 @@ class ReadFlags:
             tz=self.tz,
             dayfirst=self.dayfirst,
             stamp=self.stamp,
+            decimal=self.decimal,
         )
 
 

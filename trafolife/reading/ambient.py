@@ -1,5 +1,6 @@
 """The air temperature that goes with a file: its own column, a weather file, or a constant."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +9,9 @@ import pandas as pd
 from synth.arrays import Floats
 from synth.errors import InputError
 from trafolife.reading.quantities import constant_ambient_c, read_temperature
-from trafolife.reading.recording import Recording
+from trafolife.reading.recording import Channel, Recording
 from trafolife.reading.signal import Signal
-from trafolife.reading.text import listed
+from trafolife.reading.text import listed, quoted, words
 from trafolife.wording import number
 
 
@@ -24,7 +25,7 @@ class Ambient:
         return self.signal.at(time) if isinstance(self.signal, Signal) else np.full(len(time), self.signal)
 
 
-def read_ambient(recording: Recording, main: Signal) -> Ambient:
+def read_ambient(recording: Recording, main: Signal, default_c: float | None = None) -> Ambient:
     options, notes = recording.options, recording.notes
     source = options.files.get("ambient") if options.ambient is None else options.ambient
     weather = None
@@ -34,12 +35,15 @@ def read_ambient(recording: Recording, main: Signal) -> Ambient:
     if source is not None:
         weather = second_file(recording, source, "ambient", main)
     elif "ambient" not in options.columns and not recording.has("ambient"):
+        if default_c is not None:
+            notes.assume(f"{recording.name} has no air temperature, so {number(default_c)} °C stands for it.")
+            return Ambient(default_c)
         raise InputError(
             f"{recording.name} has no air temperature (ambient_c) among {listed(c.name for c in recording.channels)}. "
             "Give a weather file or a constant with --ambient FILE|NUMBER, or name its column with --col ambient=NAME."
         )
     holder = weather or recording
-    channel = holder.choose("ambient")
+    channel = _first_station(weather) if weather else recording.choose("ambient")
     signal = read_temperature(holder, channel, "ambient")
     if weather:
         check_overlap(weather, signal, main, "ambient")
@@ -47,6 +51,19 @@ def read_ambient(recording: Recording, main: Signal) -> Ambient:
         recording.report_ends(channel, signal)
     signal.bridged(notes)  # only for its report, as `at` interpolates
     return Ambient(signal, weather)
+
+
+def _first_station(weather: Recording) -> Channel:
+    """Return a weather file's temperature. Of columns that differ only in a number, any is a fair start."""
+    found = [] if "ambient" in weather.options.columns else weather.candidates("ambient")
+    if len({words(c.name) for c in found}) < 2 or len({re.sub(r"\d+", "", words(c.name)) for c in found}) > 1:
+        return weather.choose("ambient")
+    first, *others = sorted(found, key=lambda channel: [int(n) for n in re.findall(r"\d+", words(channel.name))])
+    weather.notes.warn(
+        f"{weather.name} has {len(found)} air temperatures. {quoted(first.name)} is used, not "
+        f"{listed(channel.name for channel in others)}. Choose with --col ambient=NAME."
+    )
+    return first
 
 
 def second_file(recording: Recording, source: object, role: str, main: Signal) -> Recording:

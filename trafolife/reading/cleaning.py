@@ -82,7 +82,7 @@ def _likely_cause(values: Floats, role: str) -> str:
     if least > 220 and most < high + 273:
         return f"It looks like kelvin: give --unit {role}=k."
     if middle > low and most < high * 1.8 + 15:
-        return f"It looks like Fahrenheit: give --unit {role}=f. If it measures something else, name the right column with --col {role}=NAME."
+        return f"It looks like Fahrenheit: give --unit {role}=f. Otherwise name another column with --col {role}=NAME."
     if middle > low and most < 10 * high:
         return f"It may be in tenths of a degree: give --unit {role}=0.1c."
     return f"It has no usable values. Name another column with --col {role}=NAME."
@@ -119,10 +119,12 @@ def frozen_stretches(signal: Signal, least_ns: int = FROZEN_NS) -> list[slice]:
 def report_frozen(signal: Signal, unit: str, notes: Notes) -> None:
     if stretches := frozen_stretches(signal):
         rows = max(stretches, key=lambda rows: rows.stop - rows.start)
+        cause = ", or the unit off" if unit == "pu" and signal.values[rows.start] == 0 else ""
+        hours = (rows.stop - rows.start) * signal.spacing.usual_ns / HOUR
         notes.warn(
-            f"{signal.title} is constant for {counted(len(stretches), 'long stretch', 'long stretches')}, the longest at "
-            f"{number(signal.values[rows.start])} {unit} for {span((rows.stop - rows.start) * signal.spacing.usual_ns / HOUR)} from "
-            f"{moment(signal.time[rows.start])}. The sensor may be frozen; the values are kept."
+            f"{signal.title} is constant for {counted(len(stretches), 'long stretch', 'long stretches')}, the longest "
+            f"at {number(signal.values[rows.start])} {unit} for {span(hours)} from "
+            f"{moment(signal.time[rows.start])}. The sensor may be frozen{cause}; the values are kept."
         )
 
 
@@ -161,7 +163,7 @@ def report_peaks(signal: Signal, limit: float, unit: str, notes: Notes) -> None:
     if size.max() > limit:
         notes.warn(
             f"{signal.title} has {counted(int((size > limit).sum()), 'value')} far above its usual peaks, up to "
-            f"{number(size.max())} {unit} at {moment(signal.time[size.argmax()])}. Such an overload may be real, and is kept."
+            f"{number(size.max())} {unit} at {moment(signal.time[size.argmax()])}. That may be real, and is kept."
         )
 
 

@@ -2,11 +2,10 @@
 
 import gzip
 import io
+import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +13,7 @@ import pyarrow as pa
 
 from synth.errors import InputError, Notes
 from trafolife.reading.delimited import read_delimited
-from trafolife.reading.limits import LIMITS, check_size
+from trafolife.reading.files import LIMITS, check_size, read_bytes
 from trafolife.reading.sheets import check_workbook_size, read_markup, read_workbook
 from trafolife.reading.table import Column, Table, TableSource
 from trafolife.reading.text import decode, listed
@@ -23,37 +22,20 @@ PARQUET, ZIP, GZIP, OLD_WORKBOOK = b"PAR1", b"PK\x03\x04", b"\x1f\x8b", b"\xd0\x
 WORKBOOK_MEMBERS = {"[Content_Types].xml", "content.xml"}
 
 
-def read_tables(source: TableSource, notes: Notes) -> list[Table]:
+def read_tables(source: TableSource | Table, notes: Notes) -> list[Table]:
     """Return the file's tables, the longest first. Only a workbook has several; `book.xlsx#Sheet` picks one."""
+    if isinstance(source, Table):
+        return [source]
     if isinstance(source, pd.DataFrame):
         return [_from_frame(source, "the table")]
     path, sheet = Path(source), None
-    with explained(path):
-        if "#" in path.name and not path.exists():
-            name, _, sheet = path.name.rpartition("#")
-            path = path.with_name(name or path.name)
-        notes.sources.add(path.resolve())
-        check_size(path.name, "bytes", path.stat().st_size)
-        data = path.read_bytes() if path.is_file() else _read_stream(path)
-    tables = _from_bytes(_unpacked(data, path.name), path.name, sheet, notes)
+    if "#" in path.name and not os.path.lexists(path):
+        name, _, sheet = path.name.rpartition("#")
+        path = path.with_name(name or path.name)
+    tables = tables_in(_unpacked(read_bytes(path, "bytes", notes), path.name), path.name, sheet, notes)
     if not tables:
         raise InputError(f"{path.name} has no rows of data. Export it again.")
     return sorted(tables, key=len, reverse=True)
-
-
-@contextmanager
-def explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}. Check the path.") from None
-
-
-def _read_stream(path: Path) -> bytes:
-    with path.open("rb") as file:
-        data = file.read(LIMITS["bytes when unpacked"] + 1)
-    check_size(path.name, "bytes when unpacked", len(data))
-    return data
 
 
 def _unpacked(data: bytes, name: str) -> bytes:
@@ -79,7 +61,7 @@ def _unpacked(data: bytes, name: str) -> bytes:
     return data
 
 
-def _from_bytes(data: bytes, name: str, sheet: str | None, notes: Notes) -> list[Table]:
+def tables_in(data: bytes, name: str, sheet: str | None, notes: Notes) -> list[Table]:
     if data.startswith((ZIP, OLD_WORKBOOK)):
         return read_workbook(data, name, sheet, notes)
     if data.startswith(PARQUET):

@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from synth.errors import InputError, Notes
+from trafolife.reading.files import check_size
 from trafolife.reading.layout import HEAD_ROWS, Layout, find_layout, is_comment, is_value
-from trafolife.reading.limits import check_size
 from trafolife.reading.table import PADDING, Column, Table, matching
 from trafolife.wording import counted
 
@@ -137,7 +137,7 @@ def _cells(data: bytes, start: int, separator: str, width: int, name: str) -> tu
             pa.BufferReader(pa.py_buffer(data).slice(start)),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
             pyarrow.csv.ParseOptions(
-                separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
             ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()), strings_can_be_null=True, null_values=[""]

@@ -1,5 +1,6 @@
 """How a case file says what the reading options say on the command line."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -47,6 +48,11 @@ class FileKeys(ReadKeys):
 
 
 def beside(case: Path, name: str | Path) -> Path:
-    """Return the file that `case` names, which may be written with the backslashes of Windows."""
+    """Return the file that `case` names. As on Windows, backslashes and another letter case will do."""
     path = case.parent / name
-    return path if path.exists() else case.parent / str(name).strip().replace("\\", "/")
+    with suppress(OSError):
+        if not path.exists():
+            path = case.parent / str(name).strip().replace("\\", "/")
+            alike = [other for other in path.parent.iterdir() if other.name.casefold() == path.name.casefold()]
+            return alike[0] if len(alike) == 1 else path
+    return path

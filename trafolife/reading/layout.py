@@ -34,7 +34,8 @@ def is_value(cell: str) -> bool:
 
 
 def is_comment(row: Row) -> bool:
-    return bool(row) and row[0].startswith(COMMENT_MARKS) and not PLACEHOLDER.fullmatch(fold(row[0]))
+    is_marked = bool(row) and row[0].startswith(COMMENT_MARKS)
+    return is_marked and not (PLACEHOLDER.fullmatch(fold(row[0])) and any(row[1:]))
 
 
 def find_layout(rows: Sequence[Row]) -> Layout:

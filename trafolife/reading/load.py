@@ -17,7 +17,7 @@ from trafolife.reading.text import listed, words
 from trafolife.reading.units import UNITS, Unit
 from trafolife.wording import number
 
-LIKELY_PEAK_PU = (0.15, 2.0)
+LIKELY_PEAK_PU, USUAL_PEAK_PU = (0.15, 2.0), (0.3, 1.8)
 
 
 def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
@@ -62,10 +62,12 @@ def _unit_by_rating(recording: Recording, channel: Channel, signals: list[Signal
     names = ("kva", "mva", "va") if channel.meaning.kind == units.APPARENT else ("kw", "mw", "w", "pu", "%")
     peaks_pu = {n: peak * UNITS[n].factor / (1 if n in ("pu", "%") else transformer.rated_kva) for n in names}
     likely = [name for name, peak_pu in peaks_pu.items() if LIKELY_PEAK_PU[0] <= peak_pu <= LIKELY_PEAK_PU[1]]
+    likely = [name for name in likely if USUAL_PEAK_PU[0] <= peaks_pu[name] <= USUAL_PEAK_PU[1]] or likely
     if len({round(peaks_pu[name], 6) for name in likely}) != 1:
         raise InputError(
-            f"{signals[0].title} has no unit, and its peaks of {number(peak)} suit {'several' if likely else 'none'} at a "
-            f"rating of {number(transformer.rated_kva)} kVA. Give --unit load=UNIT, with {' or '.join(likely or names)}."
+            f"{signals[0].title} has no unit, and its peaks of {number(peak)} suit {'several' if likely else 'none'} "
+            f"at a rating of {number(transformer.rated_kva)} kVA. "
+            f"Give --unit load=UNIT, with {' or '.join(likely or names)}."
         )
     recording.notes.warn(
         f"{signals[0].title} has no unit. It is read as {UNITS[likely[0]].name}, which puts its peaks at "

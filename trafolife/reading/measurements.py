@@ -21,15 +21,29 @@ from trafolife.reading.units import UNITS
 from trafolife.reading.zones import MINUTE
 from trafolife.wording import counted, moment
 
-MEASURED = {"top_oil": "top_oil_c", "hot_spot": "hot_spot_c", "fan": "fan_stage"}
+MEASURED = {"top_oil": "top_oil_c", "hot_spot": "hot_spot_c", "fan_stage": "fan_stage"}
 MOST_FAN_STAGES = 9
 
 
-def read_history(source: TableSource, transformer: Transformer, options: ReadOptions | None, notes: Notes) -> History:
-    """Return the rows that have load and ambient, with short gaps bridged. docs/reading.md gives the rules."""
-    recording = Recording(source, options or ReadOptions(), notes)
+def read_history(
+    source: TableSource,
+    transformer: Transformer,
+    options: ReadOptions | None,
+    notes: Notes,
+    *,
+    default_ambient_c: float | None = None,
+) -> History:
+    """Return the rows that have load and ambient, with short gaps bridged. docs/reading.md gives the rules.
+
+    Data without an air temperature is refused, unless there is a `default_ambient_c`.
+    """
+    return history_of(Recording(source, options or ReadOptions(), notes), transformer, default_ambient_c)
+
+
+def history_of(recording: Recording, transformer: Transformer, default_ambient_c: float | None = None) -> History:
+    notes = recording.notes
     load = read_load_pu(recording, transformer)
-    ambient = read_ambient(recording, load)
+    ambient = read_ambient(recording, load, default_ambient_c)
 
     # A weather file is read at the end of each step, and a column of the same file in its own row.
     load = load.marking("end") if ambient.weather else load
@@ -73,14 +87,14 @@ def _measured(recording: Recording, role: str, load: Signal, ambient: Ambient) -
     if not is_asked and not any(channel.holds_numbers for channel in recording.candidates(role)):
         return None
     try:
-        signal = _fan_stage(holder) if role == "fan" else thawed(_temperature(holder, role), load, notes)
+        signal = _fan_stage(holder) if role == "fan_stage" else thawed(_temperature(holder, role), load, notes)
     except InputError as error:
         if is_asked:
             raise
         notes.warn(f"{error} The measured {role.replace('_', ' ')} is not used.")
         return None
-    values = signal.at(load.time, hold=role == "fan")
-    if role == "fan" or values is signal.values:
+    values = signal.at(load.time, hold=role == "fan_stage")
+    if role == "fan_stage" or values is signal.values:
         return values
     # Models are fitted and scored on these, so a missing reading is not made up.
     ns = signal.instants(load.time)
@@ -100,7 +114,7 @@ def _temperature(recording: Recording, role: str) -> Signal:
 
 
 def _fan_stage(recording: Recording) -> Signal:
-    signal, _ = recording.read(recording.choose("fan"))
+    signal, _ = recording.read(recording.choose("fan_stage"))
     if not np.isin(signal.values, range(MOST_FAN_STAGES + 1)).all():
         raise InputError(
             f"{signal.title} is no fan stage. Write on and off, or whole numbers from 0 to {MOST_FAN_STAGES}."

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from trafolife.reading.table import Column, Table, distinct, matching, spread
-from trafolife.reading.text import fold, quoted
+from trafolife.reading.text import fold, listed, quoted
 from trafolife.reading.units import is_unit
 from trafolife.reading.vocabulary import SWITCH_STATES
 
@@ -95,9 +95,7 @@ def read_numbers(column: Column, table: Table, decimal: str | None, notes: Notes
 
     units = Counter(number[1] for number in parsed if number and number[1])
     if len(units) > 1:
-        raise InputError(
-            f"{table.name}: {quoted(column.name)} mixes the units {' and '.join(map(quoted, units))}. Convert it to one."
-        )
+        raise InputError(f"{table.name}: {quoted(column.name)} mixes the units {listed(units)}. Convert it to one.")
     rows = np.flatnonzero(np.isnan(values) & (codes >= 0))
     unreadable = {row: texts[code] for row, code in zip(rows.tolist(), codes[rows].tolist(), strict=True)}
     return Numbers(_finite(values).values, next(iter(units), None), unreadable)

@@ -10,7 +10,7 @@ from synth.errors import check_choice
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The Python form of `--col`, `--unit`, `--ambient`, `--tz`, `--dayfirst` and `--stamp`.
+    """The Python form of `--col`, `--unit`, `--ambient`, `--tz`, `--dayfirst`, `--stamp` and `--decimal`.
 
     Parameters
     ----------

@@ -16,7 +16,7 @@ from trafolife.reading.units import UNITS
 from trafolife.reading.zones import as_index
 from trafolife.wording import counted, moment
 
-NOT_A_PROFILE = ("ambient", "top_oil", "hot_spot", "price", "export_price", "reactive", "fan", "other")
+NOT_A_PROFILE = ("ambient", "top_oil", "hot_spot", "price", "export_price", "reactive", "fan_stage", "other")
 
 
 def read_profiles(source: TableSource, options: ReadOptions | None, notes: Notes) -> pd.DataFrame:
@@ -34,7 +34,7 @@ def read_profiles(source: TableSource, options: ReadOptions | None, notes: Notes
 
     step_ns = min(signal.spacing.usual_ns for signal in signals)
     first, last = min(signal.ns[0] for signal in signals), max(signal.ns[-1] for signal in signals)
-    time = as_index(np.arange(first, last + 1, step_ns), signals[0].time.tz)
+    time = as_index(first + step_ns * np.arange((last - first) // step_ns + 1), signals[0].time.tz)
     values = np.column_stack([signal.mean_over(time, np.full(len(time), step_ns)) for signal in signals])
     if np.isnan(values).any():
         row, column = np.argwhere(np.isnan(values))[0]

@@ -17,7 +17,7 @@ from trafolife.reading.containers import read_tables
 from trafolife.reading.numbers import Numbers, is_number, read_numbers
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.reshape import split_by_tag, unfolded_days
-from trafolife.reading.roles import ROLES, Meaning, meaning, named_columns
+from trafolife.reading.roles import ROLES, TEMPERATURES, Meaning, meaning, named_columns
 from trafolife.reading.signal import Signal
 from trafolife.reading.table import Column, Ints, Table, TableSource, distinct, matching, spread
 from trafolife.reading.text import fold, listed, quoted, words
@@ -58,7 +58,7 @@ class Channel:
 class Recording:
     def __init__(
         self,
-        source: TableSource,
+        source: TableSource | Table,
         options: ReadOptions,
         notes: Notes,
         *,
@@ -113,7 +113,8 @@ class Recording:
         if len(untimed):
             inner = untimed[untimed < rows[-1]] if len(rows) else untimed
             row = int((inner if len(inner) else untimed)[0])
-            fault = f"{table.name}, {table.line(row)}: {listed(column.shown(row) for column in times.columns)} is not a time"
+            cells = listed(column.shown(row) for column in times.columns)
+            fault = f"{table.name}, {table.line(row)}: {cells} is not a time"
             if len(untimed) > max(MAX_UNTIMED_SHARE * len(table), 0 if len(inner) else 12):
                 raise InputError(
                     f"{fault}. Write times such as 2025-01-31 18:00, or name their column with --col time=NAME."
@@ -151,6 +152,8 @@ class Recording:
         """Return the columns whose headers most surely name `role`, but for those that have another use."""
         found = [channel for channel in self.free() if channel.meaning.role == role]
         found = [channel for channel in found if channel.holds_numbers] if len(found) > 1 else found
+        if role in TEMPERATURES and len(found) > 1:  # alarm contacts are named after their thermometer
+            found = [channel for channel in found if not set(channel.column.sample) <= {"0", "1"}] or found
         best = max((channel.meaning.rank for channel in found), default=0)
         surest = [channel for channel in found if channel.meaning.rank == best]
         # 'Load A' looks like amperes, until 'Load B' stands beside it.
@@ -276,7 +279,8 @@ class Recording:
             f"{self.name}{sheet}: {counted(len(signal.time), 'row')}, {'' if spacing.on_grid else 'mostly '}"
             f"{span(spacing.usual_ns / HOUR)} apart, {signal.extent()}"
             f"{f', each at the {marks} of its step' if marks else ''}. "
-            f"Time from {listed(column.name for column in channel.times.columns)}, {zone}; {'; '.join(self.understood)}."
+            f"Time from {listed(column.name for column in channel.times.columns)}, {zone}; "
+            f"{'; '.join(self.understood)}."
         )
         if not channel.times.is_dated:
             self.notes.assume(f"{self.name} has no dates, so its first day is called {UNDATED_START.date()}.")

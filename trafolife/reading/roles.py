@@ -22,7 +22,7 @@ CLEAN_NAMES = {
     "ambient_c": "ambient",
     "top_oil_c": "top_oil",
     "hot_spot_c": "hot_spot",
-    "fan_stage": "fan",
+    "fan_stage": "fan_stage",
     "price_per_mwh": "price",
     "export_price_per_mwh": "export_price",
     "generation_kw": "generation",
@@ -71,7 +71,7 @@ def _role(text: str, unit: Unit | None) -> tuple[str | None, int]:
     ):
         return "export_price" if say.EXPORT.search(text) else "price", WORDED
     if kind is None and say.FAN.search(text) and not re.search("alarm|fault|fail|current|hours", text):
-        return "fan", WORDED
+        return "fan_stage", WORDED
     if kind == units.OTHER or (say.UNRELATED.search(text) and not (kind and say.LOAD.search(text))):
         is_named_temperature = kind == units.TEMPERATURE and say.TEMPERATURE.search(text) and "alarm" not in text
         if not is_named_temperature:

@@ -61,7 +61,8 @@ def read_series(
         c.name for c in recording.free() if c.meaning.role in (*ROLE_OF.values(), "export") and c.holds_numbers
     ]:
         notes.warn(
-            f"{recording.name}: {listed(unused)} {'is' if len(unused) == 1 else 'are'} not used. --col ROLE=NAME gives a column a role."
+            f"{recording.name}: {listed(unused)} {'is' if len(unused) == 1 else 'are'} not used. "
+            "--col ROLE=NAME gives a column a role."
         )
     rows = _covered_rows(starts, columns, notes)
     recording.describe(replace(starts, time=starts.time[rows], values=starts.values[rows]), "start")
@@ -126,11 +127,12 @@ def _covered_rows(starts: Signal, columns: dict[str, Floats], notes: Notes) -> s
         if (lacking := np.isnan(values[rows])).any():
             raise InputError(
                 f"{starts.source} has no {name} for {counted(int(lacking.sum()), 'step')} from "
-                f"{moment(starts.time[rows][lacking.argmax()])}, a gap too long to bridge. A plan needs every step: fill it."
+                f"{moment(starts.time[rows][lacking.argmax()])}, a gap too long to bridge. "
+                "A plan needs every step: fill it."
             )
     if cut := [name for name, values in columns.items() if np.isnan(values).any()]:
         notes.warn(
-            f"{starts.source} is cut to {moment(starts.time[rows][0])} to {moment(starts.time[rows][-1])}, as it has no "
-            f"{' or '.join(cut)} beyond that."
+            f"{starts.source} is cut to {moment(starts.time[rows][0])} to {moment(starts.time[rows][-1])}, "
+            f"as it has no {' or '.join(cut)} beyond that."
         )
     return rows

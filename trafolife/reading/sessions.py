@@ -57,7 +57,8 @@ def read_sessions(
     }
     for cause, is_faulty in faults.items():
         if is_faulty.any():
-            fault = f"{table.name} has {counted(int(is_faulty.sum()), 'session')} with {cause}, first on {table.line(is_faulty.argmax())}"
+            fault = f"{table.name} has {counted(int(is_faulty.sum()), 'session')} with {cause}"
+            fault += f", first on {table.line(is_faulty.argmax())}"
             if is_faulty.mean() > 0.5:
                 raise InputError(f"{fault}. Mend them, or name the right columns with --col.")
             notes.warn(f"{fault}. These are left out.")

@@ -14,8 +14,8 @@ import pandas as pd
 
 from synth.errors import InputError, Notes, check_choice
 from trafolife.reading.delimited import read_delimited
+from trafolife.reading.files import check_size
 from trafolife.reading.layout import HEAD_ROWS, find_layout
-from trafolife.reading.limits import check_size
 from trafolife.reading.table import Column, Table, cell_text
 
 Grid = Sequence[Sequence[object]]

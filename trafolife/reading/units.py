@@ -92,7 +92,7 @@ def _symbol(text: str) -> str | None:
         return symbol
     if found := re.findall(PREFIXED, text):
         return str(found[-1])
-    last = re.search(r"(?:^|[\s/,*.\d-])([a-z]+)$", text.strip())
+    last = re.search(r"(?:^|[\s/,*.-]|(?<![a-z\d])[\d.]+)([a-z]+)$", text.strip())
     if not symbol and last and last[1] in UNITS and not re.search(r"\b(phase|ph|fase)\W*\w$", text):
         return last[1]
     foreign = FOREIGN.search(text)

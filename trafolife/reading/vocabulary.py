@@ -62,7 +62,8 @@ CURRENT = _any(
 APPARENT = _any("apparent aparente schein schijnba tilsynelat skenbar", whole="^s$")
 REACTIVE = _any("reactiv reaktiv reattiv blind loisteho", whole="^q$ q_tot\\w* q_l_[123]")
 GENERATION = _any(
-    r"generat generac erzeug produ[ckz] opwek photovolt fotovolt solar solaire eolien renewab", whole="pv ppv gen wind"
+    r"generat generac erzeug produ[ckz] opwek photovolt fotovolt solar solaire eolien renewab bioenerg",
+    whole="pv ppv gen wind",
 )
 EXPORT = _any("export einspeis teruglever inject immess vertid feed_?in", whole="sell selling")
 IMPORT = _any("import bezug afname prelev soutir levering")
