@@ -31,7 +31,8 @@ class Quantity:
 
     def at(self, time: pd.DatetimeIndex) -> Floats:
         """Return the values at other instants, or NaN where the file does not cover them."""
-        return self.signal.at(time)
+        ns = self.signal.instants(time)
+        return np.where((ns < self.signal.ns[0]) | (ns > self.signal.ns[-1]), np.nan, self.signal.at(time))
 
 
 def read_quantity(
