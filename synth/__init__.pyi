@@ -1,7 +1,8 @@
 from .ageing import ageing_rate
 from .conventions import simulate_series
 from .errors import InputError
-from .generators import generate_ambient_c, generate_load_pu
+from .generators import generate_ambient_c, generate_history, generate_load_pu
+from .history import History, labelled_table, run_history
 from .thermal.annex_g import AnnexG
 from .thermal.clause7 import Clause7
 from .thermal.iec import IEC
@@ -12,12 +13,16 @@ __all__ = [
     "IEC",
     "AnnexG",
     "Clause7",
+    "History",
     "InputError",
     "ThermalModel",
     "ThermalRun",
     "Transformer",
     "ageing_rate",
     "generate_ambient_c",
+    "generate_history",
     "generate_load_pu",
+    "labelled_table",
+    "run_history",
     "simulate_series",
 ]

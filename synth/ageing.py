@@ -14,6 +14,7 @@ HOURS_PER_YEAR = 8760.0
 KELVIN_OFFSET = 273.0  # the standards round it, and their tables follow
 ACTIVATION_K = 15000.0
 DOUBLING_K = 6.0
+MOST_DOUBLINGS = 300  # at about 1900 °C, so that a load in the wrong unit still gives finite sums
 REFERENCE_C: dict[AgeingLaw, float] = {"arrhenius_110": 110.0, "arrhenius_95": 95.0, "doubling_98": 98.0}
 # Dry, oxygen-free paper at its reference temperature, by the criterion that ends its life.
 NORMAL_LIFE_H = {"tensile_50": 65_000.0, "tensile_25": 135_000.0, "dp_200": 150_000.0, "functional": 180_000.0}
@@ -33,7 +34,7 @@ def ageing_rate(hot_spot_c: ArrayLike, law: AgeingLaw = "arrhenius_110") -> Floa
     check_choice("ageing law", law, get_args(AgeingLaw))
     hot_spot_c = np.asarray(hot_spot_c, dtype=float)
     if law == "doubling_98":
-        return np.exp2((hot_spot_c - REFERENCE_C[law]) / DOUBLING_K)
+        return np.exp2(np.minimum((hot_spot_c - REFERENCE_C[law]) / DOUBLING_K, MOST_DOUBLINGS))
     return np.exp(ACTIVATION_K / (REFERENCE_C[law] + KELVIN_OFFSET) - ACTIVATION_K / (hot_spot_c + KELVIN_OFFSET))
 
 

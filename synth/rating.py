@@ -133,13 +133,11 @@ def _first_minute(run: ThermalRun, row: int, load_pu: float, limits: RatingLimit
 
 
 def _excess(run: ThermalRun, hours: float, limits: RatingLimits) -> Excess:
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(divide="ignore"):  # no limit on ageing gives the logarithm of zero
         excess = {
             "hot_spot": run.hot_spot_c.max() - limits.hot_spot_c,
             "top_oil": -np.inf if run.top_oil_c is None else run.top_oil_c.max() - limits.top_oil_c,
-            "ageing": K_PER_E_FOLD * np.log(run.aged_h.sum() / hours / limits.ageing)
-            if limits.ageing < np.inf
-            else -np.inf,
+            "ageing": K_PER_E_FOLD * np.log(run.aged_h.sum() / hours / limits.ageing),
         }
     return {name: float(np.clip(value, -LARGEST_EXCESS_K, LARGEST_EXCESS_K)) for name, value in excess.items()}
 
@@ -159,8 +157,7 @@ def _first_crossing(excess: Callable[[float], Excess], highest: float, monotonic
 
     def worst_k(value: float) -> float:
         if value not in tried:
-            with np.errstate(over="ignore"):
-                tried[value] = excess(value)
+            tried[value] = excess(value)
         return max(tried[value].values()) or -1e-300  # a limit that is met exactly is not passed
 
     grid = np.linspace(0, highest, 2 if monotonic else SCAN_POINTS + 1).tolist()

@@ -15,16 +15,16 @@ DAY_MIN, WARM_UP_MIN, DRAWS = 1440.0, 2880.0, 150
 def substep_change(model: ThermalModel, history: History, aged_h: Floats) -> float:
     """Return the relative change in ageing that one-minute sub-steps would bring to the run that gave `aged_h`.
 
-    It is exact for a physical model and up to a year of rows. A trained model is judged by its physics. A longer
-    history is sampled, by drawing days in proportion to their ageing, so the cost does not grow with its length.
+    Each row changes in the proportion that the model's physics gives, which is exact for a physical model. Over a year
+    of rows is sampled, by drawing days in proportion to their ageing, so the cost does not grow with the length.
     """
     physics = model.physics
     sums_finely = own_step_min(model) is not None or history.step_min.max() <= FINE_MIN
-    if sums_finely or own_step_min(physics) is not None or not 0 < aged_h.sum() < np.inf:
+    if sums_finely or own_step_min(physics) is not None:
         return 0.0
     if history.step_min.sum() <= MAX_EXACT_MIN:
-        coarse, fine = (run_as_configured(physics, history, step_min).aged_h.sum() for step_min in (None, FINE_MIN))
-        return float(fine / coarse - 1)
+        coarse, fine = (run_as_configured(physics, history, step_min).aged_h for step_min in (None, FINE_MIN))
+        return float(np.average(fine / coarse, weights=aged_h) - 1)
 
     clock_min, aged_so_far_h = np.cumsum(history.step_min), np.cumsum(aged_h)
     drawn = np.searchsorted(aged_so_far_h, (np.arange(DRAWS) + 0.5) / DRAWS * aged_so_far_h[-1])
@@ -34,8 +34,7 @@ def substep_change(model: ThermalModel, history: History, aged_h: Floats) -> flo
         first, end = np.searchsorted(clock_min, [start_min, start_min + DAY_MIN])
         rows = history[max(0, np.searchsorted(clock_min, start_min - WARM_UP_MIN) - 1) : end]
         coarse, fine = (
-            run_history(physics, rows, substep_min=step_min).aged_h[first - end :].sum()
-            for step_min in (None, FINE_MIN)
+            run_history(physics, rows, substep_min=step_min).aged_h[first - end :] for step_min in (None, FINE_MIN)
         )
-        ratios.append(fine / coarse)
+        ratios.append(np.average(fine / coarse, weights=aged_h[first:end]))
     return float(np.average(ratios, weights=draws) - 1)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from synth.thermal.parameters import TYPICAL, thermal_class
+from synth.thermal.parameters import default_loss_ratio, thermal_class
 from synth.transformer import FanStage, Transformer
 
 BY_COOLING = ("oil_exponent", "k11", "k21", "k22")
@@ -25,7 +25,7 @@ def reduced_units(unit: Transformer, same_winding: Callable[[FanStage], dict[str
 
 def _reduced(unit: Transformer, stage: FanStage, cooling: str) -> Transformer:
     """Keep the oil's rises, which now hold at the stage's rating, the losses in watts, and the heat capacity."""
-    full_ratio = unit.loss_ratio or TYPICAL[thermal_class(unit)].loss_ratio
+    full_ratio = unit.loss_ratio or default_loss_ratio(unit)[0]
     loss_ratio = stage.loss_ratio or full_ratio * (stage.rated_kva / unit.rated_kva) ** 2
     loss_share = (1 + loss_ratio) / (1 + full_ratio)
     keys: dict[str, Any] = {

@@ -13,7 +13,7 @@ from synth.transformer import Cooling, Transformer
 KG_PER_LB = 0.45359237
 LITRES_PER_GALLON = 3.785411784
 MAX_DISTRIBUTION_KVA = 2500.0
-MASS_KEYS = ("core_and_coil_mass_kg", "tank_mass_kg", "fluid_volume_l", "total_loss_w")
+MASS_KEYS = ("core_and_coil_mass_kg", "tank_mass_kg", "fluid_volume_l")
 
 
 class Typical(NamedTuple):
@@ -44,7 +44,7 @@ IEEE_EXPONENTS: dict[Cooling, tuple[float, float]] = {
     "OFAF": (0.9, 0.8),
     "ODAF": (1.0, 1.0),
 }
-IEEE_HOT_SPOT_RISE_K = {"upgraded": 80.0, "kraft": 65.0}
+IEEE_WINDING_RISE_K = {"upgraded": 65.0, "kraft": 55.0}
 IEEE_WINDING_TIME_CONSTANT_MIN = 5.0
 
 
@@ -115,6 +115,21 @@ def thermal_class(transformer: Transformer) -> str:
     return f"{size} {transformer.cooling}"
 
 
+def tested_losses_w(unit: Transformer) -> tuple[float, float] | None:
+    """Return the load loss at the rating and the no-load loss, if the file has a test report's."""
+    if not (unit.winding_loss_w and unit.core_loss_w):
+        return None
+    load_loss_w = unit.winding_loss_w + (unit.eddy_loss_w or 0) + (unit.stray_loss_w or 0)
+    return load_loss_w * (unit.rated_kva / (unit.loss_base_kva or unit.rated_kva)) ** 2, unit.core_loss_w
+
+
+def default_loss_ratio(unit: Transformer) -> tuple[float, str]:
+    """Return the ratio of the tested losses, else the class's, and its origin."""
+    if losses_w := tested_losses_w(unit):
+        return losses_w[0] / losses_w[1], "from the losses"
+    return TYPICAL[thermal_class(unit)].loss_ratio, f"typical of {thermal_class(unit)} units"
+
+
 def clause7_parameters(defaults: Defaults) -> Parameters:
     unit = defaults.transformer
     typical = TYPICAL[thermal_class(unit)]
@@ -122,13 +137,13 @@ def clause7_parameters(defaults: Defaults) -> Parameters:
     oil_exponent, winding_exponent = IEEE_EXPONENTS[unit.cooling]
 
     rise_k = defaults.take("top_oil_rise_k", typical.top_oil_rise_k, by_class)
-    hot_spot_rise_k = IEEE_HOT_SPOT_RISE_K[unit.paper]
+    hot_spot_rise_k = 65.0 if (unit.rated_winding_rise_k or IEEE_WINDING_RISE_K[unit.paper]) <= 55 else 80.0
     gradient_k = defaults.take(
         "hot_spot_gradient_k", hot_spot_rise_k - rise_k, f"for a rated hot-spot rise of {hot_spot_rise_k:g} K"
     )
     if gradient_k <= 0:
         raise InputError(
-            f"top_oil_rise_k is {rise_k:g}, which leaves no default for the hot spot under {unit.paper} paper's "
+            f"top_oil_rise_k is {rise_k:g}, which leaves no default for the hot spot under its rated rise of "
             f"{hot_spot_rise_k:g} K. Check that it is a rise over ambient, and give hot_spot_gradient_k."
         )
     if unit.iec_winding_exponent is None:
@@ -136,7 +151,7 @@ def clause7_parameters(defaults: Defaults) -> Parameters:
     else:
         winding_exponent = defaults.take("winding_exponent", unit.iec_winding_exponent / 2, "half of IEC's y")
     return Parameters(
-        loss_ratio=defaults.take("loss_ratio", typical.loss_ratio, by_class),
+        loss_ratio=defaults.take("loss_ratio", *default_loss_ratio(unit)),
         top_oil_rise_k=rise_k,
         hot_spot_gradient_k=gradient_k,
         oil_exponent=defaults.take("oil_exponent", oil_exponent, by_cooling),
@@ -160,7 +175,7 @@ def iec_parameters(defaults: Defaults) -> Parameters:
     else:
         gradient_exponent = defaults.take("iec_winding_exponent", 2 * unit.winding_exponent, "twice IEEE's m")
     return Parameters(
-        loss_ratio=take("loss_ratio"),
+        loss_ratio=defaults.take("loss_ratio", *default_loss_ratio(unit)),
         top_oil_rise_k=take("top_oil_rise_k"),
         hot_spot_gradient_k=take("hot_spot_gradient_k"),
         oil_exponent=take("oil_exponent"),
@@ -176,13 +191,15 @@ def iec_parameters(defaults: Defaults) -> Parameters:
 def oil_time_constant_min(defaults: Defaults, top_oil_rise_k: float) -> float:
     """Return the given oil time constant, else the one from the masses (IEEE C57.91 Clause 7), else the class's."""
     unit = defaults.transformer
-    missing = [key for key in MASS_KEYS if getattr(unit, key) is None]
+    given = {key: getattr(unit, key) for key in MASS_KEYS}
+    given["total_loss_w"] = unit.total_loss_w or sum(tested_losses_w(unit) or ())
+    missing = [key for key, value in given.items() if not value]
     if missing:
         origin = f"typical of {thermal_class(unit)} units"
-        if len(missing) < len(MASS_KEYS):
+        if len(missing) < len(given):
             origin += f"; to compute it from the masses, add {', '.join(missing)}"
         return defaults.take("oil_time_constant_min", TYPICAL[thermal_class(unit)].oil_time_constant_min, origin)
-    core_kg, tank_kg, fluid_l, loss_w = (getattr(unit, key) for key in MASS_KEYS)
+    core_kg, tank_kg, fluid_l, loss_w = given.values()
     per_tank_lb, per_gallon = (0.04, 1.33) if unit.cooling in ("ONAN", "ONAF") else (0.06, 1.93)
     capacity_wh_per_k = (0.06 * core_kg + per_tank_lb * tank_kg) / KG_PER_LB + per_gallon * fluid_l / LITRES_PER_GALLON
     return defaults.take("oil_time_constant_min", 60 * capacity_wh_per_k * top_oil_rise_k / loss_w, "from the masses")

@@ -21,3 +21,8 @@ def test_slope_matches_a_finite_difference(law):
 def test_unknown_law_names_the_nearest():
     with pytest.raises(InputError, match="Did you mean 'doubling_98'"):
         ageing_rate(100, "doubling")
+
+
+@pytest.mark.parametrize("law", REFERENCE_C)
+def test_a_load_in_the_wrong_unit_still_ages_finitely(law):
+    assert 1e15 < ageing_rate(1e7, law) < 1e100

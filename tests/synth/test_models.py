@@ -72,7 +72,7 @@ def test_a_foreign_state_is_refused(thermal, state):
 
 
 def test_iec_matches_a_numerical_integration_and_undershoots():
-    thermal = model("iec")  # power ONAF: k11 0.5, k21 2, k22 2, 150 and 7 min, y 1.3
+    thermal = model("iec", loss_ratio=6)  # power ONAF: k11 0.5, k21 2, k22 2, 150 and 7 min, y 1.3
     oil_c, gradient_k = 20 + 52 * ((1 + 6 * 0.04) / 7) ** 0.8, 26 * 0.2**1.3
 
     def slopes(_, y):

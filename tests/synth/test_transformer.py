@@ -1,6 +1,6 @@
 import pytest
 
-from synth import Clause7, InputError, Transformer
+from synth import IEC, Clause7, InputError, Transformer
 
 BARE = {"rated_kva": 400, "cooling": "ONAN"}
 
@@ -41,3 +41,26 @@ def test_pricing_needs_a_replacement_cost():
     assert Transformer(**BARE, replacement_cost=90_000).cost_per_aged_h() == 0.5
     with pytest.raises(InputError, match="replacement_cost"):
         Transformer(**BARE).cost_per_aged_h()
+
+
+def test_the_losses_of_a_test_report_serve_every_model():
+    # At twice the tested load, 1,250 W of load loss become 5,000 W.
+    losses = {"loss_base_kva": 200, "winding_loss_w": 1000, "eddy_loss_w": 50, "stray_loss_w": 200, "core_loss_w": 625}
+    masses = {"core_and_coil_mass_kg": 453.59237, "tank_mass_kg": 226.796185, "fluid_volume_l": 378.5411784}
+    unit = Transformer(**BARE, **losses, **masses)
+    assert Clause7(unit).parameters.loss_ratio == IEC(unit).parameters.loss_ratio == 8
+    assert Clause7(unit).parameters.oil_time_constant_min == pytest.approx(60 * 213 * 55 / 5625)
+    assert IEC(Transformer(**BARE, **losses, loss_ratio=3)).parameters.loss_ratio == 3
+
+
+@pytest.mark.parametrize(
+    ("keys", "gradient_k"),
+    [
+        ({}, 30),
+        ({"paper": "kraft"}, 15),
+        ({"rated_winding_rise_k": 55}, 15),
+        ({"paper": "kraft", "rated_winding_rise_k": 65}, 30),
+    ],
+)
+def test_the_default_gradient_follows_the_rated_rise_else_the_paper(keys, gradient_k):
+    assert Clause7(Transformer(**BARE, **keys, top_oil_rise_k=50)).parameters.hot_spot_gradient_k == gradient_k

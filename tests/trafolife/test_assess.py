@@ -137,3 +137,53 @@ def test_the_substep_hint_tells_the_true_change_and_only_when_it_matters():
 def test_the_file_chooses_the_starting_state():
     cold = trafolife.assess(hourly(), SMALL | {"options": {"initial": "cold"}})
     assert cold.series["top_oil_c"][2] == pytest.approx(30 + 55 * (1 - np.exp(-1)))
+
+
+def test_synthetic_data_follows_the_starting_state_too():
+    unit = SMALL | {"options": {"initial": "cold"}}
+    made = trafolife.synthesise(unit, days=2).series
+    read = trafolife.assess(made[["time", "load_pu", "ambient_c"]], unit).series
+    assert made["hot_spot_c"].to_numpy() == pytest.approx(read["hot_spot_c"].to_numpy())
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_top_oil_that_agrees_with_the_model_changes_nothing(name):
+    spiky = hourly(load_pu=np.tile([0.2, 0.2, 1.5, 1.5], 6))
+    simulated = trafolife.assess(spiky, FULL_REPORT, model=name)
+    built = trafolife.assess(
+        spiky.assign(top_oil_c=simulated.series["top_oil_c"]), FULL_REPORT, model=name, use="top_oil"
+    )
+    assert built.summary["aged_h"] == pytest.approx(simulated.summary["aged_h"])
+
+
+def test_the_substep_hint_follows_the_measured_temperature():
+    spiky = hourly(load_pu=np.tile([0.2, 0.2, 1.5, 1.5], 6), top_oil_c=np.tile([60.0, 61, 90, 70], 6))
+    coarse, fine = (trafolife.assess(spiky, SMALL, use="top_oil", substep=substep) for substep in (None, "1min"))
+    assert warned(coarse, f"by about {100 - 100 * fine.summary['aged_h'] / coarse.summary['aged_h']:.0f} %")
+
+
+def test_daily_rows_draw_a_warning():
+    days = hourly().assign(time=pd.date_range("2025-01-01", periods=24, freq="D"))
+    assert warned(trafolife.assess(days, SMALL), "Rows of 24 hours hide the daily peak")
+    assert not warned(trafolife.assess(hourly(), SMALL), "daily peak")
+
+
+def test_an_impossible_hot_spot_leads_the_answer():
+    result = trafolife.assess(hourly(load_pu=np.linspace(0.5, 3, 24)), SMALL)
+    assert "no transformer survives" in result.headline
+    assert warned(result, "check its unit and rated_kva")
+
+
+def test_wet_paper_is_not_told_that_heat_does_not_matter():
+    result = trafolife.assess(hourly(load_pu=0.75), SMALL | {"paper_moisture_pct": 3.5})
+    assert not result.summary["heat_limits_life"]
+    assert f"stated condition lasts {result.summary['dp']['lifetime_years']:.0f} years" in result.headline
+
+
+def test_the_default_variant_is_named_where_it_matters():
+    def named(data, **options):
+        assumptions = trafolife.assess(data, SMALL | {"options": options}).summary["assumptions"]
+        return any("variant = rise" in line for line in assumptions)
+
+    weather = hourly(ambient_c=np.linspace(10, 25, 24))
+    assert [named(weather), named(weather, variant="rise"), named(hourly())] == [True, False, False]

@@ -71,3 +71,29 @@ def test_a_limit_passed_without_load_gives_zero():
 
 def test_a_load_limit_in_percent_is_refused():
     assert "1.5 means 150 %" in cli("rate", DATA, "-t", UNIT, "--max-load", 150, status=2).stderr
+
+
+def test_every_limit_that_the_present_load_passes_is_named():
+    warning = rate(day(1.6), {"rated_kva": 400, "cooling": "ONAN"}, max_top_oil_c=200).summary["warnings"][0]
+    assert warning == "The present load passes these limits: hot spot (120 °C), load (1.5 pu), ageing (1 × normal)."
+
+
+def test_a_load_at_its_limit_is_not_told_to_fall():
+    result = rate(day(1.0), {"rated_kva": 400, "cooling": "ONAN"})
+    assert result.headline.startswith("The load cannot grow")
+    assert not any("passes" in warning for warning in result.summary["warnings"])
+
+
+def test_a_rating_is_doubted_where_the_model_misses_the_measured_oil():
+    summary = rate(day(1.0).assign(top_oil_c=np.linspace(99, 101, 24)), {"rated_kva": 400, "cooling": "ONAN"}).summary
+    assert any("15.0 K from the measured one" in warning for warning in summary["warnings"])
+
+
+def test_a_large_unit_is_told_of_its_lower_limit_under_iec():
+    def told(**flags):
+        summary = rate(
+            day(0.5).assign(ambient_c=-25), {"rated_kva": 200_000, "cooling": "ONAF"}, model="iec", **flags
+        ).summary
+        return any("--max-load 1.3" in warning for warning in summary["warnings"])
+
+    assert [told(), told(max_load_pu=1.5)] == [True, False]

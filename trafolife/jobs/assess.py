@@ -1,6 +1,7 @@
 """Temperatures, loss of life and lifetime from a load history."""
 
 import logging
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from synth.ageing import HOURS_PER_YEAR
 from synth.arrays import Floats
-from synth.conventions import run_as_configured
+from synth.conventions import own_step_min, run_as_configured
 from synth.errors import Notes, check_choice
 from synth.history import History, labelled_table
 from synth.lifetime import LONGEST_CREDIBLE_LIFE_YEARS, covers_the_seasons
@@ -16,6 +17,7 @@ from synth.limits import standard_of
 from synth.measured import SENSORS, build_on
 from synth.paper import paper_assumptions
 from synth.substeps import substep_change
+from synth.thermal.clause7 import Clause7
 from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalModel, ThermalRun
 from synth.totals import Totals
@@ -34,7 +36,7 @@ log = logging.getLogger(__name__)
 
 NOTABLE_CHANGE = 0.05
 NOTABLE_RMSE_K = 5.0
-IMPLAUSIBLE_HOT_SPOT_C = 250.0
+LONGEST_FAITHFUL_STEP_MIN = 180.0
 
 
 def assess(
@@ -71,23 +73,18 @@ def assess(
     history = read_history(data, unit, reading, notes)
 
     log.info("Simulating %s rows with %s", f"{len(history):,}", thermal.name)
-    with np.errstate(over="ignore"):  # a load in the wrong unit ages without bound, and draws a warning
-        run = run_as_configured(thermal, history, substep_min)
-        change = substep_change(thermal, history, run.aged_h) if substep_min is None else 0.0
-        errors_k = _errors_k(history, run)
-        if use is not None:
-            run = build_on(use, history, run, thermal.ageing_law, notes, fine=substep_min is not None)
-        figures = {
-            "model": thermal.name,
-            "standard": standard_of(thermal),
-            "ageing_law": thermal.ageing_law,
-            "use": use,
-        }
-        figures |= Totals.of(history, run, unit).figures(unit) | {"measured_rmse_k": errors_k}
+    run = run_as_configured(thermal, history, substep_min)
+    errors_k = measured_rmse_k(history, run)
+    if use is not None:
+        fine = substep_min is not None or (use == "top_oil" and own_step_min(thermal) is not None)
+        run = build_on(use, history, run, thermal.ageing_law, notes, fine=fine)
+    change = substep_change(thermal, history, run.aged_h) if substep_min is None else 0.0
+    figures = {"model": thermal.name, "standard": standard_of(thermal), "ageing_law": thermal.ageing_law, "use": use}
+    figures |= Totals.of(history, run, unit).figures(unit) | {"measured_rmse_k": errors_k}
 
     notes.warnings = [*limits_report.warnings(figures), *notes.warnings]
     notes.warn(*run.warnings, *input_warnings(thermal, history), *doubts(figures), *substep_hint(change))
-    notes.assume(*paper_assumptions(unit))
+    notes.assume(*([] if use else variant_assumption(thermal, history)), *paper_assumptions(unit))
     if unit.age_years is not None:
         notes.assume(f"The remaining life takes all {unit.age_years:g} years of service to have been like this data.")
 
@@ -106,10 +103,6 @@ def assess(
     )
 
 
-def life_figures(history: History, run: ThermalRun, normal_life_h: float) -> dict[str, Any]:
-    return Totals.of(history, run).life_figures(normal_life_h)
-
-
 def input_warnings(model: ThermalModel, history: History) -> list[str]:
     """Return what the data cannot show, or shows in vain."""
     warnings = []
@@ -118,10 +111,22 @@ def input_warnings(model: ThermalModel, history: History) -> list[str]:
             f"The data covers {span(history.hours)} and not every season, so a lifetime or a rating drawn from it "
             "holds for this load and weather only. Give a whole year if you can."
         )
+    if (long_min := history.step_min[history.step_min > LONGEST_FAITHFUL_STEP_MIN]).sum() > history.step_min.sum() / 2:
+        warnings.append(
+            f"Rows of {span(np.median(long_min) / 60)} hide the daily peak. If they are averages, the hot spot and the "
+            "ageing are too low; if maxima, too high. --substep cannot mend that: give hourly rows if you can."
+        )
     if "fan_stage" in history.measured and not (isinstance(model, PhysicalModel) and model.has_fans):
         cause = "the transformer has no [[fan_stage]] table" if model.physics is model else "the model is a trained one"
         warnings.append(f"The fan status is not used, as {cause}.")
     return warnings
+
+
+def variant_assumption(model: ThermalModel, history: History) -> list[str]:
+    """Name Clause 7's default variant where the air changes, as it can move the ageing by a third."""
+    is_default = isinstance(model, Clause7) and "variant" not in model.transformer.options.model_fields_set
+    line = "options.variant = rise (a change of air temperature reaches the oil at once, as in IEEE C57.91-2011)."
+    return [line] if is_default and np.ptp(history.ambient_c) > 0 else []
 
 
 def substep_hint(change: float) -> list[str]:
@@ -130,7 +135,7 @@ def substep_hint(change: float) -> list[str]:
     return [hint] if abs(change) > NOTABLE_CHANGE else []
 
 
-def _errors_k(history: History, run: ThermalRun) -> dict[str, float]:
+def measured_rmse_k(history: History, run: ThermalRun) -> dict[str, float]:
     """Return the model's root-mean-square distance from each measured temperature."""
     errors_k = {}
     for sensor in SENSORS:
@@ -143,12 +148,7 @@ def _errors_k(history: History, run: ThermalRun) -> dict[str, float]:
 
 def doubts(figures: dict[str, Any]) -> list[str]:
     """Return what a unit's figures say against themselves."""
-    found = []
-    if figures["max_hot_spot_c"] > IMPLAUSIBLE_HOT_SPOT_C:
-        found.append(
-            f"No transformer survives this hot spot, and the models do not hold there. The load peaks at "
-            f"{figures['max_load_pu']:.3g} times the rating: check its unit and rated_kva."
-        )
+    found = implausible_heat(figures)
     if figures["remaining_life_years"] == 0:
         found.append("At this rate of ageing the insulation is past its normal life. Have the paper's state tested.")
     if (dp := figures["dp"]) and dp["lifetime_years"] < min(figures["lifetime_years"], LONGEST_CREDIBLE_LIFE_YEARS):
@@ -157,10 +157,23 @@ def doubts(figures: dict[str, Any]) -> list[str]:
             f"{span(HOURS_PER_YEAR * dp['lifetime_years'])}, sooner than the ageing law says."
         )
     if figures["use"] is None:
-        found += [
-            f"The simulated {sensor.replace('_', ' ')} is {error_k:.1f} K from the measured one (RMSE). Fit the "
-            f"parameters with 'trafolife calibrate', or build on the readings with --use {sensor}."
-            for sensor, error_k in figures["measured_rmse_k"].items()
-            if error_k > NOTABLE_RMSE_K
-        ]
+        found += misfits(figures["measured_rmse_k"], "Fit the parameters with 'trafolife calibrate', or pass --use {}.")
     return found
+
+
+def implausible_heat(peaks: Mapping[str, Any]) -> list[str]:
+    warning = (
+        f"No transformer survives a hot spot of {peaks['max_hot_spot_c']:,.0f} °C, and the models do not hold there. "
+        f"The load peaks at {peaks['max_load_pu']:,.2f} times the rating: check its unit and rated_kva."
+    )
+    return [warning] if peaks["max_hot_spot_c"] > report.IMPLAUSIBLE_HOT_SPOT_C else []
+
+
+def misfits(errors_k: Mapping[str, float], remedy: str) -> list[str]:
+    """Return a warning for each sensor that the model is far from. `remedy` may have a field for the sensor."""
+    return [
+        f"The simulated {sensor.replace('_', ' ')} is {error_k:.1f} K from the measured one (RMSE). "
+        + remedy.format(sensor)
+        for sensor, error_k in errors_k.items()
+        if error_k > NOTABLE_RMSE_K
+    ]

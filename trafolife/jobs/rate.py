@@ -26,7 +26,14 @@ from synth.substeps import substep_change
 from synth.thermal.protocol import ThermalModel
 from synth.totals import Totals
 from synth.transformer import Transformer
-from trafolife.jobs.assess import input_warnings, substep_hint
+from trafolife.jobs.assess import (
+    implausible_heat,
+    input_warnings,
+    measured_rmse_k,
+    misfits,
+    substep_hint,
+    variant_assumption,
+)
 from trafolife.reading.duration import duration_min
 from trafolife.reading.measurements import read_history
 from trafolife.reading.model import ModelSource, read_model
@@ -43,7 +50,6 @@ log = logging.getLogger(__name__)
 OVERLOADS_PU = np.arange(10, 21) / 10
 OVERLOAD_HORIZON_MIN = 24 * 60
 EMERGENCY_MIN = {"long_emergency": OVERLOAD_HORIZON_MIN, "short_emergency": 30}
-PEAKS = ("max_load_pu", "max_hot_spot_c", "max_top_oil_c", "equivalent_ageing")
 
 
 def rate(
@@ -80,8 +86,7 @@ def rate(
     log.info("Searching for the largest load")
     rating = load_multiplier(thermal, history, limits, substep_min)
     grown = replace(history, load_pu=history.load_pu * (rating.value if rating.binding_limit else 1))
-    with np.errstate(over="ignore"):
-        now, then = (run_with_top_oil(thermal, rows, substep_min) for rows in (history, grown))
+    now, then = (run_with_top_oil(thermal, rows, substep_min) for rows in (history, grown))
     log.info("Finding the steady rating and the overload times")
     steady_pu = steady_rating_pu(thermal, history.ambient_c, limits)
     overloads = _overloads(thermal, history, limits, substep_min)
@@ -93,8 +98,8 @@ def rate(
         "binding_limit": rating.binding_limit,
         **{key: present[key] for key in ("rows", "hours", "coverage")},
         "limits": asdict(limits),
-        "present": {key: present[key] for key in PEAKS},
-        "at_limit": {key: at_limit[key] for key in PEAKS},
+        "present": {key: present[key] for key in report.PEAKS.values()},
+        "at_limit": {key: at_limit[key] for key in report.PEAKS.values()},
         "steady_rating_pu": {
             "min": steady_pu.min(),
             "mean": np.average(steady_pu, weights=history.step_min),
@@ -102,11 +107,14 @@ def rate(
         },
         "overloads": overloads,
     }
-    notes.warnings = [*_rating_warnings(rating, figures, unit), *notes.warnings]
+    notes.warnings = [*_rating_warnings(rating, figures, unit), *implausible_heat(present), *notes.warnings]
+    if max_load_pu is None:
+        notes.warn(*_past_the_standard(at_limit["max_load_pu"], thermal))
+    notes.warn(*misfits(measured_rmse_k(history, now), "The rating rests on the simulation: calibrate it first."))
     notes.warn(*now.warnings, *then.warnings, *input_warnings(thermal, history))
     if rating.binding_limit == "ageing" and substep_min is None:
         notes.warn(*substep_hint(substep_change(thermal, grown, then.aged_h)))
-    notes.assume(*_assumptions(thermal, history))
+    notes.assume(*variant_assumption(thermal, history), *_assumptions(thermal, history))
 
     series = pd.DataFrame(
         {
@@ -168,15 +176,22 @@ def _rating_warnings(rating: Rating, figures: dict[str, Any], unit: Transformer)
     warnings = []
     if math.isinf(rating.value):
         warnings.append("The load is zero throughout, so no multiple of it reaches a limit. Check the load column.")
-    elif rating.value < 1:
-        load = "no load at all" if rating.value == 0 else "the present load"
-        warnings.append(f"With {load} the transformer passes the limit on {report.binding_text(figures)}.")
+    elif passed := report.passed_now(figures):
+        warnings.append(f"The present load passes these limits: {', '.join(passed)}.")
     if figures["at_limit"]["max_hot_spot_c"] > (bubble_c := bubble_inception_c(unit)) + 1e-3:
         warnings.append(
             f"At that load the hot spot passes {bubble_c:.0f} °C, where water in the paper can form bubbles. "
             f"Consider --max-hot-spot {math.floor(bubble_c)}."
         )
     return warnings
+
+
+def _past_the_standard(peak_pu: float, model: ThermalModel) -> list[str]:
+    """The default limit on the load is one figure for every unit, where IEC has a lower one for large units."""
+    standard = standard_of(model)
+    limit_pu = loading_limits(model.transformer)[standard]["normal"].get("load_pu", math.inf)
+    warning = f"{STANDARDS[standard]} suggests at most {limit_pu:g} pu for this unit. Consider --max-load {limit_pu:g}."
+    return [warning] if peak_pu > limit_pu + 1e-9 else []
 
 
 def _assumptions(model: ThermalModel, history: History) -> list[str]:

@@ -2,10 +2,11 @@
 
 from functools import partial
 
+from synth.conventions import run_as_configured
 from synth.errors import Notes
 from synth.generators import generate_history
-from synth.history import labelled_table, run_history
-from trafolife.jobs.assess import life_figures
+from synth.history import labelled_table
+from synth.totals import Totals
 from trafolife.reading.duration import duration_min
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.toml import TransformerSource, read_transformer
@@ -37,10 +38,10 @@ def synthesise(
     history = generate_history(
         days=days, step_min=step_min, profile=profile, climate=climate, peak_pu=peak_pu, start=start, seed=seed
     )
-    run = run_history(thermal, history)
+    run = run_as_configured(thermal, history)
     notes.warn(*run.warnings)
 
-    figures = {"model": thermal.name, "seed": seed, **life_figures(history, run, unit.normal_life_h)}
+    figures = {"model": thermal.name, "seed": seed, **Totals.of(history, run).life_figures(unit.normal_life_h)}
     series = labelled_table(history, run)
     return Result(
         title=f"Synthetic data for {report.unit_name(unit)}",

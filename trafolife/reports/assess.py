@@ -14,6 +14,7 @@ from trafolife.reports import charts, limits
 from trafolife.reports.blocks import Block, Chart
 from trafolife.wording import moment, number, span
 
+IMPLAUSIBLE_HOT_SPOT_C = 250.0
 TEMPERATURES = {"hot_spot_c": "Hot spot", "top_oil_c": "Top oil", "ambient_c": "Ambient"}
 
 
@@ -22,9 +23,16 @@ def unit_name(transformer: Transformer) -> str:
 
 
 def headline(figures: Mapping[str, Any]) -> str:
+    if figures["max_hot_spot_c"] > IMPLAUSIBLE_HOT_SPOT_C:
+        return (
+            f"The hot spot comes out at {figures['max_hot_spot_c']:,.0f} °C, which no transformer survives. "
+            "Check the load's unit and the rating before you use these figures."
+        )
     outlook, joint = "heat is not what limits its life", "But the"
     if figures["heat_limits_life"]:
         outlook, joint = f"the insulation lasts {_years(figures['lifetime_years'])}", "The"
+    elif figures["dp"] and (dp_years := figures["dp"]["lifetime_years"]) <= LONGEST_CREDIBLE_LIFE_YEARS:
+        outlook, joint = f"paper in the stated condition lasts {_years(dp_years)}", "The"
     passed = limits.first_passed(figures)
     return (
         f"In {span(figures['hours'])} the transformer used {number(figures['loss_of_life_pct'])} % of its life and "
@@ -72,9 +80,8 @@ def assessment_blocks(
     if "fan_stage" in series:
         yield over_time("Fans", history, {"Fan stage": series["fan_stage"]}, "stage (0 = off)", held="to_end")
     yield limits.table(figures)
-    if np.isfinite(figures["aged_h"]):
-        yield _life_used(series, history)
-        yield _convergence(series, history, unit.normal_life_h)
+    yield _life_used(series, history)
+    yield _convergence(series, history, unit.normal_life_h)
 
 
 def blocks(series: pd.DataFrame, history: History) -> Iterator[Block]:
@@ -118,10 +125,14 @@ def _convergence(series: pd.DataFrame, history: History, normal_life_h: float) -
         "forecast: other parts give out first."
     )
     levels = {f"{LONGEST_CREDIBLE_LIFE_YEARS:g} years": LONGEST_CREDIBLE_LIFE_YEARS}
-    estimate = {"Lifetime": running_years}
-    return over_time(
+    # The first few rows of a cool night would stretch the axis over millions of years.
+    highest_years = 10 * max(running_years[-1], LONGEST_CREDIBLE_LIFE_YEARS)
+    estimate = {"Lifetime": np.where(running_years <= highest_years, running_years, np.nan)}
+    chart = over_time(
         "How the lifetime estimate settles", history, estimate, "years", limits=levels, log_y=True, note=note
     )
+    chart.layout["yaxis"] |= {"minorloglabels": "complete", "nticks": 6}
+    return chart
 
 
 def _years(years: float) -> str:

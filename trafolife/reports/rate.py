@@ -20,6 +20,12 @@ LIMIT_TEXTS = {
     "load_pu": "load ({:g} pu)",
     "ageing": "ageing ({:g} × normal)",
 }
+PEAKS = {
+    "load_pu": "max_load_pu",
+    "hot_spot_c": "max_hot_spot_c",
+    "top_oil_c": "max_top_oil_c",
+    "ageing": "equivalent_ageing",
+}
 COMPARED = (
     ("Highest hot spot", "max_hot_spot_c", " °C"),
     ("Highest top oil", "max_top_oil_c", " °C"),
@@ -31,9 +37,10 @@ def limit_text(key: str, limit: float) -> str:
     return LIMIT_TEXTS[key].format(limit)
 
 
-def binding_text(figures: Mapping[str, Any]) -> str:
-    key = LIMIT_KEYS[figures["binding_limit"]]
-    return limit_text(key, figures["limits"][key])
+def passed_now(figures: Mapping[str, Any]) -> list[str]:
+    """Return the limits that the present load passes by more than rounding."""
+    present = {key: figures["present"][peak] or 0 for key, peak in PEAKS.items()}
+    return [limit_text(key, limit) for key, limit in figures["limits"].items() if present[key] > limit * (1 + 1e-6)]
 
 
 def headline(figures: Mapping[str, Any], unit: Transformer) -> str:
@@ -41,9 +48,12 @@ def headline(figures: Mapping[str, Any], unit: Transformer) -> str:
     if figures["binding_limit"] is None:
         lowest = _pu(figures["steady_rating_pu"]["min"])
         return f"The data has no load to multiply; in its weather the transformer can always carry {lowest}."
-    limit, change = f"the limit on {binding_text(figures)}", f"{number(round(100 * abs(multiplier - 1), 2))} %"
+    key, change_pct = LIMIT_KEYS[figures["binding_limit"]], round(100 * abs(multiplier - 1), 2)
+    limit, change = f"the limit on {limit_text(key, figures['limits'][key])}", f"{number(change_pct)} %"
     if multiplier == 0:
         return f"No load can be carried: {limit} is passed even without one."
+    if change_pct == 0:
+        return f"The load cannot grow: it just meets {limit}."
     peak = f"to a peak of {number(round(peak_pu * unit.rated_kva, 1))} kVA ({peak_pu:.2f} pu)"
     if multiplier < 1:
         return f"The load must fall by {change}, {peak}, to stay within {limit}."
