@@ -13,7 +13,7 @@ from synth.schema import Schema
 from synth.vehicles import Driving, VehicleType
 from trafolife.reading.keys import FileKeys
 
-MAX_HOMES = 10_000
+MAX_HOMES = 20_000
 
 
 class Source(Schema):
