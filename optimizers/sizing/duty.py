@@ -13,6 +13,7 @@ from optimizers.site.grid import Grid
 from optimizers.site.horizon import Horizon
 from optimizers.site.site import Site, SiteState
 from synth.arrays import Bools, Floats
+from synth.errors import InfeasibleError
 from synth.schema import Schema
 from synth.thermal.protocol import ThermalModel, ThermalRun
 
@@ -33,9 +34,6 @@ class Battery(Schema):
 
     charge_efficiency: Efficiency = 0.95
     discharge_efficiency: Efficiency = 0.95
-
-    def gain_kw(self, power_kw: Floats) -> Floats:
-        return np.where(power_kw > 0, power_kw * self.charge_efficiency, power_kw / self.discharge_efficiency)
 
     def storage(self, capacity_kwh: float, max_kw: float, initial_kwh: float) -> Storage:
         sizes = {"capacity_kwh": capacity_kwh, "max_kw": max_kw, "initial_kwh": initial_kwh}
@@ -60,11 +58,21 @@ class Duty:
         return round(24 / self.bench.step_h[0])
 
     @property
+    def is_one_day(self) -> bool:
+        return len(self.load_kw) == self.day_steps
+
+    @property
     def max_kw(self) -> float:
         return self.bench.rated_kw * (self.limits.max_load_pu if self.limits else 1.0)
 
     def __getitem__(self, steps: slice) -> Self:
         return replace(self, bench=self.bench[steps], load_kw=self.load_kw[steps])
+
+    def depth_kwh(self, power_kw: Floats) -> Floats:
+        """Return how much less than at first the battery holds, at the start and after each step of `power_kw`."""
+        battery = self.battery
+        gain_kw = np.where(power_kw > 0, power_kw * battery.charge_efficiency, power_kw / battery.discharge_efficiency)
+        return np.insert(np.cumsum(-gain_kw * self.bench.step_h, axis=-1), 0, 0.0, axis=-1)
 
     def start(self, grid_kw: Floats) -> Floats:
         """Return the thermal state before the first step, which on a repeating day depends on the plan."""
@@ -96,4 +104,14 @@ class Duty:
             [storage] if storage else [],
             Grid(import_limit_kw=self.max_kw, export_limit_kw=self.max_kw, power_factor=bench.power_factor),
             start=SiteState(thermal={self.physics.name: state.tolist()}),
+        )
+
+    def impossible(self) -> InfeasibleError:
+        aim, time = "its limits" if self.limits else "its nameplate", self.bench.time
+        when = f"on {time[0]:%Y-%m-%d}" if self.is_one_day else f"from {time[0]:%Y-%m-%d} to {time[-1]:%Y-%m-%d}"
+        return InfeasibleError(
+            f"No battery of up to {MAX_CAPACITY_H * self.bench.rated_kw:,.0f} kWh keeps the transformer within {aim} "
+            f"{when}. The load averages {self.load_kw.mean() / self.bench.rated_kw:.2f} pu, which leaves too little "
+            "room to recharge. Use a larger transformer, or wider limits.",
+            asset=BATTERY,
         )

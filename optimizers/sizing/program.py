@@ -8,7 +8,7 @@ from optimizers.ageing import AgeingCost, HotSpotLimit
 from optimizers.hot_spot import Conditions
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
-from optimizers.milp.search import search
+from optimizers.milp.search import MAX_REFINEMENTS, search
 from optimizers.site.model import add_site
 from optimizers.sizing.duty import BATTERY, MAX_CAPACITY_H, Duty, Limits
 from synth.ageing import ageing_rate
@@ -26,7 +26,8 @@ MARGIN_K = 0.005
 AGEING_MARGIN = 1e-3
 NO_LIMIT_C = 1000.0
 GAP = 1e-3
-TIME_LIMIT_S = 120.0
+TIME_LIMIT_S, PATIENCE_S = 120.0, 10.0
+NEGLIGIBLE_PU = 1e-7
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,11 @@ class Progress:
     max_kw: float = 0.0
 
 
-def plan_smallest(duty: Duty, before: Progress, *, repeating: bool = False) -> Floats | None:
+def plan_smallest(duty: Duty, before: Progress, *, repeating: bool = False, any_charge: bool = False) -> Floats | None:
     """Return the battery's power under the plan that needs the least capacity; None if no battery is enough.
 
     A `repeating` day ends with the energy that it began with, and is held to the limits on its second time round.
+    With `any_charge`, the plan chooses how full the battery starts.
     """
     program, bench = Program(), duty.bench
     most_kwh, most_kw = MAX_CAPACITY_H * bench.rated_kw, float(np.abs(duty.load_kw).max()) + duty.max_kw
@@ -52,13 +54,13 @@ def plan_smallest(duty: Duty, before: Progress, *, repeating: bool = False) -> F
     store = duty.battery.storage(2 * most_kwh, most_kw, most_kwh)
     block = add_site(program, duty.site(store, before.state), duty.physics, price_ageing=False)
     parts = block.assets[BATTERY].parts
-    first_depth_kwh = program.variables(1, *((0.0, most_kwh) if repeating else (before.depth_kwh,) * 2))
+    first_depth_kwh = program.variables(1, *((0.0, most_kwh) if repeating or any_charge else (before.depth_kwh,) * 2))
     depth_kwh = first_depth_kwh + most_kwh - parts["stored_kwh"]
     capacity_kwh = program.variables(1, before.capacity_kwh, most_kwh)
     max_kw = program.variables(1, before.max_kw, max(most_kw, before.max_kw))
     flow_kw = parts["charge_kw"] + parts["discharge_kw"]
     program.at_least(depth_kwh, 0.0)
-    program.at_most(depth_kwh, capacity_kwh)
+    program.at_most(Expr.join(first_depth_kwh, depth_kwh), capacity_kwh)
     program.at_most(flow_kw, max_kw)
     if repeating:
         program.equal(depth_kwh[-1:], first_depth_kwh)
@@ -71,13 +73,31 @@ def plan_smallest(duty: Duty, before: Progress, *, repeating: bool = False) -> F
         load_pu = Expr.join(*[block.grid_kw / bench.rated_kw] * laps)
         _add_limits(program, load_pu, conditions, duty.limits, duty)
 
-    def audit(solution: Solution) -> tuple[Floats, float] | None:
-        grid_kw = block.plan(solution).grid_kw
-        state = duty.run(grid_kw, before.state).state if repeating else before.state
-        return (grid_kw - duty.load_kw, solution.objective) if duty.is_met(grid_kw, state) else None
+    def is_met(power_kw: Floats) -> bool:
+        grid_kw = duty.load_kw + power_kw
+        return bool(duty.is_met(grid_kw, duty.run(grid_kw, before.state).state if repeating else before.state))
 
-    found = search(program, audit, time_limit_s=TIME_LIMIT_S, gap=GAP)
+    def audit(solution: Solution) -> tuple[Floats, float] | None:
+        power_kw = block.plan(solution).grid_kw - duty.load_kw
+        return (power_kw, solution.objective) if is_met(power_kw) else None
+
+    # Only a battery that must swallow exports gains by charging while it discharges, so the binaries can mostly wait.
+    relaxed = _settled_relaxation(program)
+    if relaxed is None:
+        return None
+    charge_kw, discharge_kw = relaxed[parts["charge_kw"]], relaxed[parts["discharge_kw"]]
+    if np.minimum(charge_kw, discharge_kw).max() <= NEGLIGIBLE_PU * bench.rated_kw and is_met(charge_kw - discharge_kw):
+        return charge_kw - discharge_kw
+    found = search(program, audit, time_limit_s=TIME_LIMIT_S, patience_s=PATIENCE_S, gap=GAP)
     return None if found is None else found.plan
+
+
+def _settled_relaxation(program: Program) -> Solution | None:
+    for _ in range(MAX_REFINEMENTS):
+        solution = program.solve(relaxed=True)
+        if solution is None or not sum(refine(solution) for refine in program.approximations):
+            break
+    return solution
 
 
 def _add_limits(program: Program, load_pu: Expr, conditions: Conditions, limits: Limits, duty: Duty) -> None:

@@ -6,15 +6,14 @@ import numpy as np
 
 from optimizers.dsm.outcome import Outcome
 from optimizers.site.replay import Plan, replay
-from optimizers.sizing.duty import BATTERY, MAX_CAPACITY_H, Duty
+from optimizers.sizing.days import plan_days
+from optimizers.sizing.duty import BATTERY, Duty
 from optimizers.sizing.program import Progress, plan_smallest
 from synth.arrays import Floats
 from synth.errors import InfeasibleError
 
-SHAVING_LEVELS = 48
 MAX_SETTLING_ROUNDS = 8
 SETTLED_K = 0.02
-NEGLIGIBLE_H = 1e-6  # of the transformer's rating
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,8 @@ class Sized:
 
     capacity_kwh: float
     max_kw: float
+    floor_kwh: float
+    """No smaller battery can do."""
     plan: Plan
 
     @property
@@ -46,16 +47,15 @@ def size_battery(duty: Duty) -> Sized:
 
     A single day repeats for ever. A run of days starts with a full battery.
     """
-    repeating = len(duty.load_kw) == duty.day_steps
-    power_kw = _plan_repeating(duty) if repeating else _plan_days(duty)
-    gained_kwh = np.cumsum(np.append(0, duty.battery.gain_kw(power_kw) * duty.bench.step_h))
-    capacity_kwh, max_kw = float(np.ptp(gained_kwh)), float(np.abs(power_kw).max())
-    storage = duty.battery.storage(capacity_kwh, max_kw, -gained_kwh.min()) if capacity_kwh > 0 else None
+    power_kw, floor_kwh = (_plan_repeating(duty), None) if duty.is_one_day else plan_days(duty)
+    depth_kwh = duty.depth_kwh(power_kw)
+    capacity_kwh, max_kw = float(np.ptp(depth_kwh)), float(np.abs(power_kw).max())
+    storage = duty.battery.storage(capacity_kwh, max_kw, depth_kwh.max()) if capacity_kwh > 0 else None
     site = duty.site(storage, duty.start(duty.load_kw + power_kw))
     plan = replay(site, {BATTERY: np.array([power_kw, np.sign(power_kw)])}, duty.bench.model)
     if plan.violations or not duty.is_met(plan.grid_kw, duty.start(plan.grid_kw)):
         raise InfeasibleError("The battery that was found failed its replay. Try slightly different limits.")
-    return Sized(capacity_kwh, max_kw, plan)
+    return Sized(capacity_kwh, max_kw, capacity_kwh if floor_kwh is None else floor_kwh, plan)
 
 
 def _plan_repeating(duty: Duty) -> Floats:
@@ -66,65 +66,10 @@ def _plan_repeating(duty: Duty) -> Floats:
     for _ in range(MAX_SETTLING_ROUNDS):
         power_kw = plan_smallest(duty, Progress(state), repeating=True)
         if power_kw is None:
-            raise _no_battery(duty, "on a day that repeats")
+            raise duty.impossible()
         grid_kw = duty.load_kw + power_kw
         expected_c = duty.run(grid_kw, duty.run(grid_kw, state).state).hot_spot_c
         state = duty.start(grid_kw)
         if duty.is_met(grid_kw, state) and np.abs(duty.run(grid_kw, state).hot_spot_c - expected_c).max() < SETTLED_K:
             break
     return power_kw
-
-
-def _plan_days(duty: Duty) -> Floats:
-    """Plan each day with the next in view, and let the battery grow only when a day cannot do without."""
-    steps, power_kw = duty.day_steps, np.zeros(len(duty.load_kw))
-    progress = Progress(duty.start(duty.load_kw))
-    for first in range(0, len(power_kw), steps):
-        today, window = slice(first, first + steps), duty[first : first + 2 * steps]
-        planned_kw = _shave(window, progress)
-        if planned_kw is None:
-            planned_kw = plan_smallest(window, progress)
-        if planned_kw is None:
-            raise _no_battery(duty, f"on {window.bench.time[0]:%Y-%m-%d} and the day after")
-        power_kw[today] = planned_kw[:steps]
-        depth_kwh = progress.depth_kwh - np.cumsum(duty.battery.gain_kw(planned_kw) * window.bench.step_h)
-        progress = Progress(
-            duty[today].run(duty.load_kw[today] + power_kw[today], progress.state).state,
-            max(depth_kwh[steps - 1], 0.0),
-            max(progress.capacity_kwh, depth_kwh.max()),
-            max(progress.max_kw, np.abs(planned_kw).max()),
-        )
-    return power_kw
-
-
-def _shave(duty: Duty, before: Progress) -> Floats | None:
-    """Return a plan within the battery so far that merely holds the load to a level, if one works. Most days it does.
-
-    The battery must be full again on the last day, so that a plain plan never leaves a hard spell worse off.
-    """
-    battery, step_h, negligible_kwh = duty.battery, duty.bench.step_h[0], NEGLIGIBLE_H * duty.bench.rated_kw
-    if before.depth_kwh <= negligible_kwh and duty.is_met(duty.load_kw, before.state):
-        return np.zeros(len(duty.load_kw))
-    levels_kw = np.linspace(duty.max_kw, duty.max_kw / 2, SHAVING_LEVELS)
-    power_kw = np.clip(levels_kw[:, None] - duty.load_kw, -before.max_kw, before.max_kw)
-    # A running sum that is held back at full.
-    unheld_kwh = before.depth_kwh - np.cumsum(battery.gain_kw(power_kw) * step_h, axis=1)
-    depth_kwh = unheld_kwh - np.minimum.accumulate(np.minimum(unheld_kwh, 0), axis=1)
-    taken_kw = -np.diff(depth_kwh, axis=1, prepend=before.depth_kwh) / step_h / battery.charge_efficiency
-    power_kw = np.where(power_kw > 0, taken_kw, power_kw)
-    fits = depth_kwh.max(axis=1) <= before.capacity_kwh + negligible_kwh
-    fits &= depth_kwh[:, -duty.day_steps :].min(axis=1) <= negligible_kwh
-    if not fits.any():
-        return None
-    works = duty.is_met(duty.load_kw + power_kw[fits], before.state)
-    return power_kw[fits][works.argmax()] if works.any() else None
-
-
-def _no_battery(duty: Duty, when: str) -> InfeasibleError:
-    aim = "its limits" if duty.limits else "its nameplate"
-    return InfeasibleError(
-        f"No battery of up to {MAX_CAPACITY_H * duty.bench.rated_kw:,.0f} kWh keeps the transformer within {aim} "
-        f"{when}. The load averages {duty.load_kw.mean() / duty.bench.rated_kw:.2f} pu, which leaves too little room "
-        "to recharge. Use a larger transformer, or wider limits.",
-        asset=BATTERY,
-    )

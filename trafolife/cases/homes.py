@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from optimizers.dsm.homes.settings import Home, HomeSettings, Share, chosen
+from optimizers.dsm.homes.settings import CapLimits, Home, HomeSettings, Share, chosen
 from optimizers.dsm.homes.street import Street, draw_street
 from optimizers.dsm.outcome import Bench
 from synth.errors import InputError, Notes
@@ -22,13 +22,6 @@ MAX_STEPS = 10_000
 MAX_HOME_STEPS = 3_000_000
 DEFAULT_DATE, DEFAULT_START = pd.Timestamp("2025-01-15"), pd.Timedelta(hours=17)
 APPLIANCES = ("hvac", "water_heater", "dryer")
-
-
-class CapLimits(Schema):
-    """The `[limits]` table, within which the strategy ``thermal`` sets its cap."""
-
-    max_hot_spot_c: Annotated[float, Field(ge=40, le=250)] = 110.0
-    max_load_pu: Annotated[float, Field(gt=0, le=5)] = 1.5
 
 
 class Initial(Schema):

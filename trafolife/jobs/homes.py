@@ -1,13 +1,11 @@
 """Direct control of the homes behind one transformer."""
 
-import logging
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from optimizers.dsm.homes.control import STRATEGIES, HomesController, Strategy
-from optimizers.dsm.homes.simulation import HomesRun, simulate
+from optimizers.dsm.homes.simulation import HomesRun, compare_strategies
 from optimizers.dsm.outcome import note_doubts
 from synth.errors import Notes
 from trafolife.cases.homes import HomesStudy, read_homes
@@ -16,8 +14,6 @@ from trafolife.reports import homes as report
 from trafolife.reports import strategies
 from trafolife.result import Result
 from trafolife.wording import span
-
-log = logging.getLogger(__name__)
 
 NOTABLE_K = 0.05
 NOTABLE_KW = 1e-6
@@ -39,7 +35,7 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
     """
     notes = Notes()
     study = read_homes(Path(case), model, seed, notes)
-    bench, runs = study.bench, {strategy: _run(study, strategy) for strategy in STRATEGIES}
+    bench, runs = study.bench, compare_strategies(study.street, study.bench, study.limits)
     for name, run in runs.items():
         _note_doubts(name, run, study, notes)
     series = strategies.series(bench, {name: run.outcome for name, run in runs.items()})
@@ -60,22 +56,8 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
         overview=report.overview(runs),
         blocks=partial(report.blocks, study, runs),
     )
-    return (
-        result.tracked("dsm homes", {"case": str(case), "model": bench.model.name, "seed": seed}) if track else result
-    )
-
-
-def _run(study: HomesStudy, strategy: Strategy) -> HomesRun:
-    log.info("Running the homes under %s", strategy)
-    bench = study.bench
-    controller = HomesController(
-        bench.model,
-        strategy,
-        power_factor=bench.power_factor,
-        initial_load_pu=bench.initial_load_pu or 0.0,
-        **study.limits.model_dump(),
-    )
-    return simulate(study.street, controller, bench)
+    params = {"case": str(case), "model": bench.model.name, "seed": seed}
+    return result.tracked("dsm homes", params) if track else result
 
 
 def _note_doubts(name: str, run: HomesRun, study: HomesStudy, notes: Notes) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from optimizers.dsm.outcome import note_doubts
+from optimizers.sizing.days import CLOSE_ENOUGH
 from optimizers.sizing.duty import MAX_CAPACITY_H
 from optimizers.sizing.size import Sized
 from optimizers.sizing.study import Study, Variant
@@ -16,7 +17,7 @@ from trafolife.reading.model import ModelSource
 from trafolife.reports import size as report
 from trafolife.reports import strategies
 from trafolife.result import Result
-from trafolife.wording import counted
+from trafolife.wording import counted, number
 
 SHORTEST_STEP_MIN = 10
 NOTABLE_K = 0.5
@@ -103,6 +104,8 @@ def _note_doubts(variants: dict[str, Variant], sized: Sized, planning: Planning,
                     f"{report.VARIANTS[name]}: the battery for the {aim} is never full on the last days, so it lives "
                     "on its first charge and is too small for a longer span."
                 )
+    if sized.capacity_kwh > sized.floor_kwh * (1 + CLOSE_ENOUGH):
+        notes.warn(f"This battery is enough, but one down to {number(sized.floor_kwh)} kWh may be too.")
     estimate = place.bench.run(place.bench.model, sized.plan.grid_kw)
     notes.warn(*estimate.warnings)
     if estimate.hot_spot_c.max() > limit_c + NOTABLE_K:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from optimizers.dsm.outcome import note_doubts
+from optimizers.dsm.tariff.response import TariffRules
 from optimizers.dsm.tariff.study import OPTIMISED, Tariff, compare_tariffs
 from synth.errors import Notes
 from trafolife.cases.tariff import Planning
@@ -18,6 +19,8 @@ from trafolife.result import Result
 from trafolife.wording import number
 
 log = logging.getLogger(__name__)
+
+NOTABLE_PCT = 0.005
 
 
 def dsm_tariff(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0, track: bool = True) -> Result:
@@ -42,7 +45,7 @@ def dsm_tariff(case: str | Path, *, model: ModelSource = "clause7", seed: int = 
     figures = {name: tariff.figures() for name, tariff in tariffs.items()}
     for name, outcome in outcomes.items():
         note_doubts(name, outcome, notes)
-    _note_doubts(tariffs, figures, notes)
+    _note_doubts(tariffs, figures, planning.case.tariff, notes)
 
     best = tariffs[OPTIMISED]
     series = strategies.series(bench, outcomes).assign(
@@ -83,7 +86,9 @@ def _typical_day(tariffs: dict[str, Tariff], kind: int) -> dict[str, Any]:
     }
 
 
-def _note_doubts(tariffs: dict[str, Tariff], figures: dict[str, dict[str, Any]], notes: Notes) -> None:
+def _note_doubts(
+    tariffs: dict[str, Tariff], figures: dict[str, dict[str, Any]], rules: TariffRules, notes: Notes
+) -> None:
     best = tariffs[OPTIMISED]
     for kind in range(len(best.days)):
         day = best.typical(kind)
@@ -96,6 +101,8 @@ def _note_doubts(tariffs: dict[str, Tariff], figures: dict[str, dict[str, Any]],
                 f"{name} only moves the peak: the hours that gain load reach "
                 f"{number(figures[name]['rebound_peak_kw'])} kW, above the flat price's highest load."
             )
+        if (unserved_pct := figures[name]["unserved_pct"]) > rules.max_unserved_pct + NOTABLE_PCT:
+            notes.warn(f"{name} keeps max_unserved_pct on the typical days, but loses {unserved_pct:.2f} % in all.")
         if name != "flat" and all(day.levels is None for day in tariff.days):
             notes.warn(f"No {name} was found that keeps the rules of [tariff] and helps, so its price is flat.")
     if figures[OPTIMISED]["aged_h"] > figures["flat"]["aged_h"]:

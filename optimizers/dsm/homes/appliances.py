@@ -54,7 +54,7 @@ class RunningStores:
         self._targets_c = np.stack([stores.setpoint_c, stores.setpoint_c - self._sign * concession_k])
         self._calling = np.zeros(self._targets_c.shape, dtype=bool)
         self.temperature_c = self.worst_c = np.where(self._owned, stores.initial_c, np.nan)
-        self.discomfort_k_h, self.unserved_kwh = np.zeros((2, len(stores.rated_kw)))
+        self.discomfort_k_h, self.missed_kwh = np.zeros((2, len(stores.rated_kw)))
 
     def request(self, step: int) -> Request:
         stores = self._stores
@@ -72,7 +72,7 @@ class RunningStores:
         self.worst_c = self._sign * np.minimum(self._sign * self.worst_c, self._sign * self.temperature_c)
         missed_k_h = np.fmax(-self._margin_k(), 0) * self._step_h
         self.discomfort_k_h += missed_k_h
-        self.unserved_kwh += missed_k_h * self._stores.service_kw_per_k[:, step] / np.abs(self._stores.cop)
+        self.missed_kwh += missed_k_h * self._stores.service_kw_per_k[:, step] / np.abs(self._stores.cop)
 
     def _margin_k(self) -> Floats:
         return self._sign * (self.temperature_c - self._stores.comfort_c)
@@ -131,7 +131,7 @@ class RunningJobs:
         self._now_h = (step + 1) * self._step_h
 
     @property
-    def unserved_kwh(self) -> Floats:
+    def missed_kwh(self) -> Floats:
         """By home: what unfinished jobs will lack when due, even at full power from now on."""
         jobs = self._jobs
         to_come_kwh = jobs.max_kw * np.maximum(jobs.due_h - np.maximum(self._now_h, jobs.ready_h), 0)

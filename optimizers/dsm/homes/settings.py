@@ -124,6 +124,13 @@ class Home(HomeSettings):
     opt_out: bool = False
 
 
+class CapLimits(Schema):
+    """The `[limits]` table, within which the strategy ``thermal`` sets its cap."""
+
+    max_hot_spot_c: Annotated[float, Field(ge=40, le=250)] = 110.0
+    max_load_pu: Annotated[float, Field(gt=0, le=5)] = 1.5
+
+
 def draw(appliances: Sequence[Appliance], rng: np.random.Generator) -> dict[str, Floats]:
     """Return a value of every range for each home's appliance, and `owned`, which is 1 or 0."""
     drawn = {}

@@ -1,16 +1,19 @@
-"""A street under one strategy, step by step."""
+"""A street under each strategy, step by step."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from optimizers.dsm.homes.appliances import RunningJobs, RunningStores
-from optimizers.dsm.homes.control import HomesController
-from optimizers.dsm.homes.settings import KINDS
+from optimizers.dsm.homes.control import STRATEGIES, HomesController, Strategy
+from optimizers.dsm.homes.settings import KINDS, CapLimits
 from optimizers.dsm.homes.street import Street
 from optimizers.dsm.outcome import Bench, Outcome
 from synth.arrays import Bools, Floats
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,8 @@ class HomesRun:
     """The load by step: `inflexible`, and each of `KINDS`."""
     cap_kw: Floats
     curtailed: Bools
+    missed_kwh: Floats
+    """`(kinds, homes)`: what comfort and deadlines lacked, whether or not through control."""
 
     def figures(self) -> dict[str, float]:
         return {
@@ -33,7 +38,22 @@ class HomesRun:
         }
 
 
-def simulate(street: Street, controller: HomesController, bench: Bench) -> HomesRun:
+def compare_strategies(street: Street, bench: Bench, limits: CapLimits) -> dict[Strategy, HomesRun]:
+    runs: dict[Strategy, HomesRun] = {}
+    for strategy in STRATEGIES:
+        log.info("Running the homes under %s", strategy)
+        controller = HomesController(
+            bench.model,
+            strategy,
+            power_factor=bench.power_factor,
+            initial_load_pu=bench.initial_load_pu or 0.0,
+            **limits.model_dump(),
+        )
+        runs[strategy] = _simulate(street, controller, bench, runs.get("uncontrolled"))
+    return runs
+
+
+def _simulate(street: Street, controller: HomesController, bench: Bench, uncontrolled: HomesRun | None) -> HomesRun:
     homes, steps, step_h = len(street), len(bench.time), float(bench.step_h[0])
     rooms, tanks = RunningStores(street.rooms, step_h), RunningStores(street.tanks, step_h)
     dryers, vehicles = RunningJobs(street.dryers, homes, step_h), RunningJobs(street.vehicles, homes, step_h)
@@ -60,21 +80,25 @@ def simulate(street: Street, controller: HomesController, bench: Bench) -> Homes
         cap_kw[step], curtailed[step] = granted.cap_kw, granted.curtailed
         energy_kwh += granted.home_kw * step_h
 
+    # A long shower empties a tank under any strategy. Only what control adds to that is unserved.
+    missed_kwh = np.array([appliance.missed_kwh for appliance in appliances])
+    unserved_kwh = np.maximum(missed_kwh - (uncontrolled.missed_kwh if uncontrolled else missed_kwh), 0)
     table = pd.DataFrame(
         {
             "home": np.arange(1, homes + 1),
             "opted_out": street.opted_out,
             "energy_kwh": energy_kwh,
-            "unserved_kwh": sum(appliance.unserved_kwh for appliance in appliances),
+            "unserved_kwh": unserved_kwh.sum(axis=0),
             **_comfort("room", rooms, street.rooms.comfort_c),
             **_comfort("water", tanks, street.tanks.comfort_c),
             "dryer_late_h": dryers.late_h,
             "ev_late_h": vehicles.late_h,
-            "ev_short_kwh": vehicles.unserved_kwh,
+            "ev_short_kwh": vehicles.missed_kwh,
         }
     )
     outcome = bench.replay(parts_kw.sum(axis=0), table["unserved_kwh"].sum())
-    return HomesRun(outcome, table, dict(zip(("inflexible", *KINDS), parts_kw, strict=True)), cap_kw, curtailed)
+    parts = dict(zip(("inflexible", *KINDS), parts_kw, strict=True))
+    return HomesRun(outcome, table, parts, cap_kw, curtailed, missed_kwh)
 
 
 def _comfort(name: str, stores: RunningStores, comfort_c: Floats) -> dict[str, Floats]:

@@ -64,9 +64,10 @@ class HotSpotDesign:
         tariff = DayTariff.of(self._rules, self.levels(peak_c), peak_per_mwh, self._demand_kwh)
         return replace(tariff, thresholds_c=self.thresholds_c(peak_c))
 
-    def aged_h(self, tariff: DayTariff) -> float:
+    def aged_h(self, tariffs: Sequence[DayTariff]) -> Floats:
         day = self._day
-        return float(day.bench.run(day.bench.model, day.net_kw + shifted_kw(day, tariff.factor)[0]).aged_h.sum())
+        load_kw = day.net_kw + np.vstack([shifted_kw(day, tariff.factor) for tariff in tariffs])
+        return day.bench.run(day.bench.model, load_kw).aged_h.sum(axis=-1)
 
     def optimise(self) -> DayTariff:
         """Return the tariff that ages the transformer least within the rules; the flat one if none does better.
@@ -84,9 +85,15 @@ class HotSpotDesign:
 
         across = (np.arange(max(len(stretches), 2)) + 0.5) / max(len(stretches), 2)
         samples = np.stack(np.meshgrid(across, PRICE_SAMPLES), axis=-1).reshape(-1, 2)
+        # SHGO asks for one point at a time, and a thermal model runs a batch almost as fast.
+        sampled_h = dict(zip(map(tuple, samples), self.aged_h([at(point) for point in samples]), strict=True))
+
+        def relative_ageing(point: Floats) -> float:
+            return float(sampled_h.get(tuple(point)) or self.aged_h([at(point)])[0]) / self._flat_aged_h
+
         with _root_logger_kept():
             found = shgo(
-                lambda point: self.aged_h(at(point)) / self._flat_aged_h,
+                relative_ageing,
                 [(0, 1), (0, 1)],
                 n=len(samples),
                 sampling_method=lambda *_: samples.copy(),
