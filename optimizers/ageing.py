@@ -39,7 +39,7 @@ class AgeingCost:
     def _refine(self, solution: Solution) -> bool:
         hot_spot_c = self._conditions.run(solution[self._load_pu]).hot_spot_c
         error = self._cost_per_rate @ np.abs(ageing_rate(hot_spot_c, self._law) - solution[self._rate])
-        if error <= COST_TOLERANCE * abs(solution.objective):
+        if error <= max(COST_TOLERANCE * abs(solution.objective), self._program.negligible_cost):
             return False
         at_c = np.minimum(hot_spot_c, self._steepest_c)
         tangent = ageing_rate(at_c, self._law) + ageing_slope_per_k(at_c, self._law) * (hot_spot_c - at_c)

@@ -1,19 +1,28 @@
 """A vector of linear expressions that does arithmetic like a NumPy array."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, sparray, vstack
+from scipy.sparse import csr_array, sparray
 
 from synth.arrays import Bools, Floats, Ints
+
+NO_TERMS = np.empty(0, dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
 class Expr:
-    """``matrix @ variables + constant``. A number, or a vector of length 1, broadcasts against a longer one."""
+    """``matrix @ variables + constant``. A number, or a vector of length 1, broadcasts against a longer one.
 
-    matrix: csr_array
+    The matrix is kept as a list of terms, in any order and with repeats, because SciPy's checks on each small sparse
+    sum would cost more than solving the program.
+    """
+
+    rows: Ints
+    columns: Ints
+    weights: Floats
     constant: Floats
 
     __array_ufunc__ = None  # so that `array * expr` comes here, and is not applied item by item
@@ -22,48 +31,65 @@ class Expr:
     def of(value: "Expr | ArrayLike") -> "Expr":
         if isinstance(value, Expr):
             return value
-        constant = np.atleast_1d(np.asarray(value, dtype=float))
-        return Expr(csr_array((len(constant), 0)), constant)
+        return Expr(NO_TERMS, NO_TERMS, np.empty(0), np.atleast_1d(np.asarray(value, dtype=float)))
 
     @staticmethod
-    def of_columns(columns: Ints, width: int) -> "Expr":
-        """Return the variables with these numbers, out of `width`."""
-        size = len(columns)
-        return Expr(csr_array((np.ones(size), columns, np.arange(size + 1)), shape=(size, width)), np.zeros(size))
+    def of_columns(columns: Ints) -> "Expr":
+        """Return the variables with these numbers."""
+        return Expr(np.arange(len(columns)), columns, np.ones(len(columns)), np.zeros(len(columns)))
 
     @staticmethod
     def join(*parts: "Expr | ArrayLike") -> "Expr":
         """Return the parts end to end."""
         vectors = [Expr.of(part) for part in parts]
-        width = max(vector.matrix.shape[1] for vector in vectors)
-        matrix = vstack([vector.widened(width) for vector in vectors], format="csr")
-        return Expr(matrix, np.concatenate([vector.constant for vector in vectors]))
+        firsts = np.cumsum([0, *map(len, vectors[:-1])])
+        return Expr(
+            np.concatenate([vector.rows + first for vector, first in zip(vectors, firsts, strict=True)]),
+            np.concatenate([vector.columns for vector in vectors]),
+            np.concatenate([vector.weights for vector in vectors]),
+            np.concatenate([vector.constant for vector in vectors]),
+        )
 
-    def widened(self, width: int) -> csr_array:
-        """Return the matrix with a column for each of `width` variables, including those made since."""
-        return csr_array((self.matrix.data, self.matrix.indices, self.matrix.indptr), shape=(len(self), width))
+    @cached_property
+    def matrix(self) -> csr_array:
+        """With repeats summed and zeros dropped, and as many columns as its last variable needs."""
+        shape = (len(self), self.columns.max(initial=-1) + 1)
+        matrix = csr_array((self.weights, (self.rows, self.columns)), shape=shape)
+        matrix.eliminate_zeros()
+        return matrix
+
+    def at(self, values: Floats) -> Floats:
+        """Return the value, given that of each variable."""
+        return np.bincount(self.rows, self.weights * values[self.columns], len(self)) + self.constant
 
     def __len__(self) -> int:
         return len(self.constant)
 
     def __getitem__(self, items: slice | Ints | Bools) -> "Expr":
-        rows = np.arange(len(self))[items]
-        return Expr(self.matrix[rows], self.constant[rows])
+        chosen = np.arange(len(self))[items]
+        counts = np.bincount(self.rows, minlength=len(self))
+        rows = np.repeat(np.arange(len(chosen)), counts[chosen])
+        shifts = np.cumsum(counts)[chosen] - np.cumsum(counts[chosen])
+        terms = np.argsort(self.rows, kind="stable")[np.arange(len(rows)) + shifts[rows]]
+        return Expr(rows, self.columns[terms], self.weights[terms], self.constant[chosen])
 
     def __add__(self, other: "Expr | ArrayLike") -> "Expr":
         other = Expr.of(other)
-        (size,) = np.broadcast_shapes(len(self), len(other))
-        left, right = self._broadcast(size), other._broadcast(size)
-        width = max(left.matrix.shape[1], right.matrix.shape[1])
-        return Expr(left.widened(width) + right.widened(width), left.constant + right.constant)
+        constant = self.constant + other.constant
+        left, right = self._broadcast(len(constant)), other._broadcast(len(constant))
+        return Expr(
+            np.concatenate([left.rows, right.rows]),
+            np.concatenate([left.columns, right.columns]),
+            np.concatenate([left.weights, right.weights]),
+            constant,
+        )
 
     def __mul__(self, factor: ArrayLike) -> "Expr":
-        factors = np.atleast_1d(np.asarray(factor, dtype=float))
-        (size,) = np.broadcast_shapes(len(self), len(factors))
-        vector = self._broadcast(size)
-        matrix = vector.matrix.copy()
-        matrix.data *= np.repeat(np.broadcast_to(factors, size), np.diff(matrix.indptr))
-        return Expr(matrix, vector.constant * factors)
+        factors = np.asarray(factor, dtype=float)
+        constant = self.constant * factors
+        vector = self._broadcast(len(constant))
+        by_term = factors[vector.rows] if factors.size > 1 else factors
+        return Expr(vector.rows, vector.columns, vector.weights * by_term, constant)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -83,11 +109,14 @@ class Expr:
     def mapped(self, weights: Floats | sparray) -> "Expr":
         """Return ``weights @ self``."""
         weights = csr_array(weights, dtype=float)
-        return Expr(weights @ self.matrix, weights @ self.constant)
+        product = weights @ self.matrix
+        rows = np.repeat(np.arange(product.shape[0]), np.diff(product.indptr))
+        return Expr(rows, product.indices, product.data, weights @ self.constant)
 
     def sum_by(self, group: Ints, groups: int) -> "Expr":
         """Return one sum for each of `groups`; item i counts towards ``group[i]``."""
-        return self.mapped(csr_array((np.ones(len(self)), (group, np.arange(len(self)))), shape=(groups, len(self))))
+        group = np.asarray(group, dtype=np.intp)
+        return Expr(group[self.rows], self.columns, self.weights, np.bincount(group, self.constant, groups) + 0.0)
 
     def sum(self) -> "Expr":
         return self.sum_by(np.zeros(len(self), dtype=np.intp), 1)

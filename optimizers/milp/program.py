@@ -15,6 +15,7 @@ from synth.errors import InputError
 INFEASIBLE = (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasible)
 INTERIOR_POINT_VARIABLES = 3000  # from here on it beats a simplex that has no basis to start from
 INTEGER_TOLERANCE = 1e-6
+NEGLIGIBLE_COST = 1e-6
 DUAL_TOLERANCE = "dual_feasibility_tolerance"
 OUT_OF_SCALE = "The solver cannot work with numbers this far apart. Check the units of powers, prices and costs."
 
@@ -53,7 +54,7 @@ class Solution:
     stopped_early: bool
 
     def __getitem__(self, expr: Expr) -> Floats:
-        return expr.matrix @ self.values[: expr.matrix.shape[1]] + expr.constant
+        return expr.at(self.values)
 
 
 Refiner = Callable[[Solution], bool]
@@ -75,6 +76,8 @@ class Program:
         self.is_relaxation = True
         """Whether the optimum bounds the true problem's from below. Whoever spoils that must clear it."""
         self.restrictions: list[str] = []
+        self.negligible_cost = 0.0
+        """An error in the objective that no refiner need chase."""
         self._lower, self._upper = np.empty(0), np.empty(0)
         self._integers = np.empty(0, dtype=np.intp)
         self._highs = Highs()
@@ -100,14 +103,14 @@ class Program:
         columns = np.arange(first, first + size)
         if integer:
             self._integers = np.append(self._integers, columns)
-        return Expr.of_columns(columns, first + size)
+        return Expr.of_columns(columns)
 
     def binaries(self, size: int, upper: ArrayLike = 1.0) -> Expr:
         return self.variables(size, 0.0, upper, integer=True)
 
     def set_bounds(self, variables: Expr, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of plain variables, as `variables` returned them. The basis is kept."""
-        columns = variables.matrix.indices
+        columns = variables.columns
         self._lower[columns], self._upper[columns] = lower, upper
         _check(self._highs.changeColsBounds(len(columns), columns, self._lower[columns], self._upper[columns]))
 
@@ -159,20 +162,25 @@ class Program:
 
     def reach(self, expr: Expr) -> tuple[Floats, Floats]:
         """Return the lowest and highest values that the variables' own bounds allow."""
-        matrix = expr.widened(len(self._lower)).copy()
-        rising, falling = matrix.maximum(0), matrix.minimum(0)
-        return (
-            rising @ self._lower + falling @ self._upper + expr.constant,
-            rising @ self._upper + falling @ self._lower + expr.constant,
-        )
+        terms = expr.matrix.tocoo()
+        ends = np.sort([terms.data * self._lower[terms.col], terms.data * self._upper[terms.col]], axis=0)
+        lowest, highest = (np.bincount(terms.row, end, len(expr)) + expr.constant for end in ends)
+        return lowest, highest
 
     def solve(
-        self, near: Solution | None = None, *, relaxed: bool = False, gap: float = 0.0, time_limit_s: float = np.inf
+        self,
+        near: Solution | None = None,
+        *,
+        relaxed: bool = False,
+        gap: float = 0.0,
+        cost_scale: float = 0.0,
+        time_limit_s: float = np.inf,
     ) -> Solution | None:
         """Return the best solution found, or None if there is none. Raise `TimeoutError` if time left that open.
 
         `near` holds each integer variable between the whole numbers next to its value there, which fixes those that
-        are whole already. `relaxed` lets integer variables take any value.
+        are whole already. `relaxed` lets integer variables take any value. `gap` is a share of the objective, or of
+        `cost_scale` if that is larger.
         """
         if not len(self._lower):
             self.variables(1, 0.0, 0.0)  # HiGHS does not check the rows of a program without variables
@@ -181,9 +189,11 @@ class Program:
         large = width > INTERIOR_POINT_VARIABLES and near is None
         highs.setOptionValue("solver", "ipx" if large and not searching and not highs.getBasis().valid else "choose")
         highs.setOptionValue("mip_lp_solver", "ipx" if large else "choose")
-        _check(highs.changeColsCost(width, np.arange(width), self.objective.widened(width).toarray()[0]))
+        costs = np.bincount(self.objective.columns, self.objective.weights, width).astype(float)
+        _check(highs.changeColsCost(width, np.arange(width), costs))
         highs.changeObjectiveOffset(self.objective.constant[0])
         highs.setOptionValue("mip_rel_gap", gap)
+        highs.setOptionValue("mip_abs_gap", max(gap * cost_scale, NEGLIGIBLE_COST))
         # The simplex solver's clock runs on from one solve to the next; the integer solver's does not.
         highs.setOptionValue("time_limit", max(time_limit_s, 0.0) + (0.0 if searching else highs.getRunTime()))
         status = self._run()

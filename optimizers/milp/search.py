@@ -8,15 +8,14 @@ from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
-from optimizers.milp.program import Program, Refiner, Solution
+from optimizers.milp.program import NEGLIGIBLE_COST, Program, Refiner, Solution
 from synth.errors import InfeasibleError
 
 Plan = TypeVar("Plan")
 Status = Literal["optimal", "converged", "time_limit"]
 
 OPTIMAL_GAP = 1e-4
-SOLVER_SHARE = 0.4  # of the gap; the rest is left to the tangents
-NEGLIGIBLE_COST = 1e-6
+SOLVER_SHARE, TANGENT_SHARE = 0.4, 0.02  # of the gap
 TIE_WEIGHTS = (1e-6, 1e-8)
 TIE_GAP = 1e-5  # costs this close count as equal
 MAX_ROUNDS = 12
@@ -53,15 +52,18 @@ def search(
     time_limit_s: float = np.inf,
     patience_s: float = np.inf,
     gap: float = OPTIMAL_GAP,
+    cost_scale: float = 0.0,
 ) -> Found[Plan] | None:
     """Return the cheapest plan that passed `audit`, or None if there is none.
 
     `audit` turns a solution into a plan and its exact cost, or None if the plan breaks a rule.
-    The search ends once a plan is proven within `gap`, or after `patience_s` if it has any plan by then.
+    The search ends once a plan is proven within `gap`, or after `patience_s` if it has any plan by then. The gap is
+    a share of the cost, or of `cost_scale` if that is larger: where income cancels cost, a share of the rest is tiny.
     Raises `InfeasibleError` if time runs out before the first valid plan.
     """
     now_s = perf_counter()
-    state = _Search(program, audit, gap, now_s + time_limit_s, now_s + min(patience_s, time_limit_s))
+    program.negligible_cost = TANGENT_SHARE * gap * cost_scale
+    state = _Search(program, audit, gap, cost_scale, now_s + time_limit_s, now_s + min(patience_s, time_limit_s))
     try:
         state.run()
     except TimeoutError:
@@ -80,6 +82,7 @@ class _Search(Generic[Plan]):
     program: Program
     audit: Callable[[Solution], tuple[Plan, float] | None]
     gap: float
+    cost_scale: float
     deadline_s: float
     deadline_with_plan_s: float
     plan: Plan | None = None
@@ -96,6 +99,10 @@ class _Search(Generic[Plan]):
     @property
     def solver_gap(self) -> float:
         return SOLVER_SHARE * self.gap
+
+    @property
+    def solver_tolerance(self) -> float:
+        return self.solver_gap * max(abs(self.cost), self.cost_scale)
 
     def found(self) -> Found[Plan] | None:
         if self.plan is None:
@@ -118,9 +125,7 @@ class _Search(Generic[Plan]):
             repaired = self._polish(solution)
             if solution.stopped_early:
                 raise TimeoutError
-            stalled = (
-                self.plan is not None and not proving and earlier_cost - self.cost <= self.solver_gap * abs(self.cost)
-            )
+            stalled = self.plan is not None and not proving and earlier_cost - self.cost <= self.solver_tolerance
             if not repaired and (stalled or not program.approximations):
                 return
 
@@ -149,15 +154,17 @@ class _Search(Generic[Plan]):
             rounded = self._solve_integers(relaxation)
             if rounded is None or not self._polish(rounded):
                 break
-        return self.plan is None or proving or abs(self.cost - least_cost) > self.solver_gap * abs(self.cost)
+        return self.plan is None or proving or abs(self.cost - least_cost) > self.solver_tolerance
 
     def _is_proven(self) -> bool:
         found = self.found()
-        return found is not None and found.gap is not None and found.gap <= self.gap
+        if found is None or found.gap is None:
+            return False
+        return found.gap <= self.gap or self.cost - self.bound <= self.gap * self.cost_scale
 
     def _solve_integers(self, near: Solution | None) -> Solution | None:
         # Some time is kept back, to turn the last solution into a valid plan.
-        return self.program.solve(near, gap=self.solver_gap, time_limit_s=0.9 * self.left_s)
+        return self.program.solve(near, gap=self.solver_gap, cost_scale=self.cost_scale, time_limit_s=0.9 * self.left_s)
 
     def _polish(self, solution: Solution) -> bool:
         """Audit a solution, and the best one with the same integers. Return whether a lazy rule had to be added."""

@@ -1,9 +1,8 @@
 """Plans that miss some rules: by how little they can, and the cheapest that misses no more than that."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from time import perf_counter
-from typing import Self
 
 import numpy as np
 
@@ -30,15 +29,17 @@ class Effort:
     time_limit_s: float
     patience_s: float = np.inf
     gap: float = OPTIMAL_GAP
+    cost_scale: float = 0.0
     began_s: float = field(default_factory=perf_counter)
 
-    def part(self, share: float) -> Self:
+    def part(self, share: float) -> "Effort":
         """Return the effort of a first stage, which leaves time for the others."""
-        return replace(self, patience_s=share * min(self.patience_s, self.time_limit_s), gap=OPTIMAL_GAP)
+        return Effort(self.time_limit_s, share * min(self.patience_s, self.time_limit_s), began_s=self.began_s)
 
     def limits(self) -> dict[str, float]:
         spent_s = perf_counter() - self.began_s
-        return {"time_limit_s": self.time_limit_s - spent_s, "patience_s": self.patience_s - spent_s, "gap": self.gap}
+        left = {"time_limit_s": self.time_limit_s - spent_s, "patience_s": self.patience_s - spent_s}
+        return {**left, "gap": self.gap, "cost_scale": self.cost_scale}
 
 
 @dataclass(frozen=True)

@@ -106,10 +106,7 @@ class _Days:
 
     def plan_next(self, left_s: float | None) -> Commit:
         today, last = self.done, min(self.done + WINDOW_DAYS, self.total)
-        goes_on, gap = last < self.total, OPTIMAL_GAP if self.total <= CLOSE_DAYS else LOOSE_GAP
-        effort = Effort(WINDOW_LIMIT_S, gap=gap)
-        if left_s is not None:
-            effort = Effort(left_s, left_s / max(self.total - today - 1, 1), gap)
+        goes_on, effort = last < self.total, self._effort(left_s)
         for first in dict.fromkeys(max(today - back, 0) for back in DAYS_BACK):
             if first < today and self.edges[last] - self.edges[first] > MAX_STEPS:
                 break
@@ -128,6 +125,14 @@ class _Days:
         raise explain(
             self._window(today, last), self.aim.model, min(effort.time_limit_s, WINDOW_LIMIT_S), goes_on=goes_on
         )
+
+    def _effort(self, left_s: float | None) -> Effort:
+        horizon, gap = self.site.horizon, OPTIMAL_GAP if self.total <= CLOSE_DAYS else LOOSE_GAP
+        turnover = np.abs(horizon.price_per_mwh * horizon.fixed_kw) @ horizon.step_mwh_per_kw
+        effort = Effort(WINDOW_LIMIT_S, gap=gap, cost_scale=turnover * WINDOW_DAYS / self.total)
+        if left_s is None:
+            return effort
+        return replace(effort, time_limit_s=left_s, patience_s=left_s / max(self.total - self.done - 1, 1))
 
     def _window(self, first: int, last: int) -> Site:
         site = self.site
