@@ -16,7 +16,7 @@ DAY = pd.Timedelta(days=1)
 YEAR_DAYS = 365.25
 OTHER_YEAR_DAYS, OTHER_KIND_OF_DAY_DAYS = 0.75, 3.0  # what each counts for, in days of season
 FAR_DAYS = 45
-MAX_STAND_INS = 28
+MAX_STAND_INS = 60  # about a month either way
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,11 @@ class Record:
             values[np.isnan(values) & (abs(middles - end) <= reach)] = value
         return cls(quantity.source, dates, values.reshape(-1, 1440 // step_min, 1))
 
+    @property
+    def stand_ins(self) -> int:
+        """How many different homes each column can stand for."""
+        return min(len(self.values), MAX_STAND_INS)
+
     def whole_dates(self) -> pd.DatetimeIndex | None:
         """Return the dates from the first to the last day that is covered from end to end."""
         whole = np.flatnonzero(np.isfinite(self.values).all(axis=(1, 2)))
@@ -76,7 +81,7 @@ class Record:
         similar = self._similar_days(dates, notes)
         laid = np.empty((columns, len(dates), steps))
         for first in range(0, columns, own_columns):
-            order = np.roll(similar, -(first // own_columns % min(days, MAX_STAND_INS)), axis=1)
+            order = np.roll(similar, -(first // own_columns % self.stand_ins), axis=1)
             source = np.repeat(order[:, :1], steps, axis=1)
             for rank in range(1, days):
                 if not (missing := ~covered[source, np.arange(steps)]).any():
@@ -91,7 +96,7 @@ class Record:
         own = self.dates
         if own is None:
             if len(dates) > len(self.values):
-                notes.assume(f"{self.name} has no dates, so its {counted(len(self.values), 'day')} are repeated.")
+                notes.assume(f"{self.name} has no dates, so it repeats after {counted(len(self.values), 'day')}.")
             return (np.arange(len(dates))[:, None] + np.arange(len(self.values))) % len(self.values)
         apart = np.subtract.outer(*(np.asarray((each - own[0]) / DAY) for each in (dates, own)))
         season = np.abs((apart + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2)

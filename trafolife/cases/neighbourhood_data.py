@@ -20,10 +20,12 @@ from trafolife.reading.keys import FileKeys
 from trafolife.reading.profiles import read_profiles
 from trafolife.reading.quantity import read_quantity
 from trafolife.reading.sessions import read_sessions
+from trafolife.reading.text import listed
 from trafolife.wording import counted, number
 
 MAX_HOME_STEPS = 20_000_000
 MAX_SESSIONS = 1_000_000
+SOLAR_NIGHT_SHARE = 0.002  # of a profile's energy around noon; the quietest home uses more at night
 HOUR = pd.Timedelta(hours=1)
 STREAMS = ("weather", "households", "vehicles", "solar", "appliances")
 
@@ -83,11 +85,11 @@ class Sources:
             self.notes.assume("The households' load is synthetic.")
             mean_kw = self.case.households.mean_kw
             return generate_household_kw(time, self.homes, mean_kw=mean_kw, seed=self.rng("households"))
-        days, _, columns = profiles.values.shape
+        columns = profiles.values.shape[-1]
         have = f"{profiles.name} has {counted(columns, 'profile')} for {counted(self.homes, 'home')}"
         if columns > self.homes:
             self.notes.assume(f"{have}; the first are used.")
-        elif columns < self.homes and columns * days >= self.homes:
+        elif columns < self.homes and columns * profiles.stand_ins >= self.homes:
             self.notes.assume(f"{have}; the other homes repeat them from nearby days.")
         elif columns < self.homes:
             self.notes.warn(f"{have}. Copies peak together, which overstates the neighbourhood's peak.")
@@ -186,12 +188,15 @@ class Sources:
         record = Record.of_profiles(path.name, profiles, self.case.step_min, self._zone)
         hourly_kwh = np.nansum(np.abs(record.values), axis=0).reshape(24, -1, profiles.shape[1]).sum(axis=1)
         by_night = hourly_kwh[:4].sum(axis=0) + hourly_kwh[-2:].sum(axis=0)
-        for name in profiles.columns[by_night < 0.002 * hourly_kwh[9:15].sum(axis=0)]:
-            self.notes.warn(
-                f"{path.name}: {name!r} is taken as a home's load, but looks like solar output. "
-                'Pick the homes with columns = {load = "a,b"}.'
-            )
-        return record
+        is_solar = by_night < SOLAR_NIGHT_SHARE * hourly_kwh[9:15].sum(axis=0)
+        if not is_solar.any() or "load" in keys.columns:
+            return record
+        fate = "is taken as a home's load" if is_solar.all() else "is left out"
+        self.notes.warn(
+            f"{path.name}: {listed(profiles.columns[is_solar])} looks like solar output, and {fate}. "
+            'Pick the homes with columns = {load = "a,b"}.'
+        )
+        return record if is_solar.all() else replace(record, values=record.values[..., ~is_solar])
 
     def _read_quantity(self, keys: FileKeys, role: str) -> Record:
         quantity = read_quantity(keys.path(self.path), role, keys.options(), self.notes)

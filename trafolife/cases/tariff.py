@@ -44,7 +44,7 @@ class TariffCase(NeighbourhoodCase):
     tariff: TariffRules = TariffRules()
     limits: Limits = Limits()
     battery: Battery = Battery()
-    scenarios: Scenarios | None = None
+    scenarios: Scenarios = Scenarios()
 
 
 class Planning:
@@ -80,7 +80,7 @@ class Planning:
         vehicles, days, notes = self.case.vehicles, len(self._dates), self._sources.notes
         if share is not None:
             if vehicles is None or vehicles.as_recorded:
-                raise InputError(f"{self._sources.path}: [scenarios] needs a [vehicles] table without as_recorded.")
+                raise InputError(f"{self._sources.path}: the scenarios need a [vehicles] table without as_recorded.")
             vehicles = vehicles.model_copy(update={"share": share})
         sessions = self._sources.sessions(vehicles, self._dates)
         # What is still charging after the last midnight stands in for what came before the first.

@@ -13,7 +13,7 @@ from trafolife.reading.model import ModelSource
 from trafolife.reports import homes as report
 from trafolife.reports import strategies
 from trafolife.result import Result
-from trafolife.wording import span
+from trafolife.wording import number, span
 
 NOTABLE_K = 0.05
 NOTABLE_KW = 1e-6
@@ -65,6 +65,12 @@ def _note_doubts(name: str, run: HomesRun, study: HomesStudy, notes: Notes) -> N
     note_doubts(name, outcome, notes)
     if over_h := bench.step_h @ (outcome.load_kw > run.cap_kw + NOTABLE_KW):
         notes.warn(f"Under {name}, inflexible load and homes that opted out pass the cap for {span(over_h)}.")
+    share_kw = bench.rated_kw / len(study.street)
+    if name == "fair_share" and run.curtailed.any() and share_kw < (largest_kw := study.street.largest_kw()):
+        notes.warn(
+            f"A fair share is {number(share_kw)} kW, and appliances take up to {number(largest_kw)} kW. Under "
+            "fair_share these wait for as long as the homes together want more than the rating."
+        )
     if name != "thermal":
         return
     estimate = bench.run(bench.model, outcome.load_kw)

@@ -23,7 +23,9 @@ SHORTEST_STEP_MIN = 10
 NOTABLE_K = 0.5
 
 
-def size(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0, track: bool = True) -> Result:
+def size(
+    case: str | Path, *, model: ModelSource = "clause7", scenarios: bool = False, seed: int = 0, track: bool = True
+) -> Result:
     """Find the smallest battery that keeps hot spot and ageing within limits, beside the one that the nameplate needs.
 
     Parameters
@@ -32,6 +34,8 @@ def size(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0, tra
         A case file like that of the example ``sizing``.
     model : str, path or ThermalModel
         What the tariff is designed on. Its physics holds the limits and gives the figures.
+    scenarios : bool
+        Also size for a mean day of each share of EVs and of solar, typical weather and season: the table ``scenarios``.
     seed : int
         Seeds whatever the case leaves to chance, and the clustering of the weather.
     track : bool
@@ -45,7 +49,7 @@ def size(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0, tra
     note_defaults(notes, "limits", keys.limits)
     note_defaults(notes, "battery", keys.battery)
     study = Study(keys.limits, keys.battery, keys.tariff, seed)
-    scenarios = _scenarios(planning, study, notes)
+    grid = _scenarios(planning, study, notes) if scenarios else None
     variants = study.variants(place)
     given = next(iter(variants.values()))
     assert given.thermal is not None
@@ -64,24 +68,22 @@ def size(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0, tra
             **{key: value for key, value in given.figures().items() if not key.startswith("bare_")},
             "strategies": {name: outcome.figures() for name, outcome in outcomes.items()},
             "variants": {name: variant.figures() for name, variant in variants.items()},
-            "scenarios": 0 if scenarios is None else len(scenarios),
+            "scenarios": 0 if grid is None else len(grid),
         },
         notes=notes,
         series=strategies.series(bench, outcomes).assign(
             battery_kw=given.thermal.plan.grid_kw - place.net_kw, battery_kwh=given.thermal.stored_kwh
         ),
-        tables={"variants": table, **({} if scenarios is None else {"scenarios": scenarios})},
+        tables={"variants": table, **({} if grid is None else {"scenarios": grid})},
         facts=report.facts(planning, given),
         overview=report.overview(variants),
-        blocks=partial(report.blocks, given, keys.limits, scenarios),
+        blocks=partial(report.blocks, given, keys.limits, grid),
     )
     return result.tracked("size", {"case": str(case), "model": bench.model.name, "seed": seed}) if track else result
 
 
-def _scenarios(planning: Planning, study: Study, notes: Notes) -> pd.DataFrame | None:
+def _scenarios(planning: Planning, study: Study, notes: Notes) -> pd.DataFrame:
     keys = planning.case.scenarios
-    if keys is None:
-        return None
     vehicle_kw = {share: planning.vehicle_kw(share) for share in keys.vehicle_share}
     table = study.scenarios(planning.place, vehicle_kw, {share: planning.solar_kw(share) for share in keys.solar_share})
     if blank := int(table.isna().any(axis=1).sum()):

@@ -13,7 +13,7 @@ from optimizers.sizing.study import Variant
 from trafolife.cases.tariff import Planning
 from trafolife.reports import charts, strategies, tariff
 from trafolife.reports.blocks import Block, Table
-from trafolife.wording import number
+from trafolife.wording import counted, number
 
 VARIANTS = {
     "solar": "With solar",
@@ -61,13 +61,14 @@ def headline(given: Variant, limits: Limits) -> str:
 
 
 def facts(planning: Planning, given: Variant) -> dict[str, str]:
-    limits = planning.case.limits
-    power_kw = (given.thermal.plan.grid_kw if given.thermal else given.bare.load_kw) - given.bare.load_kw
-    working = (power_kw.reshape(len(given.place), -1) < -1e-6).any(axis=1)
+    limits, bare, days = planning.case.limits, given.bare, len(given.place)
+    past = (bare.thermal.hot_spot_c > limits.max_hot_spot_c).reshape(days, -1).any(axis=1)
+    past |= (np.abs(bare.load_kw) > limits.max_load_pu * given.place.bench.rated_kw).reshape(days, -1).any(axis=1)
+    past |= bare.thermal.aged_h.reshape(days, -1).sum(axis=1) > 24 * limits.max_ageing
     return {
         **tariff.facts(planning),
         "Limits": f"{limits.max_hot_spot_c:g} °C, {limits.max_load_pu:g} pu, daily ageing {limits.max_ageing:g}",
-        "Days in use": f"{working.sum():,}",
+        "Without a battery": f"past them on {counted(int(past.sum()), 'day')}",
     }
 
 
@@ -75,8 +76,8 @@ def overview(variants: Mapping[str, Variant]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Case": VARIANTS[name],
-            "Bare peak, kW": number(np.abs(variant.bare.load_kw).max()),
-            "Bare hot spot, °C": f"{variant.bare.thermal.hot_spot_c.max():.1f}",
+            "Peak without, kW": number(np.abs(variant.bare.load_kw).max()),
+            "Hot spot without, °C": f"{variant.bare.thermal.hot_spot_c.max():.1f}",
             "Battery for the limits": _size(variant.thermal),
             "For the nameplate": _size(variant.nameplate),
         }
@@ -127,7 +128,7 @@ def _scenarios(table: pd.DataFrame) -> Iterator[Block]:
         trace = {**chart.traces[0], "zmin": 0, "zmax": largest_kwh, "texttemplate": "%{z:.0f}", "xgap": 1, "ygap": 1}
         yield replace(chart, traces=[trace], layout={**chart.layout, "height": 170 + 26 * len(cells)})
     headings = {
-        "bare_max_hot_spot_c": "Bare hot spot, °C",
+        "bare_max_hot_spot_c": "Hot spot without, °C",
         "nameplate_capacity_kwh": "Nameplate, kWh",
         "capacity_kwh": "Thermal, kWh",
         "power_kw": "Thermal, kW",

@@ -32,6 +32,12 @@ class Street:
     def __len__(self) -> int:
         return len(self.opted_out)
 
+    def largest_kw(self) -> float:
+        """Return the power of the largest appliance."""
+        return float(
+            np.hstack([self.rooms.rated_kw, self.tanks.rated_kw, self.dryers.max_kw, self.vehicles.max_kw]).max()
+        )
+
     def background_kw(self) -> float:
         """Return the first step's inflexible load, plus what holds the rooms at their set points."""
         rooms = self.rooms
