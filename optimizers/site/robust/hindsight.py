@@ -1,25 +1,22 @@
 """The worst cost with hindsight (Mahoor, (4.1)): the outcome whose own best plan costs most.
 
-That maximises a minimum, which is hard in general. A greedy search on linear relaxations proposes outcomes, and each
+That maximises a minimum, which is hard in general. A greedy search on a `Sketch` proposes outcomes, and each
 is then planned exactly, so the figure is always that of a real outcome. Small sets are enumerated.
 """
 
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from time import perf_counter
 
 import numpy as np
 
-from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program
 from optimizers.milp.search import OPTIMAL_GAP, Found, search
-from optimizers.site.assets.base import Asset, Block, Decision, Operation, State
-from optimizers.site.horizon import Horizon
 from optimizers.site.model import add_site
 from optimizers.site.replay import Plan
 from optimizers.site.robust.outcomes import Outcome, Outcomes
+from optimizers.site.robust.sketch import Sketch
 from synth.arrays import Floats
 from synth.errors import InfeasibleError
 
@@ -27,7 +24,6 @@ log = logging.getLogger(__name__)
 
 MAX_ENUMERATED = 500
 RETRIED_MOVES = 4
-REFINEMENTS = 3
 
 
 @dataclass(frozen=True)
@@ -51,9 +47,7 @@ class HindsightSearch:
         self._outcomes, self._model, self._price_ageing = outcomes, plain.plan.model, price_ageing
         self._deadline_s = perf_counter() + time_limit_s
         self._worst = Hindsight(outcomes.forecast, plain)
-        self._imports = plain.plan.grid_kw >= 0
-        self._relaxation = lru_cache(maxsize=2)(self._build_relaxation)
-        self._estimates: dict[bytes, float] = {}
+        self._estimate = Sketch(outcomes, plain.plan, price_ageing, self._left_s).cost
         self._planned = {outcomes.forecast.tobytes()}
 
     def run(self, ceiling: float, plain_s: float) -> Hindsight:
@@ -160,58 +154,6 @@ class HindsightSearch:
             for step in np.flatnonzero(outcome[row]):
                 outcome = max(outcome, _with(outcome, row, step, -outcome[row, step]), key=self._estimate)
         return outcome
-
-    def _estimate(self, outcome: Outcome) -> float:
-        """Return the cost of the outcome's linear relaxation; infinite if it has no plan."""
-        if (key := outcome.tobytes()) not in self._estimates:
-            self._estimates[key] = self._solve_relaxation(outcome)
-        return self._estimates[key]
-
-    def _solve_relaxation(self, outcome: Outcome) -> float:
-        outcomes = self._outcomes
-        is_swaps = np.array([[source.kind == "swaps"] for source in outcomes.sources])
-        program, objective, grid_kw, shortfall_kw = self._relaxation(np.where(is_swaps, outcome, 0.0).tobytes())
-        program.objective = objective
-        if (row := outcomes.find("solar")) is not None:
-            program.set_bounds(shortfall_kw, *[-outcomes.sources[row].size * outcome[row]] * 2)
-        if (row := outcomes.find("price")) is not None:
-            price = outcomes.sources[row]
-            size = np.where(self._imports, price.size, price.sizes.get("export_price_per_mwh", price.size))
-            program.add_cost(grid_kw * (size * outcome[row] * outcomes.site.horizon.step_mwh_per_kw))
-        for _ in range(REFINEMENTS):
-            if (solution := program.solve(relaxed=True, time_limit_s=self._left_s())) is None:
-                return np.inf
-            if not any([refine(solution) for refine in program.approximations]):  # noqa: C419 (all must run)
-                break
-        return solution.objective
-
-    def _build_relaxation(self, swaps: bytes) -> tuple[Program, Expr, Expr, Expr]:
-        """Return a program for one course of swaps. Prices and solar output change in place, which keeps its basis."""
-        outcomes, program, row = self._outcomes, Program(), self._outcomes.find("solar")
-        site = outcomes.site_in(np.frombuffer(swaps).reshape(outcomes.forecast.shape))
-        size_kw = np.zeros(len(site.horizon)) if row is None else outcomes.sources[row].size
-        shortfall = _Shortfall.model_construct(name="", size_kw=tuple(size_kw))  # no user's asset has this name
-        site = replace(site, assets=[*site.assets, shortfall])
-        block = add_site(program, site, self._model, price_ageing=self._price_ageing)
-        return program, program.objective, block.grid_kw, block.assets[shortfall.name].power_kw
-
-
-class _Shortfall(Asset):
-    """Solar output below its forecast, as a load whose power the search sets."""
-
-    table = "solar shortfall"
-
-    size_kw: tuple[float, ...]
-
-    def initial_state(self) -> State:
-        return {}
-
-    def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
-        power_kw = program.variables(len(horizon), np.negative(self.size_kw), self.size_kw)
-        return Block(power_kw, power_kw * 0.0, lambda solution: solution[power_kw])
-
-    def replay(self, decision: Decision, horizon: Horizon, state: State) -> Operation:
-        return Operation(decision, 0.0, {}, [])
 
 
 def _with(outcome: Outcome, row: int, steps: int | slice | np.ndarray, levels: float | Floats) -> Outcome:
