@@ -2,22 +2,28 @@
 
 import atexit
 import gc
-import pkgutil
+import os
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from trafolife import commands
+from trafolife import __version__
+
+COMMANDS = {
+    "Start here": ("demo", "example"),
+    "Temperature and life": ("assess", "rate", "fleet", "calibrate", "monitor", "forecast"),
+    "Plans": ("schedule", "cluster", "size", "dsm"),
+    "Learning": ("synth", "train", "evaluate", "ui"),
+}
+"""Each is the function, or the group, of that name in trafolife/commands/NAME.py."""
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        typer.echo(f"trafolife {version('trafolife')}")
+        typer.echo(f"trafolife {__version__}")
         raise typer.Exit
 
 
@@ -30,16 +36,19 @@ def _root(
     """How hot a transformer runs, how fast it ages, and how to run a site so that energy and life cost least."""
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    _command = getattr(import_module(f"trafolife.commands.{_module.name}"), _module.name)
-    if isinstance(_command, typer.Typer):
-        app.add_typer(_command, name=_module.name)
-    else:
-        app.command(_module.name)(_command)
+for _panel, _names in COMMANDS.items():
+    for _name in _names:
+        _command = getattr(import_module(f"trafolife.commands.{_name}"), _name)
+        if isinstance(_command, typer.Typer):
+            app.add_typer(_command, name=_name, rich_help_panel=_panel)
+        else:
+            app.command(_name, rich_help_panel=_panel)(_command)
 
 
 def main() -> None:
     # The scientific stack makes a million lasting objects, and sweeping them costs a short command a fifth of its time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # Our matrices are small. On a busy machine, BLAS threads spin on them and make a run many times slower.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     app(prog_name="trafolife")

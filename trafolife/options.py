@@ -122,7 +122,7 @@ def command(function: Callable[..., "Result"]) -> Callable[..., None]:
                 if output.out is not None:
                     check_writable(output.out)
                 result = function(**arguments, **{name: flags[kind] for name, kind in groups.items()})
-                if output.out is not None:
+                if output.out is not None and not result.is_written:
                     result.write(output.out)
             print_result(result, as_json=output.json, out=output.out)
 

@@ -41,6 +41,8 @@ class Result:
     """Builds the report's body, when one is written."""
     extras: dict[str, Callable[[Path], object]] = field(default_factory=dict)
     """Writers of further files or folders, by their name in the output folder."""
+    is_written: bool = False
+    """Whether the job has written its output folder itself."""
 
     def __repr__(self) -> str:
         return f"<Result: {self.headline}>"

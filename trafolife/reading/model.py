@@ -13,17 +13,17 @@ ModelSource = ThermalModel | str | Path
 
 def read_model(source: ModelSource, transformer: Transformer, notes: Notes) -> ThermalModel:
     """Return a physical model by name, or a trained one by MLflow URI, registered name or path, for `transformer`."""
-    if isinstance(source, str) and (name := source.lower().replace("_", "-")) in PHYSICAL_MODELS:
-        model = physical_model(name, transformer)
-    else:
-        model = _trained_model(source) if isinstance(source, str | Path) else source
-        model = model.for_transformer(transformer)
+    found = resolve_model(source)
+    model = physical_model(found, transformer) if isinstance(found, str) else found.for_transformer(transformer)
     notes.assume(*model.assumptions)
     return model
 
 
-def _trained_model(source: str | Path) -> ThermalModel:
-    model = load_model(source)
-    if not isinstance(model, ThermalModel):
+def resolve_model(source: ModelSource) -> str | ThermalModel:
+    """Return a physical model's name in its usual spelling, or else the model itself."""
+    if isinstance(source, str) and (name := source.lower().replace("_", "-")) in PHYSICAL_MODELS:
+        return name
+    model = load_model(source) if isinstance(source, str | Path) else source
+    if isinstance(source, str | Path) and not isinstance(model, ThermalModel):
         raise InputError(f"{source} is no thermal model. Give one from 'train', or {', '.join(PHYSICAL_MODELS)}.")
     return model

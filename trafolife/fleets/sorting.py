@@ -1,0 +1,152 @@
+"""The first round: a piece of the data, sorted by unit into scratch files."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from synth.arrays import Ints
+from synth.errors import InputError, Notes
+from trafolife.fleets import rows as arrow
+from trafolife.fleets.pieces import PIECE_ROWS, Part, Piece, is_parquet
+from trafolife.fleets.scratch import Scratch
+from trafolife.reading.containers import read_tables, tables_in
+from trafolife.reading.table import PADDING, Table
+from trafolife.reading.text import squashed
+from trafolife.wording import counted
+
+MAX_STRANGERS = 100
+
+
+@dataclass
+class Sorted:
+    """What became of a piece."""
+
+    files: list[str] = field(default_factory=list)
+    strangers: list[str] = field(default_factory=list)
+    """Some of the units that the register does not have."""
+    unread: list[str] = field(default_factory=list)
+    """Why a file could not be read."""
+    warnings: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+
+
+def sort_piece(scratch: Scratch, unit_column: str, decimal: str | None, number: int, piece: Piece) -> Sorted:
+    """Write a piece's rows in the order of the register, as NAME.rows, with each unit's share in NAME.index."""
+    receipt = f"piece-{number}.json"
+    if scratch.has(receipt):
+        return Sorted(**json.loads(scratch.path(receipt).read_bytes()))
+    names, notes, done = scratch.read_table("register")["unit"].combine_chunks(), Notes(), Sorted()
+    waiting: list[tuple[Ints, pa.Table]] = []
+
+    def flush() -> None:
+        done.files.append(f"piece-{number}-{len(done.files)}")
+        codes, tables = zip(*waiting, strict=True)
+        _write_sorted(scratch, done.files[-1], np.concatenate(codes), pa.concat_tables(tables))
+        waiting.clear()
+
+    for part in piece:
+        for units, rows in _chunks(part, unit_column, decimal, notes, done.unread):
+            is_full = sum(len(codes) for codes, _ in waiting) >= PIECE_ROWS
+            if waiting and (is_full or not rows.schema.equals(waiting[0][1].schema, check_metadata=True)):
+                flush()
+            waiting.append((_codes(units, names, part, notes, done.strangers), rows))
+    if waiting:
+        flush()
+    done.warnings, done.assumptions = notes.warnings, notes.assumptions
+    scratch.write_bytes(receipt, json.dumps(asdict(done)).encode())
+    return done
+
+
+def _chunks(
+    part: Part, unit_column: str, decimal: str | None, notes: Notes, unread: list[str]
+) -> Iterator[tuple[pa.ChunkedArray, pa.Table]]:
+    """Yield the unit of each row, and the rows."""
+    try:
+        if part.start_byte is None and is_parquet(part.path):
+            yield from _parquet_chunks(part, unit_column)
+        else:
+            yield from (_text_chunk(table, part, unit_column, decimal, notes) for table in _tables(part, notes))
+    except InputError as error:
+        unread.append(str(error))
+    except (OSError, pa.ArrowException) as error:
+        unread.append(f"{part.name} cannot be read ({error}). Copy or export it again.")
+
+
+def _parquet_chunks(part: Part, unit_column: str) -> Iterator[tuple[pa.ChunkedArray, pa.Table]]:
+    with pq.ParquetFile(part.path) as file:
+        name, first = _unit_header(file.schema_arrow.names, unit_column), part.rows_before + 1
+        for batch in file.iter_batches(PIECE_ROWS, part.row_groups, use_threads=False):
+            rows = pa.table(batch)
+            units = rows[name] if name else _unit_of_file(part, unit_column, len(rows))
+            rows = arrow.from_parquet(rows.drop_columns(name or []))
+            yield units, _with_origin(rows, f"{part.name}, row", np.arange(first, first + len(rows)))
+            first += len(rows)
+
+
+def _tables(part: Part, notes: Notes) -> list[Table]:
+    if part.start_byte is None:
+        return read_tables(part.path, notes)
+    with part.path.open("rb") as file:
+        file.seek(part.start_byte)
+        return tables_in(part.header + file.read(part.size_bytes), part.name, None, notes)
+
+
+def _text_chunk(
+    table: Table, part: Part, unit_column: str, decimal: str | None, notes: Notes
+) -> tuple[pa.ChunkedArray, pa.Table]:
+    name = _unit_header([column.name for column in table.columns], unit_column)
+    named = next((column for column in table.columns if column.name == name), None)
+    units = named.text if named else _unit_of_file(part, unit_column, len(table))
+    table = replace(table, columns=[column for column in table.columns if column is not named])
+    lines = np.asarray(table.lines) + part.rows_before
+    return units, _with_origin(arrow.from_table(table, decimal, notes), f"{part.name}, {table.line_word}", lines)
+
+
+def _unit_header(headers: list[str], unit_column: str) -> str | None:
+    wanted = squashed(unit_column)
+    return unit_column if unit_column in headers else next((h for h in headers if squashed(h) == wanted), None)
+
+
+def _unit_of_file(part: Part, unit_column: str, rows: int) -> pa.ChunkedArray:
+    """A file without the column belongs to the unit of its folder, such as unit=T1, or else of its own name."""
+    folders = [name.partition("=") for name in Path(part.name).parts]
+    stated = [unquote(value) for key, _, value in folders if value and squashed(key) == squashed(unit_column)]
+    name = stated[0] if stated else Path(part.name.removesuffix(".gz")).stem
+    return pa.chunked_array([_repeated(name, rows)])
+
+
+def _with_origin(rows: pa.Table, file: str, lines: np.ndarray) -> pa.Table:
+    rows = rows.append_column(arrow.LINE, pa.array(lines.astype(np.uint32)))
+    return rows.append_column(arrow.FILE, _repeated(file, len(rows)))
+
+
+def _repeated(text: str, count: int) -> pa.DictionaryArray:
+    return pa.DictionaryArray.from_arrays(np.zeros(count, dtype=np.int16), [text])
+
+
+def _codes(units: pa.ChunkedArray, names: pa.Array, part: Part, notes: Notes, strangers: list[str]) -> Ints:
+    """Return each row's place in the register, or -1."""
+    encoded = pc.dictionary_encode(units).combine_chunks()
+    texts = pc.utf8_trim(encoded.dictionary.cast(pa.string()), PADDING)
+    places = pc.index_in(texts, names)
+    strangers[:] = list(dict.fromkeys([*strangers, *texts.filter(places.is_null()).to_pylist()]))[:MAX_STRANGERS]
+    if encoded.null_count:
+        notes.warn(f"{part.name} has {counted(encoded.null_count, 'row')} with no unit, which no result includes.")
+    return places.take(encoded.indices).fill_null(-1).to_numpy()
+
+
+def _write_sorted(scratch: Scratch, name: str, codes: Ints, rows: pa.Table) -> None:
+    if (codes < 0).any() or (np.diff(codes) < 0).any():
+        order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
+        codes, rows = codes[order], rows.take(order)
+    firsts = np.flatnonzero(np.diff(codes, prepend=-1))
+    scratch.write_table(f"{name}.rows", rows)
+    index = {"code": codes[firsts], "first": firsts, "rows": np.diff(firsts, append=len(codes))}
+    scratch.write_table(f"{name}.index", pa.table(index))

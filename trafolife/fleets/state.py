@@ -1,0 +1,90 @@
+"""What a run keeps of each unit, so that a later one can go on from there with new rows only."""
+
+import json
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from synth.errors import InputError
+from synth.totals import Totals
+from trafolife.fleets.months import Months
+
+FILE_NAME = "state.parquet"
+FORMAT_VERSION = 1
+SCHEMA = pa.schema({"unit": pa.string(), "checkpoint": pa.string(), "tail": pa.binary()})
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A unit's run up to a row so far from the end that no later row can change how it is read."""
+
+    keys: dict[str, Any]
+    """The transformer's keys on which the rest depends."""
+    totals: Totals
+    months: Months
+    state: list[float]
+    load_pu: float
+    """The load of that row, which shows whether a later run reads it alike."""
+    zone: str | None
+
+    def to_json(self) -> str:
+        return json.dumps(self, default=vars)
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        fields = json.loads(text)
+        return cls(**fields | {"totals": Totals(**fields["totals"])})
+
+
+@dataclass(frozen=True)
+class Saved:
+    checkpoint: Checkpoint | None
+    """None while a unit has so few rows that all are kept."""
+    tail: bytes
+    """The last rows as their files had them: those after the checkpoint, and some before it."""
+
+
+def as_rows(saved: Mapping[str, Saved]) -> pa.Table:
+    checkpoints = [each.checkpoint and each.checkpoint.to_json() for each in saved.values()]
+    return pa.table([list(saved), checkpoints, [each.tail for each in saved.values()]], schema=SCHEMA)
+
+
+def write_state(path: Path, parts: Iterable[pa.Table], method: Mapping[str, Any]) -> None:
+    about = json.dumps({"format_version": FORMAT_VERSION, "method": method})
+    with pq.ParquetWriter(
+        path, SCHEMA.with_metadata({"trafolife": about}), compression="zstd", write_statistics=["unit"]
+    ) as writer:
+        for part in filter(len, parts):
+            writer.write_table(part)
+
+
+def saved_method(path: Path) -> dict[str, Any]:
+    """Return the choices of the run that wrote a state."""
+    if not path.is_file():
+        raise InputError(f"{path.parent} holds no earlier run to update. Run once without --update, to the same --out.")
+    try:
+        about = json.loads(pq.read_schema(path).metadata[b"trafolife"])
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged. Restore it, or run on all the rows without --update.") from None
+    if about["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path} is from a later release of trafolife. Upgrade, or run without --update.")
+    method: dict[str, Any] = about["method"]
+    return method
+
+
+def read_saved(path: Path, units: Collection[str]) -> dict[str, Saved]:
+    rows = pq.read_table(path, filters=[("unit", "in", list(units))], use_threads=False).to_pylist()
+    return {r["unit"]: Saved(r["checkpoint"] and Checkpoint.from_json(r["checkpoint"]), r["tail"]) for r in rows}
+
+
+def others_in(path: Path, units: Collection[str]) -> Iterable[pa.Table]:
+    """Yield the saved rows of all but these units."""
+    with pq.ParquetFile(path) as file:
+        for group in range(file.num_row_groups):
+            names = file.read_row_group(group, ["unit"])["unit"].to_pylist()
+            if any(is_other := [name not in units for name in names]):
+                yield file.read_row_group(group).filter(is_other)
