@@ -27,4 +27,5 @@ lint: $(INSTALLED)
 BENCHMARKS ?= $(filter-out harness,$(basename $(notdir $(wildcard benchmarks/*.py))))
 bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
+	$(BIN)/python -m pip install --quiet --no-deps transformer-thermal-model==0.6.0  # it asks for another pandas
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done

@@ -66,7 +66,7 @@ def main() -> None:
     _, peer_s = peer_hot_spot_c(IEC(Transformer(rated_kva=40_000, cooling="ONAF")), YEARS[0])
     publish(
         "Fleet",
-        "`trafolife fleet units.csv data --out out` as a whole process, on synthetic hourly Parquet files, with Clause 7.",
+        "`trafolife fleet units.csv data --out out` as a whole process, on synthetic hourly Parquet, with Clause 7.",
         table(rows),
         f"For comparison, one year that is already in memory takes {1000 * assess_s:.0f} ms in `trafolife.assess`, "
         f"and {1000 * peer_s:.0f} ms in transformer-thermal-model's simulation alone.",

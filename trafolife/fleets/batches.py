@@ -60,7 +60,7 @@ def into_batches(entries: Sequence[Entry], files: Sequence[str], scratch: Scratc
 
 
 def assess_batch(scratch: Scratch, method: Method, earlier: Path | None, number: int, batch: Batch) -> list[Outcome]:
-    """Return each unit's outcome, and leave their states in batch-NUMBER.state. `earlier` is the state to go on from."""
+    """Return each unit's outcome, and leave their states in batch-NUMBER.state. They go on from `earlier`."""
     receipt = f"batch-{number}.json"
     if scratch.has(receipt):
         return [Outcome(**fields) for fields in json.loads(scratch.path(receipt).read_bytes())]

@@ -55,9 +55,8 @@ def as_rows(saved: Mapping[str, Saved]) -> pa.Table:
 
 def write_state(path: Path, parts: Iterable[pa.Table], method: Mapping[str, Any]) -> None:
     about = json.dumps({"format_version": FORMAT_VERSION, "method": method})
-    with pq.ParquetWriter(
-        path, SCHEMA.with_metadata({"trafolife": about}), compression="zstd", write_statistics=["unit"]
-    ) as writer:
+    schema = SCHEMA.with_metadata({"trafolife": about})
+    with pq.ParquetWriter(path, schema, compression="zstd", write_statistics=["unit"]) as writer:
         for part in filter(len, parts):
             writer.write_table(part)
 

@@ -41,8 +41,8 @@ def on_dask(scheduler: str | None, workers: int | None) -> Iterator[Runner]:
             client.wait_for_workers(1, FIRST_WORKER_S)
         except (OSError, ValueError) as error:
             raise InputError(
-                f"The Dask cluster{f' at {scheduler}' if scheduler else ''} did not answer, or has no worker ({error}). "
-                "Check that it runs and that its address reads like tcp://127.0.0.1:8786, or give --workers 1."
+                f"The Dask cluster{f' at {scheduler}' if scheduler else ''} did not answer, or has no worker "
+                f"({error}). Check its address, such as tcp://127.0.0.1:8786, or give --workers 1."
             ) from None
 
         def run(task: Callable[[int, Any], T], items: Sequence[Any], doing: str) -> list[T]:

@@ -89,7 +89,7 @@ def fleet(
     unit_column = reading.columns.get(UNIT, UNIT)
     limits = {"hot_spot_c": max_hot_spot_c, "top_oil_c": max_top_oil_c, "load_pu": max_load_pu, "ageing": max_ageing}
     method = _method(model, reading, substep, limits if rate or set(limits.values()) != {None} else None)
-    choices = {"model": _identity(method.model), "substep_min": method.substep_min}
+    choices: dict[str, Any] = {"model": _identity(method.model), "substep_min": method.substep_min}
     earlier = _earlier_state(out, choices, method) if update else None
 
     entries = read_register(units, unit_column, notes)

@@ -11,7 +11,7 @@ from trafolife.reports.blocks import Block, Table
 from trafolife.wording import counted, number
 
 SOON_YEARS = 5.0
-IN_TERMINAL, IN_CHARTS, IN_TABLES = 5, 25, 100
+IN_OVERVIEW, IN_CHARTS, IN_TABLES = 10, 25, 100
 
 
 def table_row(figures: Mapping[str, Any]) -> dict[str, Any]:
@@ -61,14 +61,13 @@ def facts(figures: Mapping[str, Any], done: pd.DataFrame) -> dict[str, str]:
 
 
 def overview(done: pd.DataFrame) -> pd.DataFrame:
-    return _shown(done.head(IN_TERMINAL)).drop(columns="Why")
+    flagged = done[done["concern"].notna()]
+    return _shown(flagged.head(IN_OVERVIEW)) if len(flagged) else _shown(done.head(IN_OVERVIEW)).drop(columns="Why")
 
 
 def blocks(table: pd.DataFrame, series: pd.DataFrame) -> Iterator[Block]:
     done, failed = table[table["failure"].isna()], table[table["failure"].notna()]
     flagged, top = done[done["concern"].notna()], done.head(IN_CHARTS)
-    if len(flagged):
-        yield Table("Look at these first", _shown(flagged.head(IN_TABLES)), _rest(len(flagged)))
     yield charts.bars("Life used", top["unit"], {"Life used": top["loss_of_life_pct"]}, "% of normal life")
 
     months = series[series["unit"].isin(top["unit"])].pivot(index="unit", columns="month", values="max_hot_spot_c")
@@ -96,13 +95,15 @@ def blocks(table: pd.DataFrame, series: pd.DataFrame) -> Iterator[Block]:
             "% of the fleet's aged hours",
             x_label="Units, by rank",
         )
+    if len(flagged) > IN_OVERVIEW:
+        yield Table("Then look at these", _shown(flagged[IN_OVERVIEW:IN_TABLES]), _rest(len(flagged)))
     if len(failed):
         reasons = failed[["unit", "failure"]].head(IN_TABLES).set_axis(["Unit", "Reason"], axis=1)
         yield Table("Not assessed", reasons, _rest(len(failed)))
 
 
 def _rest(count: int) -> str:
-    return f"The first {IN_TABLES} of {count:,}. All are in units.csv." if count > IN_TABLES else ""
+    return f"The other {count - IN_TABLES:,} are in units.csv." if count > IN_TABLES else ""
 
 
 def _shown(units: pd.DataFrame) -> pd.DataFrame:

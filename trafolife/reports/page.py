@@ -20,7 +20,7 @@ MAX_TABLE_ROWS = 200
 
 def render(result: "Result") -> str:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["cell"] = _cell
+    environment.filters |= {"cell": _cell, "worded_columns": _worded_columns}
     template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
     blocks = list(result.blocks())
     charts = [{"data": block.traces, "layout": block.layout} for block in blocks if isinstance(block, Chart)]
@@ -40,6 +40,12 @@ def _plotly_js() -> str:
     if spec is None or spec.origin is None:
         raise ModuleNotFoundError("Reports need the package plotly.")
     return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+
+
+def _worded_columns(frame: pd.DataFrame) -> list[bool]:
+    """Tell the columns of words, which are set to the left, from those of numbers."""
+    texts = ([_cell(value) for value in column] for _, column in frame.items())
+    return [all(t[:1].isalpha() or len(t) < 2 for t in column) or max(map(len, column)) > 40 for column in texts]
 
 
 def _cell(value: object) -> str:
