@@ -15,13 +15,13 @@ from synth.errors import InputError
 from synth.history import History
 from synth.thermal.clause7 import Clause7
 from synth.thermal.protocol import ThermalModel, ThermalRun
+from synth.transformer import HIGHEST_LOAD_PU
 
 SCAN_POINTS = 16
 TOLERANCE = 1e-7  # of the range searched
 K_PER_E_FOLD = 10.0  # ageing grows e-fold in about this many kelvin, which puts its excess on the scale of the others
 LARGEST_EXCESS_K = 1e4
 MAX_AMBIENTS = 48
-HIGHEST_LOAD_PU = 10.0
 NO_LOAD_PU = 1e-9
 
 

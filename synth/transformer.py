@@ -5,15 +5,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from synth.ageing import NORMAL_LIFE_H, AgeingLaw
+from synth.cooling import Cooling, cooling_remedy
 from synth.errors import InputError, suggestion
 from synth.schema import Schema
 
-Cooling = Literal["ONAN", "ONAF", "OFAF", "ODAF"]
 Rise = Annotated[float, Field(gt=0, le=150)]
 Celsius = Annotated[float, Field(ge=-70, le=300)]
+LimitCelsius = Annotated[float, Field(gt=0, le=300)]
 OilExponent = Annotated[float, Field(gt=0, le=1.5)]
 
 MAX_IEEE_WINDING_EXPONENT = 1.1
+HIGHEST_LOAD_PU = 10.0
 
 
 class Options(Schema):
@@ -76,9 +78,9 @@ class FanStage(Schema):
 class Ceilings(Schema):
     """The limits of one kind of loading."""
 
-    hot_spot_c: Celsius | None = None
-    top_oil_c: Celsius | None = None
-    load_pu: PositiveFloat | None = None
+    hot_spot_c: LimitCelsius | None = None
+    top_oil_c: LimitCelsius | None = None
+    load_pu: Annotated[float, Field(gt=0, le=HIGHEST_LOAD_PU)] | None = None
 
 
 class OwnLimits(Schema):
@@ -88,7 +90,7 @@ class OwnLimits(Schema):
     planned: Ceilings = Ceilings()
     long_emergency: Ceilings = Ceilings()
     short_emergency: Ceilings = Ceilings()
-    bubble_c: Celsius | None = None
+    bubble_c: LimitCelsius | None = None
 
 
 class Transformer(Schema):
@@ -139,19 +141,31 @@ class Transformer(Schema):
     paper: Literal["upgraded", "kraft"] = "upgraded"
     normal_life_h: PositiveFloat = NORMAL_LIFE_H["functional"]
     replacement_cost: NonNegativeFloat | None = None
-    age_years: NonNegativeFloat | None = None
+    age_years: Annotated[float, Field(ge=0, le=150)] | None = None
 
     paper_moisture_pct: Annotated[float, Field(ge=0.1, le=10)] | None = None
     oxygen: bool | None = None
     initial_dp: Annotated[float, Field(ge=50, le=2000)] | None = None
     dp_factor_per_h: PositiveFloat | None = None
-    dp_activation_j_per_mol: PositiveFloat | None = None
+    dp_activation_j_per_mol: Annotated[float, Field(ge=10_000, le=300_000)] | None = None
     hot_spot_depth_m: Annotated[float, Field(ge=0, le=20)] | None = None
     gas_pressure_mmhg: Annotated[float, Field(ge=100, le=3000)] | None = None
 
     fan_stage: tuple[FanStage, ...] = ()
     limits: OwnLimits = OwnLimits()
     options: Options = Options()
+
+    @field_validator("cooling", mode="before")
+    @classmethod
+    def _modelled_cooling(cls, code: Any) -> Any:
+        if isinstance(code, str) and (remedy := cooling_remedy(code)):
+            raise ValueError(remedy)
+        return code
+
+    @field_validator("conductor", mode="before")
+    @classmethod
+    def _either_spelling(cls, name: Any) -> Any:
+        return "aluminium" if str(name).strip().lower() == "aluminum" else name
 
     @field_validator("normal_life_h", mode="before")
     @classmethod

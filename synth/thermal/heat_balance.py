@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from synth.cooling import Cooling
 from synth.errors import InputError
 from synth.thermal.parameters import IEEE_WINDING_TIME_CONSTANT_MIN, Defaults
-from synth.transformer import Cooling, Transformer
+from synth.transformer import Transformer
 
 
 class Fluid(NamedTuple):

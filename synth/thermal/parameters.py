@@ -7,8 +7,9 @@ import numpy as np
 
 from synth.ageing import AgeingLaw
 from synth.arrays import Floats
+from synth.cooling import Cooling
 from synth.errors import InputError
-from synth.transformer import Cooling, Transformer
+from synth.transformer import Transformer
 
 KG_PER_LB = 0.45359237
 LITRES_PER_GALLON = 3.785411784

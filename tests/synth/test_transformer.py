@@ -15,6 +15,7 @@ def test_every_fault_is_reported_at_once():
 
 def test_choices_take_any_letter_case():
     unit = Transformer.from_mapping({"rated_kva": 50, "cooling": " onaf", "options": {"ageing_law": "Doubling_98"}})
+    assert Transformer(**BARE, conductor="Aluminum").conductor == "aluminium"
     assert (unit.cooling, unit.options.ageing_law) == ("ONAF", "doubling_98")
 
 
@@ -64,3 +65,23 @@ def test_the_losses_of_a_test_report_serve_every_model():
 )
 def test_the_default_gradient_follows_the_rated_rise_else_the_paper(keys, gradient_k):
     assert Clause7(Transformer(**BARE, **keys, top_oil_rise_k=50)).parameters.hot_spot_gradient_k == gradient_k
+
+
+@pytest.mark.parametrize(
+    ("keys", "remedy"),
+    [
+        ({"cooling": "ONAN/ONAF"}, "Write 'ONAF', with the highest rating"),
+        ({"cooling": "OA/FA"}, "Write 'ONAF', with the highest rating"),
+        ({"cooling": "oa"}, "Write 'ONAN'"),
+        ({"cooling": "KNAN"}, "Write 'ONAN' .* the fluid"),
+        ({"cooling": "ODWF"}, "Write 'ODAF' .* water's temperature"),
+        ({"cooling": "AN"}, "dry-type"),
+        ({"cooling": "fans"}, "'ONAN', 'ONAF', 'OFAF' or 'ODAF'"),
+        ({"age_years": 1985}, "age_years is 1985"),
+        ({"limits": {"long_emergency": {"load_pu": 150}}}, "limits.long_emergency.load_pu is 150"),
+        ({"dp_factor_per_h": 4e10, "dp_activation_j_per_mol": 128}, "dp_activation_j_per_mol is 128"),
+    ],
+)
+def test_what_real_nameplates_say_is_met_with_a_remedy(keys, remedy):
+    with pytest.raises(InputError, match=remedy):
+        Transformer.from_mapping(BARE | keys)

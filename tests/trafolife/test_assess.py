@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 import tomli_w
 
 import trafolife
-from synth import InputError
+from synth import Clause7, InputError, Transformer
 from tests.support import cli, cli_json
 from tests.synth.units import FANS, FULL_REPORT, NAMES
 
@@ -177,7 +178,8 @@ def test_an_impossible_hot_spot_leads_the_answer():
 def test_wet_paper_is_not_told_that_heat_does_not_matter():
     result = trafolife.assess(hourly(load_pu=0.75), SMALL | {"paper_moisture_pct": 3.5})
     assert not result.summary["heat_limits_life"]
-    assert f"stated condition lasts {result.summary['dp']['lifetime_years']:.0f} years" in result.headline
+    assert f"stated condition has {result.summary['dp']['lifetime_years']:.0f} years left" in result.headline
+    assert "no life left" in trafolife.assess(hourly(load_pu=0.5), SMALL | {"initial_dp": 180}).headline
 
 
 def test_the_default_variant_is_named_where_it_matters():
@@ -187,3 +189,42 @@ def test_the_default_variant_is_named_where_it_matters():
 
     weather = hourly(ambient_c=np.linspace(10, 25, 24))
     assert [named(weather), named(weather, variant="rise"), named(hourly())] == [True, False, False]
+
+
+def test_a_measured_top_oil_needs_no_air_temperature():
+    scada = hourly(top_oil_c=np.linspace(60, 70, 24)).drop(columns="ambient_c")
+    assert trafolife.assess(scada, SMALL, use="top_oil").summary["max_hot_spot_c"] == pytest.approx(95)
+    with pytest.raises(InputError, match="--ambient"):
+        trafolife.assess(scada, SMALL)
+
+
+class Warmer(Clause7):
+    """Stands in for a trained model: 5 K above its physics, and without a top oil."""
+
+    name = "warmer"
+    physics = property(lambda self: Clause7(self.transformer))
+
+    def simulate(self, *inputs):
+        run = super().simulate(*inputs)
+        return replace(run, hot_spot_c=run.hot_spot_c + 5, top_oil_c=None)
+
+
+def test_a_trained_model_is_shown_beside_its_physics():
+    summary = trafolife.assess(hourly(), SMALL, model=Warmer(Transformer(**SMALL))).summary
+    assert (summary["max_hot_spot_c"], summary["max_top_oil_c"]) == pytest.approx((115, 85))
+    assert summary["physics"] == {"model": "clause7", "aged_h": pytest.approx(24), "max_hot_spot_c": pytest.approx(110)}
+    assert trafolife.assess(hourly(), SMALL).summary["physics"] is None
+
+
+@pytest.mark.parametrize(
+    ("key", "slip", "usual"),
+    [
+        ("oil_time_constant_min", 3, 180),
+        ("hot_spot_gradient_k", 78, 23),
+        ("normal_life_h", 20.5, 65_000),
+        ("loss_ratio", 4600, 9),
+    ],
+)
+def test_a_nameplate_value_in_the_wrong_unit_draws_a_warning(key, slip, usual):
+    assert warned(trafolife.assess(hourly(), SMALL | {key: slip}), f"{key} is {slip}, but")
+    assert not warned(trafolife.assess(hourly(), SMALL | {key: usual}), key)

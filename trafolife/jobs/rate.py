@@ -14,7 +14,6 @@ from synth.history import History
 from synth.limits import loading_limits, standard_of
 from synth.paper import bubble_inception_c
 from synth.rating import (
-    HIGHEST_LOAD_PU,
     Rating,
     RatingLimits,
     load_multiplier,
@@ -26,7 +25,7 @@ from synth.substeps import substep_change
 from synth.thermal.protocol import ThermalModel
 from synth.totals import Totals
 from synth.transformer import Transformer
-from trafolife.jobs.assess import (
+from trafolife.jobs.cautions import (
     implausible_heat,
     input_warnings,
     measured_rmse_k,
@@ -157,7 +156,7 @@ def _overloads(
     """Return how long each overload may last within the given limits, and within the standard's emergency ones."""
     unit = model.transformer
     loadings = loading_limits(unit)[standard_of(model)]
-    highest_pu = min(loadings["short_emergency"]["load_pu"], HIGHEST_LOAD_PU)
+    highest_pu = loadings["short_emergency"]["load_pu"]
     emergencies = [RatingLimits(**{"load_pu": highest_pu, **loadings[name]}) for name in EMERGENCY_MIN]
     if unit.paper_moisture_pct is not None or unit.limits.bubble_c is not None:
         emergencies = [replace(one, hot_spot_c=min(one.hot_spot_c, bubble_inception_c(unit))) for one in emergencies]

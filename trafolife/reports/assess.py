@@ -31,8 +31,8 @@ def headline(figures: Mapping[str, Any]) -> str:
     outlook, joint = "heat is not what limits its life", "But the"
     if figures["heat_limits_life"]:
         outlook, joint = f"the insulation lasts {_years(figures['lifetime_years'])}", "The"
-    elif figures["dp"] and (dp_years := figures["dp"]["lifetime_years"]) <= LONGEST_CREDIBLE_LIFE_YEARS:
-        outlook, joint = f"paper in the stated condition lasts {_years(dp_years)}", "The"
+    elif figures["dp"] and (dp_years := figures["dp"]["remaining_life_years"]) <= LONGEST_CREDIBLE_LIFE_YEARS:
+        outlook, joint = f"paper in the stated condition has {_years(dp_years) if dp_years else 'no life'} left", "The"
     passed = limits.first_passed(figures)
     return (
         f"In {span(figures['hours'])} the transformer used {number(figures['loss_of_life_pct'])} % of its life and "
@@ -63,6 +63,8 @@ def outlook_facts(figures: Mapping[str, Any]) -> dict[str, str]:
     found["Model"] = figures["model"]
     if figures["use"]:
         found["Model"] += f" on the measured {figures['use'].replace('_', ' ')}"
+    if physics := figures["physics"]:
+        found[f"By {physics['model']}"] = f"{number(physics['aged_h'], 6)} h used, {physics['max_hot_spot_c']:.2f} °C"
     return found
 
 
