@@ -41,8 +41,8 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
     series = strategies.series(bench, {name: run.outcome for name, run in runs.items()})
     homes = pd.concat({name: run.homes for name, run in runs.items()}, names=["strategy", None])
     result = Result(
-        title=f"Control of homes for {strategies.case_label(case)}",
-        headline=report.headline(study, runs),
+        title=f"Direct control: {strategies.case_label(case)}",
+        headline=report.headline(runs),
         figures={
             "model": bench.model.name,
             "replay_model": bench.model.physics.name,

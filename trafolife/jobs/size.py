@@ -58,7 +58,7 @@ def size(
     outcomes = report.outcomes(given)
     table = pd.DataFrame([{"variant": name, **variant.figures()} for name, variant in variants.items()])
     result = Result(
-        title=f"Battery for {strategies.case_label(case)}",
+        title=f"Smallest battery: {strategies.case_label(case)}",
         headline=report.headline(given, keys.limits),
         figures={
             "model": bench.model.name,

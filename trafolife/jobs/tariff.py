@@ -53,7 +53,7 @@ def dsm_tariff(case: str | Path, *, model: ModelSource = "clause7", seed: int = 
         **{f"{name}_price_per_mwh": tariff.price_per_mwh for name, tariff in tariffs.items()},
     )
     result = Result(
-        title=f"Hot-spot tariff for {strategies.case_label(case)}",
+        title=f"Hot-spot tariff: {strategies.case_label(case)}",
         headline=report.headline(figures, len(planning.place)),
         figures={
             "model": bench.model.name,

@@ -10,7 +10,7 @@ from optimizers.dsm.homes.simulation import HomesRun
 from trafolife.cases.homes import HomesStudy
 from trafolife.reports import charts, strategies
 from trafolife.reports.blocks import Block, Table
-from trafolife.wording import counted, moment, number, span
+from trafolife.wording import moment, number, span
 
 Runs = Mapping[Strategy, HomesRun]
 
@@ -25,16 +25,13 @@ MAX_HOMES_SHOWN = 10
 MAX_BARS = 300
 
 
-def headline(study: HomesStudy, runs: Runs) -> str:
+def headline(runs: Runs) -> str:
     free, fair, filled, thermal = (run.figures() for run in runs.values())
-    opening = (
-        f"Uncontrolled, the load of {counted(len(study.street), 'home')} peaks at {number(free['peak_kw'])} kW and the "
-        f"hot spot at {free['max_hot_spot_c']:.0f} °C"
-    )
     if not filled["curtailed_h"] and not thermal["curtailed_h"]:
-        return f"{opening}, so nothing needs to wait."
+        peaks = f"the load peaks at {number(free['peak_kw'])} kW and the hot spot at {free['max_hot_spot_c']:.0f} °C"
+        return f"Nothing needs to wait: {peaks}."
     return (
-        f"{opening}. Water-filling holds the peak to {number(filled['peak_kw'])} kW and leaves "
+        f"Water-filling takes the peak from {number(free['peak_kw'])} to {number(filled['peak_kw'])} kW and leaves "
         f"{filled['unserved_kwh']:,.1f} kWh unserved, against {fair['unserved_kwh']:,.1f} for fair shares and "
         f"{thermal['unserved_kwh']:,.1f} for a cap set by the hot spot."
     )
@@ -46,8 +43,10 @@ def facts(study: HomesStudy) -> dict[str, str]:
     return {
         "Homes": f"{len(street):,}{opted_out}",
         "Rating": f"{number(bench.model.transformer.rated_kva)} kVA",
-        "Span": f"{span(bench.step_h.sum())} from {moment(bench.time[0])}",
-        "EV charges": f"{len(street.vehicles.home):,}, {number(street.vehicles.energy_kwh.sum())} kWh",
+        "Start": moment(bench.time[0]),
+        "Span": span(bench.step_h.sum()),
+        "EV charges": f"{len(street.vehicles.home):,}",
+        "EV energy": f"{number(street.vehicles.energy_kwh.sum())} kWh",
         "Thermal model": strategies.model_label(bench.model),
     }
 
@@ -67,7 +66,7 @@ def overview(runs: Runs) -> pd.DataFrame:
 def blocks(study: HomesStudy, runs: Runs) -> Iterator[Block]:
     bench, filled = study.bench, runs["water_filling"]
     outcomes = {str(name): run.outcome for name, run in runs.items()}
-    yield from strategies.blocks(bench, outcomes, max_hot_spot_c=study.limits.max_hot_spot_c)
+    yield from strategies.blocks(bench, outcomes, max_hot_spot_c=study.limits.max_hot_spot_c, dashed=["thermal"])
     title, rating = "What runs under water-filling", {"Rating": bench.rated_kw}
     parts_kw = {PARTS[name]: load_kw for name, load_kw in filled.parts_kw.items() if load_kw.any()}
     if len(bench.time) <= MAX_BARS:

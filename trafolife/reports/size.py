@@ -117,16 +117,17 @@ def _hardest_days(given: Variant, limits: Limits) -> Iterator[Block]:
 def _scenarios(table: pd.DataFrame) -> Iterator[Block]:
     table = table.assign(
         fleet=[f"{row.vehicle_share:.0%} EVs, {row.solar_share:.0%} solar" for row in table.itertuples()],
-        day=[f"{row.season} {row.day_type}: {row.mean_ambient_c:.0f} °C" for row in table.itertuples()],
+        day=[f"{row.season}, type {row.day_type} ({row.mean_ambient_c:.0f} °C)" for row in table.itertuples()],
     )
-    days = table.sort_values("season", kind="stable")["day"].unique()
+    days = [day for season in table["season"].unique() for day in table["day"][table["season"] == season].unique()]
     largest_kwh = np.nanmax(table[list(SIZES)].to_numpy(), initial=1.0)
     for key, aim in SIZES.items():
         cells = table.pivot(index="fleet", columns="day", values=key).reindex(table["fleet"].unique(), columns=days)
         x_label = "Season of the households' load, and typical weather"
         chart = charts.heatmap(f"Capacity {aim}", cells.round(), "kWh", x_label=x_label, y_label="")
         trace = {**chart.traces[0], "zmin": 0, "zmax": largest_kwh, "texttemplate": "%{z:.0f}", "xgap": 1, "ygap": 1}
-        yield replace(chart, traces=[trace], layout={**chart.layout, "height": 170 + 26 * len(cells)})
+        axes = {axis: {**chart.layout[axis], "type": "category"} for axis in ("xaxis", "yaxis")}
+        yield replace(chart, traces=[trace], layout={**chart.layout, **axes, "height": 170 + 26 * len(cells)})
     headings = {
         "bare_max_hot_spot_c": "Hot spot without, °C",
         "nameplate_capacity_kwh": "Nameplate, kWh",

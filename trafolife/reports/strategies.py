@@ -1,6 +1,6 @@
 """The table, charts and series that set strategies side by side. Each takes their outcomes by name."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,12 @@ from trafolife.wording import number
 
 Outcomes = Mapping[str, Outcome]
 
-LABELS = {"water_filling": "Water-filling", "hot_spot_tariff": "Hot-spot tariff"}
+LABELS = {
+    "water_filling": "Water-filling",
+    "hot_spot_tariff": "Hot-spot tariff",
+    "real_time_v2g": "Real time, V2G",
+    "real_time_ageing": "Real time, ageing",
+}
 
 
 def label(name: str) -> str:
@@ -57,23 +62,28 @@ def held(
     unit: str,
     *,
     limits: Mapping[str, float] | None = None,
+    dashed: Collection[str] = (),
     note: str = "",
 ) -> Chart:
     """Plot values that hold over the bench's steps, such as powers and prices, by strategy."""
     closed = {label(name): np.append(values, values[-1]) for name, values in series.items()}
-    return charts.lines(title, bench.edges, closed, unit, held="from_start", limits=limits, note=note)
+    dashed = [label(name) for name in dashed]
+    return charts.lines(title, bench.edges, closed, unit, held="from_start", limits=limits, dashed=dashed, note=note)
 
 
-def blocks(bench: Bench, outcomes: Outcomes, *, max_hot_spot_c: float | None = None) -> Iterator[Chart]:
-    """Yield the charts of load and of hot spot."""
+def blocks(
+    bench: Bench, outcomes: Outcomes, *, max_hot_spot_c: float | None = None, dashed: Collection[str] = ()
+) -> Iterator[Chart]:
+    """Yield the charts of load and of hot spot. `dashed` suits strategies that may lie on top of another."""
     load_kw = {name: outcome.load_kw for name, outcome in outcomes.items()}
-    yield held("Power through the transformer", bench, load_kw, "kW", limits={"Rating": bench.rated_kw})
+    yield held("Power through the transformer", bench, load_kw, "kW", limits={"Rating": bench.rated_kw}, dashed=dashed)
     yield charts.lines(
         "Hot spot",
         bench.edges[1:],
         {label(name): outcome.thermal.hot_spot_c for name, outcome in outcomes.items()},
         "°C",
         limits=None if max_hot_spot_c is None else {"Limit": max_hot_spot_c},
+        dashed=[label(name) for name in dashed],
         note=f"At the end of each step, by {bench.model.physics.name}.",
     )
 

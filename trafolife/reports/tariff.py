@@ -30,12 +30,13 @@ def headline(figures: Figures, days: int) -> str:
 
 def facts(planning: Planning) -> dict[str, str]:
     place, bench = planning.place, planning.place.bench
-    parts_kw = (place.household_kw, place.vehicle_kw, place.solar_kw)
+    parts_kw = {"Households": place.household_kw, "EVs": place.vehicle_kw, "Solar": place.solar_kw}
     return {
         "Homes": f"{planning.homes:,}",
         "Rating": f"{number(bench.model.transformer.rated_kva)} kVA",
-        "Span": f"{counted(len(place), 'day')} from {bench.time[0]:%Y-%m-%d}",
-        "Homes, EVs, solar": ", ".join(number(round(24 * each.mean())) for each in parts_kw) + " kWh a day",
+        "Start": f"{bench.time[0]:%Y-%m-%d}",
+        "Span": counted(len(place), "day"),
+        **{name: f"{number(24 * load_kw.mean())} kWh a day" for name, load_kw in parts_kw.items() if load_kw.any()},
         "Thermal model": strategies.model_label(bench.model),
     }
 
