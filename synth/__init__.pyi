@@ -1,6 +1,6 @@
 from .ageing import ageing_rate
 from .conventions import simulate_series
-from .errors import InputError
+from .errors import InfeasibleError, InputError
 from .generators import generate_ambient_c, generate_history, generate_load_pu
 from .history import History, labelled_table, run_history
 from .thermal.annex_g import AnnexG
@@ -14,6 +14,7 @@ __all__ = [
     "AnnexG",
     "Clause7",
     "History",
+    "InfeasibleError",
     "InputError",
     "ThermalModel",
     "ThermalRun",

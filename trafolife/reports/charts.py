@@ -14,8 +14,11 @@ from synth.arrays import Floats, Ints
 from trafolife.reports.blocks import Chart
 
 MAX_POINTS = 6000
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#8c6d31", "#5e4fa2", "#333333")
+# Okabe and Ito's palette, which colour-blind readers can tell apart, and then more for sites with many assets.
+COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"),
+    *("#8c6d31", "#5e4fa2", "#333333", "#99b83c", "#882255", "#44aa99"),
+)
 GREY = "#8a94a0"
 
 Trace = dict[str, Any]
