@@ -122,3 +122,17 @@ def test_a_real_substation_is_forecast_better_than_by_persistence(shared):
     ).summary
     assert summary["mae_k"] <= 0.75 * summary["persistence_mae_k"]
     assert 0.75 <= summary["coverage_80"] <= 0.85
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Paris"])
+def test_the_output_serves_as_a_sites_series(table, zone):
+    table["time"] = table["time"].dt.tz_localize(zone)
+    result = forecast(table, "unit.toml", track=False)
+    result.write("tomorrow")
+    starts = pd.date_range("2025-02-10", periods=24, freq="h", tz=zone)
+    pd.DataFrame({"time": starts, "price_per_mwh": np.arange(24.0)}).to_csv("prices.csv", index=False)
+    case = 'series = "tomorrow/site-series.csv"\ntransformer = "unit.toml"\n[files]\nprice = "prices.csv"\n'
+    Path("case.toml").write_text(case)
+    plan = cli_json("schedule", "case.toml", "--no-track")
+    assert plan["operating_cost"] == pytest.approx(np.arange(24) @ result.series["load_pu_p50"] * 400 / 1000)
+    assert plan["max_hot_spot_c"] == pytest.approx(result.series["hot_spot_c_p50"].max(), abs=1)
