@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from estimators.fuzzy import Premises, fit_consequents, rule_outputs, strengths
 from estimators.numerics import check_counts, check_positive, cluster_centres, location_and_scale, standardised
+from estimators.threads import one_thread
 from synth.arrays import Floats
 from synth.errors import InputError, check_choice
 
@@ -75,6 +76,7 @@ class ANFISRegressor(RegressorMixin, BaseEstimator):
         self.alpha = alpha
         self.random_state = random_state
 
+    @one_thread()
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         check_choice("partition", self.partition, get_args(Partition))
         check_choice("membership", self.membership, get_args(Membership))

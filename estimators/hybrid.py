@@ -1,5 +1,7 @@
 """Jang's hybrid training of fuzzy rules. The only module that imports torch."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 import numpy as np
@@ -12,6 +14,18 @@ from synth.arrays import Floats
 MOMENTUM, MEMORY, EPSILON = 0.9, 0.999, 1e-12
 
 
+@contextmanager
+def _one_torch_thread() -> Iterator[None]:
+    """torch keeps its own count of threads, which `threads.one_thread` cannot reach."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+@_one_torch_thread()
 def tune_premises(
     premises: Premises, points: Floats, target: Floats, epochs: int, learning_rate: float, alpha: float
 ) -> Premises:

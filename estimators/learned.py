@@ -14,6 +14,7 @@ from estimators.features import HistoryFeatures
 from estimators.fusion import Fusion
 from estimators.labelled import Histories, Labels, labelled_rows
 from estimators.numerics import check_positive, location_and_scale, ridge, row_blocks
+from estimators.threads import one_thread
 from estimators.trained_range import transformer_warnings
 from synth.ageing import AgeingLaw
 from synth.arrays import Floats
@@ -65,6 +66,7 @@ class LearnedModel(BaseEstimator):
         """The regressor's columns, in order."""
         return self._features.names
 
+    @one_thread()
     def _learn(self, histories: Histories, physics: ThermalModel, labels: Labels, trend_penalty: float) -> None:
         if isinstance(self.regressor, Fusion):
             raise InputError(
@@ -94,6 +96,7 @@ class LearnedModel(BaseEstimator):
         fused.members_ = [member.regressor_ for member in members]
         return fused
 
+    @one_thread()
     def _sources(self, histories: Histories, labels: Labels) -> tuple[Floats, Floats]:
         """Return the members' estimates of what the trend misses, and what it does miss."""
         features, target_c, _ = labelled_rows(self._features, histories, self.physics, labels)
@@ -107,6 +110,7 @@ class LearnedModel(BaseEstimator):
             return features
         return np.concatenate([features, self.regressor_.steady_state(self._inputs(features))], axis=-1)
 
+    @one_thread()
     def _estimate(self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats) -> tuple[Floats, Floats]:
         """Return the learned series for checked inputs, and the end state."""
         step_min, series = np.broadcast_to(step_min, load_pu.shape[-1]), np.empty(load_pu.shape)

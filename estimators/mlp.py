@@ -11,6 +11,7 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from estimators.numerics import check_counts, location_and_scale, standardised
+from estimators.threads import one_thread
 from synth.arrays import Floats
 
 
@@ -42,6 +43,7 @@ class PerceptronRegressor(RegressorMixin, BaseEstimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
+    @one_thread()
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         check_counts(1, max_iter=self.max_iter)
         inputs, target = validate_data(self, X, y, y_numeric=True, dtype=np.float64)

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from estimators.numerics import check_counts, check_positive, cluster_centres, location_and_scale, ridge, standardised
+from estimators.threads import one_thread
 from synth.arrays import Floats
 
 
@@ -33,6 +34,7 @@ class RBFRegressor(RegressorMixin, BaseEstimator):
         self.alpha = alpha
         self.random_state = random_state
 
+    @one_thread()
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         check_counts(1, n_centres=self.n_centres)
         check_positive(width=self.width, alpha=self.alpha)

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 from estimators.calibration.problem import Fit, Problem
 from estimators.calibration.unknowns import Unknown, unknowns_of, values_in_use, with_values
 from estimators.readings import Target, measured_targets
+from estimators.threads import one_thread
 from synth.history import History
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
@@ -54,6 +55,7 @@ class ThermalCalibrator(BaseEstimator):
     def __init__(self, *, target: str | None = None) -> None:
         self.target = target
 
+    @one_thread()
     def fit(self, history: History, physics: ThermalModel) -> Self:
         """Fit to the readings in `history.measured`, starting from `physics`. Only the last 300,000 rows count."""
         unknowns, nameplate, history = unknowns_of(physics), values_in_use(physics), history[-MAX_ROWS:]

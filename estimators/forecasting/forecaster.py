@@ -15,6 +15,7 @@ from estimators.forecasting.paths import Paths, with_temperatures
 from estimators.forecasting.readings import DAY_MIN, STEP_TOLERANCE, Readings, clock_steps, is_load
 from estimators.forecasting.regression import point_forecast, weather_surprise
 from estimators.numerics import check_counts, check_positive
+from estimators.threads import one_thread
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from synth.thermal.protocol import ThermalModel
@@ -64,6 +65,7 @@ class SeriesForecaster(BaseEstimator):
         self.n_paths = n_paths
         self.random_state = random_state
 
+    @one_thread()
     def fit(self, table: pd.DataFrame, y: None = None) -> Self:
         """Learn from the last three years of `table`. It needs 12 days and twice the horizon at least."""
         self._check_parameters()
@@ -95,6 +97,7 @@ class SeriesForecaster(BaseEstimator):
         """Return the 10, 50 and 90 % quantiles of the paths that `sample` draws."""
         return self.sample(table, ambient_forecast=ambient_forecast, model=model).quantiles()
 
+    @one_thread()
     def sample(
         self,
         table: pd.DataFrame,
