@@ -17,6 +17,7 @@ from estimators import (
     RBFRegressor,
     ThermalCalibrator,
 )
+from estimators.learned import AMBIENT_LAGS_MIN, LOAD_LAGS_MIN
 from estimators.readings import Target, clean_readings_c, label, readings_c, simulated_c
 from synth.ageing import ageing_rate
 from synth.history import History, run_history
@@ -27,7 +28,12 @@ from training.splits import Split, only
 
 log = logging.getLogger(__name__)
 
+Lags = dict[str, Any]
+
 NETWORKS = ("anfis", "rbf", "mlp")
+DAYS_MIN = (1440, 4320)  # the ground, a building and the staff who switch fans all remember longer than the oil
+LONG_LAGS: Lags = {"load_lags_min": LOAD_LAGS_MIN + DAYS_MIN, "ambient_lags_min": AMBIENT_LAGS_MIN + DAYS_MIN}
+LEAST_GAIN = 0.05
 
 
 def measured_run(physics: ThermalModel, history: History, target: Target) -> ThermalRun:
@@ -52,14 +58,17 @@ def compare_measured(
     known, tune = history[: split.test.start], history[: split.tune.stop]
     tune = replace(tune, measured={f"{target}_c": only(readings_c(tune, target), split.tune)})
 
-    early, trials, _ = _fit(history[split.fit], nameplate, target, seed)
+    early = _calibrate(history[split.fit], nameplate, target)
+    lags = _chosen_lags(history[split.fit], tune, early.model_, target)
+    trials, _ = _fit(history[split.fit], early.model_, target, lags, seed)
     fusions = {"owa": OWAFusion(random_state=seed), "kalman": KalmanFusion()}
     for name, fusion in fusions.items():
         trials[name] = MeasuredSurrogate.fuse(fusion, [trials[one] for one in NETWORKS], tune, name=name)
     trials |= {"calibrated": early.model_, "nameplate": nameplate}
     known_c = simulated_c(measured_run(early.model_, known, target), target)
 
-    calibrator, models, fit_s = _fit(known, nameplate, target, seed)
+    calibrator = _calibrate(known, nameplate, target)
+    models, fit_s = _fit(known, calibrator.model_, target, lags, seed)
     models |= {name: trials[name].with_members([models[one] for one in NETWORKS]) for name in fusions}
     reference = run_rows(measured_run(calibrator.model_, history, target), split.test)
 
@@ -88,11 +97,25 @@ def compare_measured(
     return comparison, calibrator
 
 
-def _fit(
-    history: History, nameplate: ThermalModel, target: Target, seed: int
-) -> tuple[ThermalCalibrator, dict[str, Any], dict[str, float]]:
+def _calibrate(history: History, nameplate: ThermalModel, target: Target) -> ThermalCalibrator:
     log.info("Calibrating %s on %s rows", nameplate.name, f"{len(history):,}")
-    calibrator = ThermalCalibrator(target=target).fit(history, nameplate)
+    return ThermalCalibrator(target=target).fit(history, nameplate)
+
+
+def _chosen_lags(fit: History, tune: History, physics: ThermalModel, target: Target) -> Lags:
+    """Return lags that reach back for days if the linear trend clearly gains by them on the tuning readings."""
+    measured_c = simulated_c(measured_run(physics, tune, target), target)
+
+    def error_k(lags: Lags) -> float:
+        trend = MeasuredSurrogate(DummyRegressor(), target=target, **lags).fit(fit, physics)
+        return rms(simulated_c(run_history(trend, tune), target) - measured_c)
+
+    return LONG_LAGS if error_k(LONG_LAGS) < (1 - LEAST_GAIN) * error_k({}) else {}
+
+
+def _fit(
+    history: History, physics: ThermalModel, target: Target, lags: Lags, seed: int
+) -> tuple[dict[str, Any], dict[str, float]]:
     regressors = {
         "anfis": ANFISRegressor(alpha=1e-3, n_epochs=5, random_state=seed),
         "rbf": RBFRegressor(alpha=1e-3, random_state=seed),
@@ -104,6 +127,6 @@ def _fit(
         for kind, regressor in regressors.items():
             name, start = kind + "_direct" * direct, time.perf_counter()
             log.info("Training %s on %s rows", name, f"{len(history):,}")
-            model = MeasuredSurrogate(regressor, target=target, direct=direct, name=name)
-            models[name], fit_s[name] = model.fit(history, calibrator.model_), time.perf_counter() - start
-    return calibrator, models, fit_s
+            model = MeasuredSurrogate(regressor, target=target, direct=direct, name=name, **lags)
+            models[name], fit_s[name] = model.fit(history, physics), time.perf_counter() - start
+    return models, fit_s
