@@ -10,8 +10,7 @@ import tomli_w
 from synth.generators import generate_history
 from tests.estimators.sensors import NAMEPLATE, sensed, steps, true_unit, with_fault
 from tests.support import cli, cli_json
-from trafolife.jobs.calibrate import calibrate
-from trafolife.jobs.train import train
+from trafolife import ReadOptions, calibrate, train
 from training.encoding import encode
 
 
@@ -113,3 +112,25 @@ def test_monitor_dates_a_fault_and_reports_a_healthy_unit_as_such():
     assert pd.read_csv("out/spells.csv")["max_excess_k"].item() == pytest.approx(9, abs=1.5)
     assert "never flagged" in cli("monitor", *files(healthy, true_unit()), "--out", "out").stdout
     assert "can hide a fault" in cli("monitor", *files(healthy)).stdout
+
+
+@pytest.mark.parametrize("slow_k", [0, 25])
+def test_the_models_remember_for_days_only_if_the_oil_does(slow_k):
+    history = sensed(steps(days=40, step_min=60), noise_k=0.3, only="top_oil_c")
+    frame = table(history)
+    frame["top_oil_c"] += slow_k * (frame["load_pu"] ** 2).ewm(alpha=1 / 72, adjust=False).mean()
+    result = train(frame, NAMEPLATE, target="top_oil", track=False)
+    assert (4320 in result.models["rbf"].load_lags_min) == bool(slow_k)
+    assert result.summary["models"]["rbf"]["rmse_k"] < 0.6
+
+
+def test_a_real_transformer_is_calibrated_through_its_gaps(shared):
+    columns = {"load": "corriente_carga", "ambient": "temperatura_ambiente", "top_oil": "temperatura_aceite"}
+    summary = calibrate(
+        shared / "data" / "transformer" / "tr1_220kv_15min.csv",
+        {"rated_kva": 40_000, "rated_current_a": 1050, "cooling": "ONAN"},
+        target="top_oil",
+        reading=ReadOptions(columns=columns, units={"load": "a"}),
+    ).summary
+    assert summary["unfiltered_rmse_k"] <= 3.7
+    assert summary["nameplate_rmse_k"] > 20

@@ -11,14 +11,12 @@ import pandas as pd
 import tomli_w
 
 from estimators.calibration.calibrator import MAX_ROWS, ThermalCalibrator
-from estimators.calibration.unknowns import check_calibratable
 from estimators.readings import Target, clean_readings_c, label, measured_targets, readings_c, simulated_c
 from synth.errors import InputError, Notes
 from synth.history import History, labelled_table, run_history
-from synth.thermal.catalogue import physical_model
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
-from trafolife.jobs.measured import note_faults, note_hot_spot_source, read_span
+from trafolife.jobs.measured import calibratable, note_calibration, note_faults, read_span
 from trafolife.reading.measurements import read_history
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.table import TableSource
@@ -100,21 +98,6 @@ def calibrate(
         extras={"transformer.toml": partial(Path.write_text, data=text, encoding="utf-8")},
         transformer=fitted.model_.transformer,
     )
-
-
-def calibratable(name: str, unit: Transformer) -> ThermalModel:
-    """Return the physical model of this name, or refuse it before any of its own keys are asked for."""
-    name = name.lower().replace("_", "-")
-    check_calibratable(name)
-    return physical_model(name, unit)
-
-
-def note_calibration(fitted: ThermalCalibrator, nameplate: ThermalModel, notes: Notes) -> None:
-    """Note the defaults that the fit left in force, and what it could not learn."""
-    found = [key for key, one in fitted.estimates_.items() if one.status != "unidentified"]
-    notes.assume(*(text for text in nameplate.assumptions if text.partition(" ")[0] not in found))
-    note_hot_spot_source(fitted.targets_, notes)
-    notes.warn(*report.parameter_doubts(fitted.estimates_, fitted.targets_))
 
 
 def _compare(

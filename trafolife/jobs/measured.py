@@ -1,13 +1,17 @@
 """What the jobs that compare a model with measured temperatures share."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from estimators.calibration.calibrator import ThermalCalibrator
+from estimators.calibration.unknowns import check_calibratable
 from estimators.readings import MIN_READINGS, Target, label, readings_c
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from synth.history import History
+from synth.thermal.catalogue import physical_model
+from synth.thermal.protocol import ThermalModel
+from synth.transformer import Transformer
+from trafolife.reports.calibrate import parameter_doubts
 from trafolife.wording import counted, moment, span
 
 LEAST_SHARE = 0.1  # of the readings, on each side of the split
@@ -42,9 +46,20 @@ def note_faults(history: History, target: Target, clean_c: Floats, notes: Notes)
         )
 
 
-def note_hot_spot_source(targets: Sequence[Target], notes: Notes) -> None:
-    if "hot_spot" in targets:
+def calibratable(name: str, unit: Transformer) -> ThermalModel:
+    """Return the physical model of this name, or refuse it before any of its own keys are asked for."""
+    name = name.lower().replace("_", "-")
+    check_calibratable(name)
+    return physical_model(name, unit)
+
+
+def note_calibration(fitted: ThermalCalibrator, nameplate: ThermalModel, notes: Notes) -> None:
+    """Note the defaults that the fit left in force, and what it could not learn."""
+    found = [key for key, one in fitted.estimates_.items() if one.status != "unidentified"]
+    notes.assume(*(text for text in nameplate.assumptions if text.partition(" ")[0] not in found))
+    if "hot_spot" in fitted.targets_:
         notes.assume(
-            "The hot-spot column is a true measurement. If a winding indicator or a monitor calculates it, then "
-            "what is learned is that device's formula, and --target top_oil is the sound choice."
+            "The hot-spot column is taken as measured in the winding. If an indicator or a monitor calculates it, "
+            "then its fit shows only that device's formula, and --target top_oil is the sound choice."
         )
+    notes.warn(*parameter_doubts(fitted.estimates_, fitted.targets_))

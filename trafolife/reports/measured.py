@@ -32,6 +32,8 @@ def headline(name: str, target: str, hours: float, scores: Scores, baselines: Ma
 def doubts(name: str, scores: Scores, baselines: Mapping[str, Scores]) -> Iterator[str]:
     if scores["rmse_k"] >= baselines["calibrated"]["rmse_k"]:
         yield f"Here {name} does no better than calibrated physics. The file from 'calibrate' is the simpler choice."
+    elif "linear" in baselines and scores["rmse_k"] >= baselines["linear"]["rmse_k"]:
+        yield f"Here {name} does no better than a linear correction of the physics, so its network adds nothing."
 
 
 def score_table(models: Mapping[str, Scores], baselines: Mapping[str, Scores]) -> pd.DataFrame:
