@@ -63,6 +63,7 @@ def run_backtest(
     """Forecast from each midnight with the rows up to it alone, and fit afresh every two weeks unless not to `refit`.
 
     With a `model`, the table also has the outcomes to score against: `top_oil_c`, `hot_spot_c` and `ageing_rate`.
+    A column `NAME_known_at` gives the time of the later reading from which a value was interpolated.
     """
     outcomes = [name for name in ("ambient_c", *STATES, "ageing_rate") if name in table]
     readings = Readings.from_table(table, [forecaster.column, *outcomes])
@@ -71,7 +72,7 @@ def run_backtest(
     notes, forecasts, refusals, fitted_at = Notes(), [], [], None
     for origin in origins:
         log.info("Forecasting from %s", origin.date())
-        known = table[readings.time <= origin]
+        known = _known_at(table[readings.time <= origin], origin)
         try:
             if refit and (fitted_at is None or origin - fitted_at >= every):
                 forecaster, fitted_at = clone(forecaster).fit(known), origin
@@ -89,6 +90,12 @@ def run_backtest(
         notes.warn(f"No forecast could be made from {len(refusals)} of {len(origins)} midnights. {refusals[0]}")
     rows = pd.concat(forecasts, ignore_index=True)
     return Backtest(_with_outcomes(rows, readings, list(paths.values), paths.step_min), list(paths.values), notes)
+
+
+def _known_at(rows: pd.DataFrame, origin: pd.Timestamp) -> pd.DataFrame:
+    """Blank the values that were interpolated towards a reading after `origin`."""
+    names = [name for name in rows if f"{name}_known_at" in rows]
+    return rows.assign(**{name: rows[name].mask(rows[f"{name}_known_at"] > origin) for name in names})
 
 
 def _midnights(readings: Readings, column: str, horizon_h: float) -> pd.DatetimeIndex:

@@ -12,7 +12,7 @@ from synth import Clause7
 from synth.generators import generate_history
 from tests.estimators.forecasting.tables import synthetic
 from tests.support import ROOT, cli, cli_json
-from trafolife.jobs.forecast import forecast
+from trafolife import ReadOptions, forecast
 from training import load_model
 
 UNIT = ("-t", "unit.toml")
@@ -136,3 +136,33 @@ def test_the_output_serves_as_a_sites_series(table, zone):
     plan = cli_json("schedule", "case.toml", "--no-track")
     assert plan["operating_cost"] == pytest.approx(np.arange(24) @ result.series["load_pu_p50"] * 400 / 1000)
     assert plan["max_hot_spot_c"] == pytest.approx(result.series["hot_spot_c_p50"].max(), abs=1)
+
+
+@pytest.mark.parametrize(("unit", "stamp"), [("unit.toml", "end"), ("unit.toml", "start"), (None, "end")])
+def test_a_gap_bridged_across_midnight_shows_the_backtest_nothing_later(table, unit, stamp):
+    origin, last = pd.Timestamp("2025-02-05"), pd.Timestamp("2025-02-05") - pd.Timedelta(hours=int(stamp == "start"))
+    table = table.assign(top_oil_c=table["ambient_c"] + 30 * table["load_pu"])
+    table = table[~table["time"].between(last - pd.Timedelta("1h"), last)]
+    later = table["time"] > last
+    changed = table.assign(
+        **{name: table[name] + rise * later for name, rise in {"load_pu": 0.2, "ambient_c": 8, "top_oil_c": 9}.items()}
+    )
+    one, other = (
+        forecast(rows, unit, horizon="6h", backtest=True, track=False, reading=ReadOptions(stamp=stamp))
+        .tables["backtest"]
+        .set_index("origin")
+        .filter(regex=r"_p\d0$")
+        for rows in (table, changed)
+    )
+    assert origin in one.index
+    assert_allclose(one[:origin], other[:origin], rtol=1e-9)
+    assert (other - one)["top_oil_c_p50"][one.index > origin].min() > 3
+
+
+def test_a_weather_forecast_in_another_zone_is_laid_on_the_historys_clock(table):
+    time = pd.date_range("2025-02-09 20:00", periods=30, freq="h", tz="UTC")
+    weather = pd.DataFrame({"time": time, "ambient_c": np.arange(30.0) / 2})
+    paris = forecast(table, "unit.toml", ambient_forecast=weather, track=False, reading=ReadOptions(tz="Europe/Paris"))
+    assert_allclose(paris.series["ambient_c_p50"], np.arange(4, 28) / 2)
+    unknown = forecast(table, "unit.toml", ambient_forecast=weather, track=False)
+    assert "taken to be in UTC" in str(unknown.summary["warnings"])
