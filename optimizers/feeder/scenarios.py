@@ -1,0 +1,125 @@
+"""The paper's scenarios (Gupta et al., table 3 and section 5.7), each planned and then replayed."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, get_args
+
+import numpy as np
+
+from optimizers.feeder.assets import FeederGenerator
+from optimizers.feeder.dispatch import Problem, dispatch
+from optimizers.feeder.estimates import Scheme
+from optimizers.feeder.hybrids import Charging
+from optimizers.feeder.limits import Breach
+from optimizers.feeder.replay import Expectation, Sample, expect, sample
+from optimizers.feeder.response import Programme
+from optimizers.feeder.study import Day, Plan, Study
+from synth.thermal.protocol import ThermalModel
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    charging: Charging
+    response: Programme = "none"
+    battery: bool = False
+    smart_transformer: bool = False
+
+
+_MEASURES: tuple[tuple[Programme, bool, bool], ...] = (
+    ("none", False, False),
+    ("incentive", False, False),
+    ("incentive", True, False),
+    ("incentive", True, True),
+)
+SCENARIOS = {
+    **{
+        f"S{number}": Scenario(charging, *measures)
+        for number, (measures, charging) in enumerate(product(_MEASURES, get_args(Charging)), start=1)
+    },
+    "S13a": Scenario("smart"),
+    "S13b": Scenario("smart", "price"),
+    "S13c": Scenario("smart", "price", battery=True),
+    "S13d": Scenario("smart", "price", battery=True, smart_transformer=True),
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    day: Day
+    plan: Plan
+    expected: Expectation
+    """By the physics of the thermal model."""
+    timed_out: bool
+    drawn: Sample | None = None
+
+    @property
+    def breaches(self) -> list[Breach]:
+        study = self.day.study
+        return study.limits.breaches(study.network, self.expected.excess)
+
+    def figures(self) -> dict[str, Any]:
+        expected, figures = self.expected, dict[str, Any]()
+        for key, spread in expected.totals.items():
+            figures |= {key: spread.mean, f"{key}_sd": spread.sd}
+        for key, spread, pick in (
+            ("min_voltage_pu", expected.voltage_pu, np.argmin),
+            ("max_voltage_pu", expected.voltage_pu, np.argmax),
+            ("max_hot_spot_c", expected.steps["hot_spot_c"], np.argmax),
+        ):
+            figures |= {key: spread.mean.flat[pick(spread.mean)], f"{key}_sd": spread.sd.flat[pick(spread.mean)]}
+        figures |= {
+            "cost_sd_correlated": expected.correlated_cost_sd,
+            "peak_kw": np.abs(expected.steps["grid_kw"].mean).max(),
+            "max_line_loading": expected.loading.max(),
+            "voltage_deviation_pu": np.abs(expected.voltage_pu.mean - 1).mean(),
+            "incentive_per_mwh": self.plan.offer.incentive_per_mwh.max(),
+            "within_limits": not self.breaches,
+        }
+        return figures if self.drawn is None else figures | {"monte_carlo": self._checked(self.drawn)}
+
+    def _checked(self, drawn: Sample) -> dict[str, float]:
+        figures = {"breach_share": drawn.breach_share}
+        for key in ("cost", "loss_kwh", "aged_h"):
+            pairs = zip((key, f"{key}_sd"), self.expected.totals[key], drawn.totals[key], strict=True)
+            for name, estimate, truth in pairs:
+                known = abs(truth) > 1e-9 * abs(drawn.totals[key].mean)
+                error_pct = 100 * (estimate - truth) / abs(truth) if known else np.nan
+                figures |= {name: float(truth), f"{name}_error_pct": float(error_pct)}
+        return figures
+
+
+def run_scenarios(
+    study: Study,
+    names: Sequence[str],
+    model: ThermalModel,
+    *,
+    scheme: Scheme = "2m",
+    price_ageing: bool = False,
+    draws: int = 0,
+    seed: int = 0,
+) -> dict[str, Outcome]:
+    """Plan each scenario with `model`, and replay it by its physics: at Hong's points, and over `draws` random days."""
+    cost_per_aged_h = model.transformer.cost_per_aged_h() if price_ageing else 0.0
+    generators = [asset for asset in study.assets if isinstance(asset, FeederGenerator)]
+    known: dict[Scenario, Outcome] = {}
+    outcomes = {}
+    for name in names:
+        # Scenarios that differ only in what the case lacks are the same.
+        scenario = SCENARIOS[name]
+        scenario = replace(scenario, battery=scenario.battery and len(generators) < len(study.assets))
+        scenario = scenario if study.vehicles else replace(scenario, charging="smart")
+        if scenario not in known:
+            log.info("Planning %s", name)
+            day = Day(study, scenario.charging, study.assets if scenario.battery else generators, scheme)
+            physics = day.conditions(model.physics)
+            steering = day.conditions(model) if price_ageing else physics
+            problem = Problem(day, scenario.response, steering, cost_per_aged_h)
+            found = dispatch(problem, smart_transformer=scenario.smart_transformer)
+            drawn = sample(day, found.plan, physics, draws, seed) if draws else None
+            known[scenario] = Outcome(day, found.plan, expect(day, found.plan, physics), found.timed_out, drawn)
+        outcomes[name] = known[scenario]
+    return outcomes

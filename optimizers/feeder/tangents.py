@@ -1,0 +1,125 @@
+"""The feeder within a program: expected flows as tangents in the controls, added wherever a solution needs them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizers.feeder.estimates import Points
+from optimizers.feeder.limits import KEYS, TOLERANCE_NOTCHES, row_kinds
+from optimizers.feeder.study import Day
+from optimizers.milp.expression import Expr
+from optimizers.milp.program import Constraint, Program, Solution
+from synth.arrays import Bools, Floats, Ints
+
+GRID, HEATING, FIRST_LIMIT = 0, 1, 2  # the columns of a tangent
+NUDGE = 1e-4  # of the load
+POWER_TOLERANCE = 2e-6  # of the load
+AIM_NOTCHES = 1e-3  # tangents approach a limit from the wrong side, so they aim just inside it
+HIGH_VOLTAGE = KEYS.index("max_voltage_pu")
+
+
+@dataclass(frozen=True)
+class _Tangent:
+    """Exact `values` `(steps, columns)` at some `controls`, and their `slopes` `(controls, steps, columns)`."""
+
+    controls: Floats
+    values: Floats
+    slopes: Floats
+
+
+class FeederBlock:
+    """Expected import, the substation's current, and the limits, for the given controls and set points.
+
+    Losses, currents and voltage drops are all but convex in the controls, so their tangents are kept. Those of a
+    voltage rise, and of import at a price that rewards losses, would cut off good plans, and are replaced each round.
+    """
+
+    def __init__(self, program: Program, day: Day, controls: Sequence[Expr], source_pu: Floats) -> None:
+        study = day.study
+        self._program, self._day, self._controls, self._source_pu = program, day, controls, source_pu
+        steps, self._size_kw = len(study.horizon), float(np.abs(study.load_kw.mean).max())
+        self.grid_kw = program.variables(steps, -np.inf)
+        self._heating_kva: Expr | None = None
+        self.overrun_notches = program.variables(len(KEYS))
+        """How far each kind of limit may be passed. The caller bounds or prices it."""
+        self._kinds = row_kinds(study.network)
+        self._pays = study.price_per_mwh.mean > 0
+        self._watched = np.zeros((steps, len(self._kinds)), dtype=bool)
+        self._provisional: list[Constraint] = []
+        idle = day.idle_controls()
+        self._last = self._tangent(idle, self._expected(day.points, idle), for_limits=False)
+        self._cut(self.grid_kw, GRID, np.flatnonzero(self._pays))
+        self._replace_provisional()
+        program.approximations.append(self._refine)
+        program.is_relaxation = False
+
+    def heating_kva(self) -> Expr:
+        """Return the substation's expected current. It holds only where a cost presses it down."""
+        self._heating_kva = self._program.variables(len(self.grid_kw))
+        self._cut(self._heating_kva, HEATING, np.arange(len(self.grid_kw)))
+        return self._heating_kva
+
+    def _refine(self, solution: Solution) -> bool:
+        before, controls = self._last, np.array([solution[control] for control in self._controls])
+        values = self._expected(self._day.points, controls)
+        passed = self._worst_of_each_kind(values[:, FIRST_LIMIT:] - solution[self.overrun_notches][self._kinds])
+        self._watched |= passed & (self._kinds == HIGH_VOLTAGE)
+        self._last = self._tangent(controls, values, for_limits=bool((passed | self._watched).any()))
+        self._limit(*np.nonzero(passed & (self._kinds != HIGH_VOLTAGE)))
+        self._replace_provisional()
+
+        tolerance_kw = POWER_TOLERANCE * self._size_kw
+        short_kw = values[:, GRID] - solution[self.grid_kw]
+        changed = self._cut(self.grid_kw, GRID, np.flatnonzero(self._pays & (short_kw > tolerance_kw)))
+        if self._heating_kva is not None:
+            short_kva = values[:, HEATING] - solution[self._heating_kva]
+            changed |= self._cut(self._heating_kva, HEATING, np.flatnonzero(short_kva > tolerance_kw))
+        foreseen = before.values + np.einsum("ct,ctq->tq", controls - before.controls, before.slopes)
+        strayed = (np.abs(values - foreseen)[:, FIRST_LIMIT:][self._watched] > AIM_NOTCHES).any()
+        return bool(changed or passed.any() or strayed or (np.abs(short_kw[~self._pays]) > tolerance_kw).any())
+
+    def _worst_of_each_kind(self, excess: Floats) -> Bools:
+        """Mark the limit of each kind that each step passes most. Neighbouring buses would only repeat it."""
+        worst = np.column_stack([excess[:, self._kinds == kind].max(axis=1) for kind in range(len(KEYS))])
+        return (excess == worst[:, self._kinds]) & (excess > TOLERANCE_NOTCHES)
+
+    def _replace_provisional(self) -> None:
+        for constraint in self._provisional:
+            self._program.remove(constraint)
+        steps = np.flatnonzero(~self._pays)
+        self._provisional = [self._program.equal(self.grid_kw[steps], self._linear(steps, GRID))] if len(steps) else []
+        self._provisional += self._limit(*np.nonzero(self._watched))
+
+    def _cut(self, variable: Expr, column: int, steps: Ints) -> bool:
+        if len(steps):
+            self._program.at_least(variable[steps], self._linear(steps, column))
+        return len(steps) > 0
+
+    def _limit(self, steps: Ints, rows: Ints) -> list[Constraint]:
+        if not len(steps):
+            return []
+        room = self.overrun_notches[self._kinds[rows]] - AIM_NOTCHES
+        return [self._program.at_most(self._linear(steps, FIRST_LIMIT + rows), room)]
+
+    def _linear(self, steps: Ints, columns: Ints | int) -> Expr:
+        last = self._last
+        moves = (
+            (control[steps] - at[steps]) * slopes[steps, columns]
+            for control, at, slopes in zip(self._controls, last.controls, last.slopes, strict=True)
+        )
+        return sum(moves, Expr.of(last.values[steps, columns]))
+
+    def _expected(self, points: Points, controls: Floats) -> Floats:
+        """Return a tangent's columns at `controls`."""
+        flows = self._day.flows(points.values, controls, self._source_pu)
+        powers = points.spread(np.stack([flows.grid_kva.real, flows.heating_kva], axis=-1)).mean
+        return np.concatenate([powers, self._day.excess(flows, points)], axis=-1)
+
+    def _tangent(self, controls: Floats, values: Floats, *, for_limits: bool) -> _Tangent:
+        """The mean inputs alone give a square law's slopes exactly, but not those of a limit's margin."""
+        points = self._day.points if for_limits else self._day.means
+        here = values if for_limits else self._expected(points, controls)
+        nudges = NUDGE * np.array([1.0, *[self._size_kw] * len(self._day.assets)])
+        moved = np.array([self._expected(points, controls + move[:, None]) for move in np.diag(nudges)])
+        return _Tangent(controls, values, (moved - here) / nudges[:, None, None])

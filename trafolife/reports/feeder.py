@@ -1,0 +1,215 @@
+"""What a feeder study says and shows."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optimizers.dsm.outcome import MAX_PLAUSIBLE_HOT_SPOT_C
+from optimizers.feeder.scenarios import SCENARIOS, Outcome
+from optimizers.feeder.study import Study
+from synth.arrays import Floats
+from synth.thermal.protocol import ThermalModel
+from trafolife.reports import charts
+from trafolife.reports.blocks import Block, Chart, Table
+from trafolife.reports.strategies import model_label
+from trafolife.wording import counted, number, span
+
+Outcomes = Mapping[str, Outcome]
+Figures = Mapping[str, Mapping[str, Any]]
+
+RESPONSES = {"none": "", "incentive": "incentive", "price": "price levels"}
+
+
+def headline(figures: Figures) -> str:
+    first, best = next(iter(figures)), _best(figures)
+    was, now = figures[first], figures[best]
+    text = f"{best} is expected to cost {now['cost']:,.0f} and lose {now['loss_kwh']:,.0f} kWh in the lines"
+    if best != first:
+        text += f" ({_change(now['cost'], was['cost'])} and {_change(now['loss_kwh'], was['loss_kwh'])} on {first})"
+    text += f", with voltages from {now['min_voltage_pu']:.3f} to {now['max_voltage_pu']:.3f} pu"
+    if len(figures) == 1:
+        return f"{text}." if now["within_limits"] else f"{text}, but cannot keep the limits."
+    if not now["within_limits"]:
+        return f"No scenario keeps the limits. {text}."
+    return f"{text}; no scenario that keeps the limits costs less."
+
+
+def warnings(outcomes: Outcomes) -> Iterator[str]:
+    by_limit = defaultdict(list)
+    for name, outcome in outcomes.items():
+        yield from outcome.expected.warnings
+        if outcome.timed_out:
+            yield f"The search for {name} ran out of time, so a cheaper plan may exist."
+        for breach in outcome.breaches:
+            by_limit[breach.key].append((name, breach, outcome.day.study))
+    for key, found in by_limit.items():
+        name, worst, study = (min if key == "min_voltage_pu" else max)(found, key=lambda each: each[1].value)
+        yield (
+            f"No plan keeps {key} in {', '.join(each[0] for each in found)}, so they were planned to a wider limit. "
+            f"At worst {worst.describe()} ({name} at {study.horizon.time[worst.step]:%H:%M}, with a margin of "
+            f"{counted(study.margin_sd, 'standard deviation')})."
+        )
+    hottest_c = max(outcome.expected.steps["hot_spot_c"].mean.max() for outcome in outcomes.values())
+    if hottest_c > MAX_PLAUSIBLE_HOT_SPOT_C:
+        yield f"The hot spot reaches {hottest_c:.0f} °C, past any limit of the loading guides. Check rated_kva."
+
+
+def base_case(study: Study) -> dict[str, float]:
+    """Return the flow at the buses' own loads, by which to check the network against another tool."""
+    flows = study.flow.solve(study.network.load_kva)
+    return {"loss_kw": float(flows.loss_kw), "min_voltage_pu": float(flows.voltage_pu.min())}
+
+
+def facts(study: Study, model: ThermalModel, estimate: str, *, price_ageing: bool) -> dict[str, str]:
+    network, horizon, base = study.network, study.horizon, base_case(study)
+    return {
+        "Network": f"{counted(len(network.buses), 'bus', 'buses')}, {counted(len(network.lines), 'line')}",
+        "Base case": f"{base['loss_kw']:,.2f} kW lost, lowest voltage {base['min_voltage_pu']:.5f} pu",
+        "Day": f"{span(horizon.step_h.sum())} from {horizon.label(0)}",
+        "Estimate": f"Hong's {estimate} points; ± is one standard deviation",
+        "Thermal model": model_label(model) + (", with ageing priced" if price_ageing else ""),
+    }
+
+
+def overview(figures: Figures) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Scenario": name,
+            "Charging": SCENARIOS[name].charging,
+            "Measures": _measures(name),
+            "Cost": _spread(each, "cost"),
+            "Loss, kWh": _spread(each, "loss_kwh"),
+            "Lowest, pu": f"{each['min_voltage_pu']:.3f}",
+            "Aged, h": number(each["aged_h"]),
+            "Limits": "kept" if each["within_limits"] else "broken",
+        }
+        for name, each in figures.items()
+    )
+
+
+def series(outcomes: Outcomes) -> pd.DataFrame:
+    """Return a row for each scenario and step. Powers hold over the step; temperatures are those at its end."""
+    tables = []
+    for name, outcome in outcomes.items():
+        plan, expected, horizon = outcome.plan, outcome.expected, outcome.day.study.horizon
+        columns: dict[str, Any] = {"scenario": name, "time": horizon.time}
+        for key, spread in expected.steps.items():
+            columns |= {key: spread.mean, f"{key}_sd": spread.sd}
+        columns |= {
+            "min_voltage_pu": expected.voltage_pu.mean.min(axis=1),
+            "max_voltage_pu": expected.voltage_pu.mean.max(axis=1),
+            "source_pu": plan.source_pu,
+            "price_per_mwh": horizon.price_per_mwh,
+            "tariff_per_mwh": plan.offer.tariff_per_mwh,
+            "incentive_per_mwh": plan.offer.incentive_per_mwh,
+        }
+        for asset, operation in plan.operations.items():
+            columns[f"{asset}_kw"] = operation.power_kw
+            if operation.stored_kwh is not None:
+                columns[f"{asset}_kwh"] = operation.stored_kwh
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def voltages(outcomes: Outcomes) -> pd.DataFrame:
+    """Return a row for each scenario, step and bus."""
+    study = next(iter(outcomes.values())).day.study
+    buses = [bus.name for bus in study.network.buses]
+    rows = pd.MultiIndex.from_product([list(outcomes), study.horizon.time, buses], names=["scenario", "time", "bus"])
+    mean, sd = np.stack([outcome.expected.voltage_pu for outcome in outcomes.values()], axis=1).reshape(2, -1)
+    return pd.DataFrame({"voltage_pu": mean, "voltage_pu_sd": sd}, rows).reset_index()
+
+
+def blocks(study: Study, outcomes: Outcomes, figures: Figures) -> Iterator[Block]:
+    best = _best(figures)
+    shown = {name: outcomes[name] for name in dict.fromkeys([next(iter(outcomes)), "S10", best]) if name in outcomes}
+    lowest_pu = {name: each.expected.voltage_pu.mean.min(axis=1) for name, each in shown.items()}
+    lowest_pu |= {
+        f"{name} set point": x.plan.source_pu for name, x in shown.items() if SCENARIOS[name].smart_transformer
+    }
+    limits = {"Lower limit": study.limits.min_voltage_pu, "Upper limit": study.limits.max_voltage_pu}
+    yield _held("Lowest expected voltage", study, lowest_pu, "pu", limits)
+    grid_kw = {name: each.expected.steps["grid_kw"].mean for name, each in shown.items()}
+    yield _held("Expected power through the transformer", study, grid_kw, "kW, import positive")
+    hot_spot_c = {name: each.expected.steps["hot_spot_c"].mean for name, each in shown.items()}
+    yield charts.lines("Expected hot spot", _edges(study)[1:], hot_spot_c, "°C", note="At the end of each step.")
+    yield from _plan(study, best, outcomes[best])
+    yield Table("Customers and transformer", _details(figures), "Bills are net of incentives, and leave out vehicles.")
+    if "monte_carlo" in figures[best]:
+        yield Table("Point estimates against Monte Carlo", _errors(figures), "Errors of the estimates, in percent.")
+    if study.vehicles:
+        charging_kw: dict[str, Floats] = {name: demand.kw.mean for name, demand in study.vehicles.items()}
+        yield _held("Expected charging load", study, charging_kw, "kW")
+
+
+def _plan(study: Study, name: str, outcome: Outcome) -> Iterator[Chart]:
+    plan = outcome.plan
+    supply_kw = {"Grid": outcome.expected.steps["grid_kw"].mean}
+    supply_kw |= {f"{kind.capitalize()} power": demand.kw.mean for kind, demand in study.renewables.items()}
+    supply_kw |= {asset: -operation.power_kw for asset, operation in plan.operations.items()}
+    yield charts.bars(f"Where the power comes from in {name}", study.horizon.time, supply_kw, "kW", stacked=True)
+    prices = {"Grid price": study.horizon.price_per_mwh, "Tariff": plan.offer.tariff_per_mwh}
+    prices |= {"Incentive": plan.offer.incentive_per_mwh} if plan.offer.incentive_per_mwh.any() else {}
+    yield _held(f"Prices in {name}", study, prices, "per MWh")
+
+
+def _details(figures: Figures) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Scenario": name,
+            "Incentive per MWh": number(round(each["incentive_per_mwh"], 1)),
+            "Energy, kWh": _spread(each, "energy_kwh"),
+            "Bill": _spread(each, "bill"),
+            "Profit": _spread(each, "profit"),
+            "Peak, kW": number(each["peak_kw"]),
+            "Hot spot, °C": f"{each['max_hot_spot_c']:.1f} ± {each['max_hot_spot_c_sd']:.1f}",
+            "Aged, h": _spread(each, "aged_h"),
+        }
+        for name, each in figures.items()
+    )
+
+
+def _errors(figures: Figures) -> pd.DataFrame:
+    labels = {"cost": "Cost", "loss_kwh": "Loss", "aged_h": "Ageing"}
+    rows = []
+    for name, each in figures.items():
+        drawn, row = each["monte_carlo"], {"Scenario": name}
+        for key, label in labels.items():
+            row[f"{label}, mean"] = number(round(drawn[f"{key}_error_pct"], 2), 1)
+            row[f"{label}, spread"] = number(round(drawn[f"{key}_sd_error_pct"], 1), 1)
+        rows.append(row | {"Steps past a limit, %": f"{100 * drawn['breach_share']:.1f}"})
+    return pd.DataFrame(rows)
+
+
+def _best(figures: Figures) -> str:
+    return min(figures, key=lambda name: (not figures[name]["within_limits"], figures[name]["cost"]))
+
+
+def _measures(name: str) -> str:
+    scenario = SCENARIOS[name]
+    used = [RESPONSES[scenario.response], "battery" * scenario.battery, "voltage" * scenario.smart_transformer]
+    return ", ".join(filter(None, used)) or "generators only"
+
+
+def _change(now: float, was: float) -> str:
+    return f"{100 * (now - was) / abs(was):+.1f} %" if was else "no change"
+
+
+def _spread(figures: Mapping[str, Any], key: str) -> str:
+    return f"{number(figures[key])} ± {number(figures[f'{key}_sd'], 2)}"
+
+
+def _edges(study: Study) -> pd.DatetimeIndex:
+    horizon = study.horizon
+    return horizon.time.append(horizon.time[-1:] + pd.Timedelta(hours=horizon.step_h[-1]))
+
+
+def _held(
+    title: str, study: Study, series: Mapping[str, Floats], unit: str, limits: Mapping[str, float] | None = None
+) -> Chart:
+    closed = {name: np.append(values, values[-1]) for name, values in series.items()}
+    dashed = [name for name in series if name.endswith("set point")]
+    return charts.lines(title, _edges(study), closed, unit, held="from_start", limits=limits, dashed=dashed)
