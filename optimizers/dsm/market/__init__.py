@@ -1,0 +1,1 @@
+"""A transactive market: homes on a feeder answer a price that their own demand sets (Astero et al.)."""

@@ -1,0 +1,202 @@
+"""The case file of `dsm market`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+
+from optimizers.dsm.market.homes import Homes, Stays
+from optimizers.dsm.market.prices import Supply, TimeOfUse
+from optimizers.dsm.market.tasks import Appliance, apportion, draw_jobs, lay_stays
+from optimizers.dsm.market.trading import Market
+from optimizers.dsm.outcome import Bench
+from optimizers.feeder.flow import PowerFlow
+from optimizers.feeder.limits import Limits
+from optimizers.feeder.network import Network
+from synth.arrays import Floats
+from synth.errors import InputError, Notes
+from synth.schema import Schema
+from synth.vehicles import VehicleType
+from trafolife.cases.neighbourhood import Households, NeighbourhoodCase, Vehicles, note_defaults
+from trafolife.cases.neighbourhood_data import Sources
+from trafolife.cases.network import NetworkKeys, read_network
+from trafolife.cases.site import Initial
+from trafolife.reading.model import ModelSource, read_model
+from trafolife.reading.toml import read_toml, read_transformer
+from trafolife.wording import counted
+
+MAX_HOME_STEPS = 4_000_000
+WORST_ERROR_SDS = 3.0
+DEFAULT_DATE, DEFAULT_START = pd.Timestamp("2025-01-15"), pd.Timedelta(hours=17)
+DAY = pd.Timedelta(days=1)
+
+ErrorSd = Annotated[float, Field(ge=0, le=0.2)]
+Target = Annotated[float, Field(gt=0, le=1)]
+
+
+class MarketHouseholds(Households):
+    connection_kva: PositiveFloat = 10.0
+
+
+class MarketVehicleType(VehicleType):
+    connection_kva: PositiveFloat | None = None
+
+
+class MarketVehicles(Vehicles):
+    file_only_keys = (*Vehicles.file_only_keys, "battery_kwh", "efficiency")
+
+    types: Annotated[tuple[MarketVehicleType, ...], Field(min_length=1)] = (
+        MarketVehicleType(battery_kwh=60, charger_kw=7.4),
+    )
+    battery_kwh: PositiveFloat = 60.0
+    efficiency: Target = 0.9
+    target_share: tuple[Target, Target] = (0.6, 1.0)
+    wear_per_mwh: NonNegativeFloat = 50.0
+
+    @model_validator(mode="after")
+    def _types_differ(self) -> Self:
+        if len({(kind.battery_kwh, kind.charger_kw) for kind in self.types}) < len(self.types):
+            raise ValueError("two types have the same battery_kwh and charger_kw. Merge them")
+        return self
+
+
+class Forecast(Schema):
+    load_sd: ErrorSd = 0.03
+    price_sd: ErrorSd = 0.03
+
+
+class MarketCase(NeighbourhoodCase):
+    step_min: Literal[5, 6, 10, 12, 15, 20, 30, 60] = 10
+    days: Annotated[int, Field(ge=1, le=7)] = 1
+    network: NetworkKeys
+    households: MarketHouseholds
+    vehicles: MarketVehicles | None = None
+    appliance: tuple[Appliance, ...] = ()
+    supply: Supply
+    time_of_use: TimeOfUse = TimeOfUse()
+    forecast: Forecast = Forecast()
+    limits: Limits = Limits()
+    initial: Initial = Initial()
+
+    @field_validator("appliance", mode="before")
+    @classmethod
+    def _one_table_is_a_list(cls, tables: Any) -> Any:
+        return [tables] if isinstance(tables, dict) else tables
+
+    @model_validator(mode="after")
+    def _appliances_fit(self) -> Self:
+        if len({each.name for each in self.appliance}) < len(self.appliance):
+            raise ValueError("two appliances have the same name. Give each its own")
+        if any(each.length_h > 24 * self.days for each in self.appliance):
+            raise ValueError("an appliance runs for longer than the study. Raise days")
+        return self
+
+
+def read_market(path: Path, model: ModelSource, seed: int, notes: Notes) -> Market:
+    case = MarketCase.from_mapping(read_toml(path, notes), str(path))
+    thermal = read_model(model, read_transformer(case.transformer, notes, case=path), notes)
+    network, sources = read_network(case.network, path, notes), Sources(case, path, seed, notes)
+    dates, steps = _span(case, sources)
+    time = sources.time(dates)[steps]
+    step_h = np.full(len(time), case.step_min / 60)
+    bench = Bench(thermal, time, step_h, sources.ambient_c(dates)[steps], initial_load_pu=case.initial.load_pu)
+    if case.initial.load_pu is None:
+        notes.assume("The study's days repeat, so the transformer starts as warm as it ends.")
+    for name in ("time_of_use", "forecast", "limits"):
+        note_defaults(notes, name, getattr(case, name))
+    return Market(
+        bench=bench,
+        flow=PowerFlow(network),
+        homes=_homes(case, sources, network, dates, steps),
+        appliances=tuple(each.name for each in case.appliance),
+        supply=case.supply,
+        time_of_use=case.time_of_use,
+        limits=case.limits,
+        wear_per_mwh=case.vehicles.wear_per_mwh if case.vehicles else 0.0,
+    )
+
+
+def _span(case: MarketCase, sources: Sources) -> tuple[pd.DatetimeIndex, slice]:
+    """Return the dates that the study touches, and its steps among theirs."""
+    if case.start is None:
+        recorded = sources.recorded_dates()
+        start = (DEFAULT_DATE if recorded is None else recorded[0]) + DEFAULT_START
+        sources.notes.assume(f"start = {start:%Y-%m-%d %H:%M}.")
+    else:
+        start = pd.Timestamp(case.start)
+    first, rest = divmod(start - start.normalize(), pd.Timedelta(minutes=case.step_min))
+    if rest:
+        raise InputError(f"{sources.path}: start is not a whole number of {case.step_min}-minute steps past midnight.")
+    steps = case.days * 1440 // case.step_min
+    if steps * sources.homes > MAX_HOME_STEPS:
+        raise InputError(
+            f"{sources.path}: {sources.homes:,} homes over {steps:,} steps are more than {MAX_HOME_STEPS:,} values. "
+            "Use fewer days or longer steps."
+        )
+    return pd.date_range(start.normalize(), periods=case.days + (first > 0)), slice(first, first + steps)
+
+
+def _homes(case: MarketCase, sources: Sources, network: Network, dates: pd.DatetimeIndex, steps: slice) -> Homes:
+    rng, count, step_h = sources.rng("appliances"), sources.homes, case.step_min / 60
+    load_kw = np.ascontiguousarray(sources.household_kw(dates)[:, steps])
+    # Tasks are drawn from the day before too, whose night may reach into the study.
+    edges_h = 24 + step_h * np.arange(steps.start, steps.stop + 1)
+    jobs, cut_jobs = draw_jobs(case.appliance, count, edges_h, rng)
+    stays, cut_stays, connection_kva = _stays(case, sources, dates.insert(0, dates[0] - DAY), edges_h, rng)
+    if cut := cut_jobs + cut_stays:
+        is_many = cut > 0.2 * (len(jobs.home) + len(stays.home))
+        (sources.notes.warn if is_many else sources.notes.assume)(
+            f"The study's ends cut the time allowed for {counted(cut, 'appliance or vehicle', 'appliances or vehicles')}"
+            + (". Move start to an hour when few are waiting." if is_many else ".")
+        )
+
+    profiles_kw = [each.power_kw(step_h) for each in case.appliance]
+    profile_kw = np.zeros((len(profiles_kw), max(map(len, profiles_kw), default=0)))
+    for row, own_kw in zip(profile_kw, profiles_kw, strict=True):
+        row[: len(own_kw)] = own_kw
+
+    def errors(sd: float) -> Floats:
+        return 1 + sd * rng.standard_normal(load_kw.shape).clip(-WORST_ERROR_SDS, WORST_ERROR_SDS)
+
+    return Homes(
+        step_h=step_h,
+        bus=rng.permutation(np.repeat(np.arange(len(network.buses)), apportion(count, network.load_kva.real))),
+        connection_kva=connection_kva,
+        power_factor=case.power_factor,
+        load_kw=load_kw,
+        forecast_kw=load_kw * errors(case.forecast.load_sd),
+        caution=1 / (1 - WORST_ERROR_SDS * case.forecast.load_sd),
+        price_error=errors(case.forecast.price_sd),
+        profile_kw=profile_kw,
+        duration=np.array([len(own_kw) for own_kw in profiles_kw], dtype=np.intp),
+        jobs=jobs,
+        stays=stays,
+    )
+
+
+def _stays(
+    case: MarketCase, sources: Sources, dates: pd.DatetimeIndex, edges_h: Floats, rng: np.random.Generator
+) -> tuple[Stays, int, Floats]:
+    """Return the stays, how many are cut short, and each home's connection."""
+    sessions, vehicles = sources.sessions(case.vehicles, dates), case.vehicles or MarketVehicles()
+    if (count := sessions.vehicle.max(initial=-1) + 1) > sources.homes:
+        raise InputError(
+            f"{sources.path}: there are {count:,} vehicles for {sources.homes:,} homes, and a home has one charger. "
+            "Lower vehicles.share or cars_per_home, or add homes."
+        )
+    connection_kva = np.full(sources.homes, case.households.connection_kva)
+    efficiency = np.full(len(sessions), vehicles.efficiency)
+    target_share = rng.uniform(*sorted(vehicles.target_share), len(sessions))
+    if vehicles.sessions:
+        battery_kwh = np.maximum(vehicles.battery_kwh, sessions.energy_kwh * efficiency)
+        sessions = replace(sessions, battery_kwh=battery_kwh)
+        target_share = np.maximum(target_share, sessions.energy_kwh * efficiency / battery_kwh)
+    else:
+        for kind in vehicles.types:
+            is_kind = (sessions.battery_kwh == kind.battery_kwh) & (sessions.max_kw == kind.charger_kw)
+            efficiency[is_kind] = kind.efficiency
+            connection_kva[sessions.vehicle[is_kind]] = kind.connection_kva or case.households.connection_kva
+    return *lay_stays(sessions, efficiency, target_share, edges_h), connection_kva

@@ -1,0 +1,115 @@
+"""What a market study says and shows."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from optimizers.dsm.market.replay import Trading
+from optimizers.dsm.market.trading import Market
+from trafolife.reports import charts, strategies
+from trafolife.reports.blocks import Block, Table
+from trafolife.wording import counted, moment, number, span
+
+Tradings = Mapping[str, Trading]
+Figures = Mapping[str, Mapping[str, Any]]
+
+PHRASES = {"flat": "a flat price", "time_of_use": "time of use", "real_time": "a real-time price"}
+
+
+def headline(figures: Figures) -> str:
+    shown = [name for name in figures if name in PHRASES] or list(figures)
+    peaks = [f"{number(round(figures[name]['peak_kw']))} kW under {PHRASES.get(name, name)}" for name in shown]
+    text = "The feeder peaks at " + " and ".join(filter(None, [", ".join(peaks[:-1]), peaks[-1]]))
+    if {"flat", "real_time"} <= set(figures) and figures["flat"]["cost"] > 0:
+        text += f", where energy costs {100 * figures['real_time']['cost'] / figures['flat']['cost']:.0f} % as much"
+        text += " as under the flat one"
+    return f"{text}."
+
+
+def warnings(name: str, trading: Trading) -> Iterator[str]:
+    for breach in trading.breaches:
+        yield f"Under {name} {breach.describe()}, at {trading.market.bench.time[breach.step]:%H:%M}."
+    if trading.short_vehicles:
+        yield (
+            f"Under {name} the homes' connections leave {counted(trading.short_vehicles, 'vehicle')} short, by "
+            f"{number(trading.outcome.unserved_kwh)} kWh in all. Raise connection_kva."
+        )
+    if trading.over_connection_kvah:
+        yield (
+            f"Under {name} some appliances have no start within their home's connection, and pass it by "
+            f"{number(trading.over_connection_kvah)} kVAh in all. Raise connection_kva."
+        )
+
+
+def facts(market: Market) -> dict[str, str]:
+    homes, bench = market.homes, market.bench
+    return {
+        "Homes": f"{len(homes.bus):,} on {counted(len(set(homes.bus)), 'bus', 'buses')}",
+        "Tasks": f"{counted(len(homes.stays.home), 'charge')}, {counted(len(homes.jobs.home), 'appliance run')}",
+        "Span": f"{span(bench.step_h.sum())} from {moment(bench.time[0])}, in steps of {span(homes.step_h)}",
+        "Thermal model": strategies.model_label(bench.model),
+    }
+
+
+def overview(rows: Figures) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Strategy": name,
+            "Peak, kW": number(each["peak_kw"]),
+            "Top cost/MWh": number(each["max_marginal_cost_per_mwh"]),
+            "Loss, %": f"{each['loss_pct']:.2f}",
+            "Lowest, pu": f"{each['min_voltage_pu']:.3f}",
+            "Cost": number(each["cost"]),
+            "Hot spot, °C": f"{each['max_hot_spot_c']:.1f}",
+            "Aged, h": number(each["aged_h"]),
+        }
+        for name, each in rows.items()
+    )
+
+
+def series(market: Market, tradings: Tradings) -> pd.DataFrame:
+    columns = {}
+    for name, trading in tradings.items():
+        columns |= {
+            f"{name}_kvar": trading.flows.grid_kva.imag,
+            f"{name}_price_per_mwh": trading.price_per_mwh,
+            f"{name}_marginal_cost_per_mwh": trading.marginal_cost_per_mwh,
+            f"{name}_appliance_kw": trading.appliance_kw.sum(axis=0),
+            f"{name}_vehicle_kw": trading.vehicle_kw,
+            f"{name}_loss_kw": trading.flows.loss_kw,
+            f"{name}_min_voltage_pu": trading.flows.voltage_pu.min(axis=1),
+        }
+    table = strategies.series(market.bench, {name: trading.outcome for name, trading in tradings.items()})
+    return table.assign(household_kw=market.homes.load_kw.sum(axis=0), **columns)
+
+
+def blocks(market: Market, tradings: Tradings, rows: Figures) -> Iterator[Block]:
+    bench = market.bench
+    yield from strategies.blocks(bench, {name: trading.outcome for name, trading in tradings.items()})
+    lowest_pu = {name: trading.flows.voltage_pu.min(axis=1) for name, trading in tradings.items()}
+    yield strategies.held("Lowest voltage", bench, lowest_pu, "pu", limits={"Limit": market.limits.min_voltage_pu})
+    prices = {name: trading.price_per_mwh for name, trading in tradings.items() if name != "flat"}
+    if prices:
+        yield strategies.held("The price that homes see", bench, prices, "per MWh")
+    if trading := tradings.get("real_time"):
+        parts_kw = {"Households": trading.household_kw, "Vehicles": trading.vehicle_kw}
+        parts_kw |= {f"Appliance: {name}": kw for name, kw in zip(market.appliances, trading.appliance_kw, strict=True)}
+        yield charts.bars("What the homes take under the real-time price", bench.time, parts_kw, "kW", stacked=True)
+    yield Table("Costs by kind of load", _costs(rows), "All energy is valued at the supply curve's marginal cost.")
+
+
+def _costs(rows: Figures) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Strategy": name,
+            "Households": number(each["household_cost"]),
+            **{f"Appliance: {kind}": number(cost) for kind, cost in each["appliance_costs"].items()},
+            "Vehicles": number(each["vehicle_cost"]),
+            "Battery wear": number(round(each["wear_cost"], 2)),
+            "Ageing": number(round(each["ageing_cost"], 2) if "ageing_cost" in each else None),
+            "Peak, kvar": number(each["peak_kvar"]),
+            "Unserved, kWh": number(round(each["unserved_kwh"], 2)),
+        }
+        for name, each in rows.items()
+    )
