@@ -1,5 +1,6 @@
 """The cheapest day-ahead plan for a feeder, and the smart transformer's set points (Gupta et al., section 4)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,8 @@ class Dispatched:
     overrun_notches: Floats
     """The most by which each kind of limit is passed."""
     timed_out: bool
+    allowed_notches: Floats
+    """How far each kind of limit was widened, because no plan could keep it."""
 
 
 @dataclass(frozen=True)
@@ -42,16 +45,17 @@ class Problem:
     cost_per_aged_h: float = 0.0
 
 
-def dispatch(problem: Problem, *, smart_transformer: bool) -> Dispatched:
+def dispatch(problem: Problem, reference: Callable[[], Dispatched] | None = None) -> Dispatched:
     """Return the plan of least expected cost; under price levels, of most profit.
 
-    Set points and dispatch alternate, starting from the dispatch that is cheapest when no limit binds.
+    A limit that no plan can keep is widened at least as far as in the `reference`, so that their costs compare.
     """
-    study = problem.day.study
-    usual = _Model(problem, np.full(len(study.horizon), study.network.source_pu))
-    if not smart_transformer:
-        return usual.within_limits()
-    found = usual.best(np.full(len(KEYS), NO_LIMIT_NOTCHES))
+    return _Model(problem, problem.day.study.network.source_pu).within_limits(reference)
+
+
+def dispatch_with_set_points(problem: Problem) -> Dispatched:
+    """Let set points and dispatch alternate, starting from the dispatch that is cheapest when no limit binds."""
+    found = _Model(problem, problem.day.study.network.source_pu).best(np.full(len(KEYS), NO_LIMIT_NOTCHES))
     for attempt in range(MAX_SET_POINT_ROUNDS):
         source_pu = best_set_points(problem.day, found.plan.controls)
         if attempt and (source_pu == found.plan.source_pu).all():
@@ -76,9 +80,10 @@ def best_set_points(day: Day, controls: Floats) -> Floats:
 class _Model:
     """The program for given set points. Its limits give way at a steep cost, so it is never infeasible for them."""
 
-    def __init__(self, problem: Problem, source_pu: Floats) -> None:
+    def __init__(self, problem: Problem, source_pu: Floats | float) -> None:
         day, program = problem.day, Program()
         study, horizon = day.study, day.study.horizon
+        source_pu = np.full(len(horizon), source_pu)
         self._problem, self._source_pu, self._program = problem, source_pu, program
         self._offer = study.customers.add_to(program, problem.programme)
         self._blocks = [asset.add_to(program, horizon, asset.initial_state()) for asset in day.assets]
@@ -94,7 +99,7 @@ class _Model:
         program.add_cost(self._paid_notches * self._cost_per_notch)
         self._allowance = program.equal(feeder.overrun_notches, self._paid_notches)
 
-    def within_limits(self) -> Dispatched:
+    def within_limits(self, reference: Callable[[], Dispatched] | None = None) -> Dispatched:
         """Keep the limits. One that no plan can keep is widened by the fewest whole notches that let one.
 
         The very closest plan would burn any amount of fuel for the last ten-thousandth of a pu.
@@ -102,6 +107,8 @@ class _Model:
         overrun_notches = self._least_overrun_notches()
         for _ in range(MAX_WIDENINGS):
             allowed_notches = np.ceil(overrun_notches - TOLERANCE_NOTCHES)
+            if reference and allowed_notches.any():
+                allowed_notches = np.maximum(allowed_notches, reference().allowed_notches * (allowed_notches > 0))
             found = self.best(allowed_notches)
             overrun_notches = np.maximum(found.overrun_notches, allowed_notches)
             if (overrun_notches <= allowed_notches + TOLERANCE_NOTCHES).all():
@@ -119,7 +126,7 @@ class _Model:
         )
         if found is None:
             raise _no_plan(self._problem.day)
-        return Dispatched(*found.plan, found.timed_out)
+        return Dispatched(*found.plan, found.timed_out, allowed_notches)
 
     def _least_overrun_notches(self) -> Floats:
         """Ask the linear relaxation, which is quick and never asks for more than a true plan would."""

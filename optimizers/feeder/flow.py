@@ -116,6 +116,7 @@ def _components(network: Network) -> dict[ComponentType, Any]:
             "g1": admittance_s.real,
             "b1": admittance_s.imag,
             "k": [line.ratio for line in lines],
+            "theta": np.radians([line.shift_deg for line in lines]),
         },
     }
     components, first_id = {}, 0

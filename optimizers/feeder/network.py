@@ -51,6 +51,8 @@ class Line:
     max_a: float = np.inf
     ratio: float = 1.0
     """The turns ratio over the ratio of the buses' rated voltages."""
+    shift_deg: float = 0.0
+    """By which the `to_bus` side lags. It matters only within a loop."""
 
     @property
     def name(self) -> str:

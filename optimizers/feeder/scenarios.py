@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 from typing import Any, get_args
 
 import numpy as np
 
 from optimizers.feeder.assets import FeederGenerator
-from optimizers.feeder.dispatch import Problem, dispatch
+from optimizers.feeder.dispatch import Dispatched, Problem, dispatch, dispatch_with_set_points
 from optimizers.feeder.estimates import Scheme
 from optimizers.feeder.hybrids import Charging
 from optimizers.feeder.limits import Breach
@@ -70,7 +71,8 @@ class Outcome:
             ("max_voltage_pu", expected.voltage_pu, np.argmax),
             ("max_hot_spot_c", expected.steps["hot_spot_c"], np.argmax),
         ):
-            figures |= {key: spread.mean.flat[pick(spread.mean)], f"{key}_sd": spread.sd.flat[pick(spread.mean)]}
+            at = pick(spread.mean)  # rounded, lest a set point of 1.05 pu seem to pass that limit in its last digit
+            figures |= {key: spread.mean.flat[at].round(9), f"{key}_sd": spread.sd.flat[at].round(9)}
         figures |= {
             "cost_sd_correlated": expected.correlated_cost_sd,
             "peak_kw": np.abs(expected.steps["grid_kw"].mean).max(),
@@ -103,23 +105,34 @@ def run_scenarios(
     seed: int = 0,
 ) -> dict[str, Outcome]:
     """Plan each scenario with `model`, and replay it by its physics: at Hong's points, and over `draws` random days."""
+    physics = model.physics
     cost_per_aged_h = model.transformer.cost_per_aged_h() if price_ageing else 0.0
     generators = [asset for asset in study.assets if isinstance(asset, FeederGenerator)]
-    known: dict[Scenario, Outcome] = {}
+
+    @cache
+    def day_of(charging: Charging, battery: bool) -> Day:
+        return Day(study, charging, study.assets if battery else generators, scheme)
+
+    @cache
+    def planned(scenario: Scenario) -> Dispatched:
+        day, plain = day_of(scenario.charging, scenario.battery), Scenario(scenario.charging)
+        problem = Problem(day, scenario.response, day.conditions(model if price_ageing else physics), cost_per_aged_h)
+        if scenario.smart_transformer:
+            return dispatch_with_set_points(problem)
+        return dispatch(problem, None if scenario == plain else lambda: planned(plain))
+
+    @cache
+    def replayed(scenario: Scenario) -> Outcome:
+        day, found = day_of(scenario.charging, scenario.battery), planned(scenario)
+        conditions = day.conditions(physics)
+        drawn = sample(day, found.plan, conditions, draws, seed) if draws else None
+        return Outcome(day, found.plan, expect(day, found.plan, conditions), found.timed_out, drawn)
+
     outcomes = {}
     for name in names:
+        log.info("Planning %s", name)
         # Scenarios that differ only in what the case lacks are the same.
         scenario = SCENARIOS[name]
         scenario = replace(scenario, battery=scenario.battery and len(generators) < len(study.assets))
-        scenario = scenario if study.vehicles else replace(scenario, charging="smart")
-        if scenario not in known:
-            log.info("Planning %s", name)
-            day = Day(study, scenario.charging, study.assets if scenario.battery else generators, scheme)
-            physics = day.conditions(model.physics)
-            steering = day.conditions(model) if price_ageing else physics
-            problem = Problem(day, scenario.response, steering, cost_per_aged_h)
-            found = dispatch(problem, smart_transformer=scenario.smart_transformer)
-            drawn = sample(day, found.plan, physics, draws, seed) if draws else None
-            known[scenario] = Outcome(day, found.plan, expect(day, found.plan, physics), found.timed_out, drawn)
-        outcomes[name] = known[scenario]
+        outcomes[name] = replayed(scenario if study.vehicles else replace(scenario, charging="smart"))
     return outcomes

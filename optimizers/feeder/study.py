@@ -23,6 +23,7 @@ from synth.thermal.protocol import ThermalModel
 
 MAX_STEPS = 192
 MAX_BUS_STEPS = 50_000
+RESERVED_NAMES = ("load", "loss")
 PRICE, LOAD = 0, 1  # their places among a day's inputs
 
 
@@ -54,6 +55,8 @@ class Study:
         if len({asset.name.casefold() for asset in self.assets}) < len(self.assets):
             raise InputError("Two assets have the same name. Give each its own.")
         for asset in self.assets:
+            if asset.name.casefold() in RESERVED_NAMES:
+                raise InputError(f"The name {asset.name!r} is taken by a column of the results. Choose another.")
             self.network.number(asset.bus, f"The {asset.table} {asset.name!r}")
 
     @cached_property

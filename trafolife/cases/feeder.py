@@ -28,7 +28,7 @@ from synth.schema import Schema
 from synth.transformer import Transformer
 from trafolife.cases.feeder_history import HistoryKeys, Records
 from trafolife.cases.network import NetworkKeys, read_network
-from trafolife.cases.site import Initial
+from trafolife.cases.site import Edge
 from trafolife.reading.keys import FileKeys
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.series import read_series
@@ -57,7 +57,7 @@ class FeederCase(Schema):
     date: datetime.date | None = None
     transformer: Any
     network: NetworkKeys
-    initial: Initial = Initial()
+    initial: Edge = Edge()
     limits: Limits = Limits()
     uncertainty: Uncertainty = Uncertainty()
     history: HistoryKeys = HistoryKeys()

@@ -23,7 +23,7 @@ from synth.vehicles import VehicleType
 from trafolife.cases.neighbourhood import Households, NeighbourhoodCase, Vehicles, note_defaults
 from trafolife.cases.neighbourhood_data import Sources
 from trafolife.cases.network import NetworkKeys, read_network
-from trafolife.cases.site import Initial
+from trafolife.cases.site import Edge
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.toml import read_toml, read_transformer
 from trafolife.wording import counted
@@ -79,7 +79,7 @@ class MarketCase(NeighbourhoodCase):
     time_of_use: TimeOfUse = TimeOfUse()
     forecast: Forecast = Forecast()
     limits: Limits = Limits()
-    initial: Initial = Initial()
+    initial: Edge = Edge()
 
     @field_validator("appliance", mode="before")
     @classmethod

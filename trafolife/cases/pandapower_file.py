@@ -151,7 +151,8 @@ class _Converter:
             from_kv, to_kv = (self._tables["bus"][bus]["vn_kv"] for bus in ends)
             ohm, siemens, max_a, ratio = self._line(element) if kind == "line" else _trafo(element, from_kv, to_kv)
             if len(closed) == 2:
-                branches.append(Line(self._names[ends[0]], self._names[ends[1]], ohm, siemens, max_a, ratio))
+                from_bus, to_bus = (self._names[bus] for bus in ends)
+                branches.append(Line(from_bus, to_bus, ohm, siemens, max_a, ratio, element.get("shift_degree", 0.0)))
             elif closed:
                 idle_s = siemens / 2 + siemens / (2 + ohm * siemens)
                 kv = to_kv / ratio if closed[0] == ends[0] else to_kv
