@@ -1,6 +1,6 @@
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Typer
+from typer import Option, Typer
 
 from trafolife.options import CaseFile, Model, RunFlags, command
 
@@ -26,3 +26,23 @@ def tariff(case: CaseFile, run: RunFlags, model: Model = "clause7") -> "Result":
     from trafolife.jobs.tariff import dsm_tariff
 
     return dsm_tariff(case, model=model, seed=run.seed, track=run.track)
+
+
+@dsm.command()
+@command
+def market(
+    case: CaseFile,
+    run: RunFlags,
+    model: Model = "clause7",
+    strategy: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Run only these: flat, time_of_use, real_time, real_time_v2g, real_time_ageing. May be repeated.",
+        ),
+    ] = None,
+) -> "Result":
+    """Clear a real-time price for the homes on a feeder, beside a flat and a time-of-use one."""
+    from trafolife.jobs.market import dsm_market
+
+    return dsm_market(case, model=model, strategies=strategy, seed=run.seed, track=run.track)
