@@ -26,11 +26,13 @@ from synth.errors import InputError, Notes
 from synth.generators import clock_h
 from synth.schema import Schema
 from synth.transformer import Transformer
-from trafolife.cases.feeder_history import HistoryKeys, Records
+from trafolife.cases.feeder_history import HistoryKeys, Records, only_roles
+from trafolife.cases.feeder_weather import MEASURES
 from trafolife.cases.network import NetworkKeys, read_network
 from trafolife.cases.site import Edge
 from trafolife.reading.keys import FileKeys
 from trafolife.reading.options import ReadOptions
+from trafolife.reading.recording import check_roles
 from trafolife.reading.series import read_series
 from trafolife.reading.toml import read_toml, read_transformer
 
@@ -42,6 +44,7 @@ COLUMNS = {
     "irradiance": "irradiance_w_per_m2",
 }
 SD_COLUMNS = {"wind": "wind_sd_m_per_s", "irradiance": "irradiance_sd_w_per_m2"}
+WEATHER_COLUMNS = [columns[key] for key in SD_COLUMNS for columns in (COLUMNS, SD_COLUMNS)]
 FULL_SUN_W_PER_M2 = 1000.0
 WIDEST_BETA = 0.99  # of the spread of all or nothing, which no beta distribution reaches
 
@@ -67,6 +70,13 @@ class FeederCase(Schema):
     vehicles: Hybrids | None = None
     generator: tuple[FeederGenerator, ...] = ()
     storage: tuple[FeederStorage, ...] = ()
+
+    @field_validator("transformer")
+    @classmethod
+    def _is_file_or_table(cls, transformer: Any) -> Any:
+        if not isinstance(transformer, str | dict):
+            raise ValueError("needs a file's name in quotes, or a [transformer] table")
+        return transformer
 
     @field_validator("generator", "storage", mode="before")
     @classmethod
@@ -97,6 +107,7 @@ class FeederCase(Schema):
 def read_feeder(path: str | Path, reading: ReadOptions | None, notes: Notes) -> tuple[Study, Transformer]:
     path, flags = Path(path), reading or ReadOptions()
     case = FeederCase.from_mapping(read_toml(path, notes), str(path))
+    check_roles(flags, [*MEASURES, *WEATHER_COLUMNS])
     if flags.ambient is not None:
         case = case.model_copy(update={"history": case.history.model_copy(update={"ambient": None})})
     transformer = read_transformer(case.transformer, notes, case=path)
@@ -115,14 +126,19 @@ def _read_day(case: FeederCase, path: Path, flags: ReadOptions, notes: Notes) ->
     wanted = case.unrecorded()
     if case.series is not None:
         required, optional = [COLUMNS[key] for key in wanted], [SD_COLUMNS[key] for key in wanted if key in SD_COLUMNS]
-        return read_series(case.series.path(path), required, optional, case.series.options(flags), notes)
+        own = only_roles(flags, "time", *(key for key in wanted if key not in MEASURES), *WEATHER_COLUMNS)
+        return read_series(case.series.path(path), required, optional, case.series.options(own), notes)
     if missing := [key for key in wanted if key != "ambient" or flags.ambient is None]:
         raise InputError(
             f"{path}: nothing gives the {' or the '.join(missing)}. Add history.{missing[0]}, or a series."
         )
     midnight = pd.Timestamp(case.date)
     day = pd.DataFrame({"time": pd.date_range(midnight, periods=24, freq="h")})
-    return read_series(day, ["ambient_c"], [], replace(flags, stamp=None), notes) if wanted else day.assign(step_h=1.0)
+    return (
+        read_series(day, ["ambient_c"], [], replace(only_roles(flags, "ambient"), stamp=None), notes)
+        if wanted
+        else day.assign(step_h=1.0)
+    )
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,12 @@ from synth.arrays import Bools, Floats
 from synth.errors import InputError, Notes
 from synth.generators import clock_h
 from synth.schema import Schema
+from trafolife.cases.feeder_weather import MEASURES, read_weather
 from trafolife.reading.keys import FileKeys
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.quantity import read_quantity
 from trafolife.reading.sessions import read_sessions
+from trafolife.reading.zones import MINUTE
 
 MIN_DAYS = 3
 MIN_SESSIONS = 10
@@ -53,11 +55,11 @@ class Records:
         if file is None:
             return None
         role = "generation" if key.endswith("_output") else key
-        options = self._options(file, role)
-        record = read_quantity(file.path(self.case), role, options, self.notes)
-        own_min = float(np.median(record.step_min))
+        arguments = (file.path(self.case), role, file.options(only_roles(self.flags, role)), self.notes)
+        record = read_weather(*arguments) if role in MEASURES else read_quantity(*arguments).signal
+        own_min, marks = record.spacing.usual_ns / MINUTE, record.marks or "start"
         width_min = max(1, round(max(own_min, 60 * float(np.median(self.step_h)))))
-        middle = self._local(record.time + pd.Timedelta(minutes=own_min) * (-0.5 if options.stamp == "end" else 0.5))
+        middle = self._local(record.time + pd.Timedelta(minutes=own_min) * (-0.5 if marks == "end" else 0.5))
         kept = self._in_season(middle)
         slot = (60 * clock_h(middle) // width_min)[kept]
         by_day = pd.Series(record.values[kept]).groupby([middle.normalize()[kept], slot]).mean()
@@ -72,8 +74,8 @@ class Records:
         if own_min >= MINUTES_PER_DAY:
             self.notes.warn(f"{record.source} has no reading within a day, so {key} is the same in every step.")
         self.notes.assume(
-            f"{key} is fitted by time of day to {days.max():,.0f} days of {record.column!r} in {record.source}"
-            f"{self._season()}, whose times mark the {options.stamp or 'start'} of each reading."
+            f"{key} is fitted by time of day to {days.max():,.0f} days of {record.column} in {record.source}"
+            f"{self._season()}, whose times mark the {marks} of each reading."
         )
         return Spread(fitted["mean"].to_numpy(), fitted["std"].to_numpy())
 
@@ -82,7 +84,7 @@ class Records:
         file = self.keys.vehicles
         if file is None:
             return hybrids, None
-        options = self._options(file, "arrival", "departure", "energy")
+        options = file.options(only_roles(self.flags, "arrival", "departure", "energy"))
         sessions = read_sessions(file.path(self.case), options, self.notes, zone=self.time.tz)
         arrival = self._local(pd.DatetimeIndex(sessions["arrival"]))
         kept = self._in_season(arrival)
@@ -104,13 +106,6 @@ class Records:
         fitted = {"distance_km": float(distance_km.mean()), "distance_sd_km": float(distance_km.std(ddof=1))}
         return hybrids.model_copy(update=fitted), np.histogram(clock_h(arrival[kept]), START_EDGES_H)[0] / kept.sum()
 
-    def _options(self, file: FileKeys, *roles: str) -> ReadOptions:
-        """The flags are shared by every file of the case, so each takes only those of its own roles."""
-        columns, units = (
-            {r: given[r] for r in roles if r in given} for given in (self.flags.columns, self.flags.units)
-        )
-        return file.options(replace(self.flags, columns=columns, units=units, ambient=None, files={}))
-
     def _local(self, time: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """Return clock times: in the day's zone if both have one, else as they were written."""
         return (time.tz_convert(self.time.tz) if time.tz and self.time.tz else time).tz_localize(None)
@@ -120,3 +115,9 @@ class Records:
 
     def _season(self) -> str:
         return f" in the months {', '.join(map(str, self.keys.months))}" if self.keys.months else ""
+
+
+def only_roles(flags: ReadOptions, *roles: str) -> ReadOptions:
+    """The flags are shared by every file of the case, so each takes only those of its own roles."""
+    columns, units = ({r: given[r] for r in roles if r in given} for given in (flags.columns, flags.units))
+    return replace(flags, columns=columns, units=units, files={})

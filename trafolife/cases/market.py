@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from optimizers.dsm.market.homes import Homes, Stays
+from optimizers.dsm.market.homes import Homes
+from optimizers.dsm.market.market import Market
 from optimizers.dsm.market.prices import Supply, TimeOfUse
-from optimizers.dsm.market.tasks import Appliance, apportion, draw_jobs, lay_stays
-from optimizers.dsm.market.trading import Market
+from optimizers.dsm.market.tasks import Appliance, Laid, apportion, draw_jobs, lay_stays
 from optimizers.dsm.outcome import Bench
 from optimizers.feeder.flow import PowerFlow
 from optimizers.feeder.limits import Limits
@@ -26,7 +26,7 @@ from trafolife.cases.network import NetworkKeys, read_network
 from trafolife.cases.site import Edge
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.toml import read_toml, read_transformer
-from trafolife.wording import counted
+from trafolife.wording import counted, number
 
 MAX_HOME_STEPS = 4_000_000
 WORST_ERROR_SDS = 3.0
@@ -145,13 +145,8 @@ def _homes(case: MarketCase, sources: Sources, network: Network, dates: pd.Datet
     # Tasks are drawn from the day before too, whose night may reach into the study.
     edges_h = 24 + step_h * np.arange(steps.start, steps.stop + 1)
     jobs, cut_jobs = draw_jobs(case.appliance, count, edges_h, rng)
-    stays, cut_stays, connection_kva = _stays(case, sources, dates.insert(0, dates[0] - DAY), edges_h, rng)
-    if cut := cut_jobs + cut_stays:
-        is_many = cut > 0.2 * (len(jobs.home) + len(stays.home))
-        (sources.notes.warn if is_many else sources.notes.assume)(
-            f"The study's ends cut the time allowed for {counted(cut, 'appliance or vehicle', 'appliances or vehicles')}"
-            + (". Move start to an hour when few are waiting." if is_many else ".")
-        )
+    laid, connection_kva = _stays(case, sources, dates.insert(0, dates[0] - DAY), edges_h, rng)
+    _note_cuts(cut_jobs + laid.cut, len(jobs.home) + len(laid.stays.home), laid.unreachable_kwh, sources.notes)
 
     profiles_kw = [each.power_kw(step_h) for each in case.appliance]
     profile_kw = np.zeros((len(profiles_kw), max(map(len, profiles_kw), default=0)))
@@ -173,14 +168,27 @@ def _homes(case: MarketCase, sources: Sources, network: Network, dates: pd.Datet
         profile_kw=profile_kw,
         duration=np.array([len(own_kw) for own_kw in profiles_kw], dtype=np.intp),
         jobs=jobs,
-        stays=stays,
+        stays=laid.stays,
     )
+
+
+def _note_cuts(cut: int, tasks: int, unreachable_kwh: float, notes: Notes) -> None:
+    text = f"The study's ends shorten the time for {counted(cut, 'appliance or vehicle', 'appliances or vehicles')}."
+    if cut > 0.2 * tasks:
+        notes.warn(f"{text} Move start to an hour when few are waiting.")
+    elif cut:
+        notes.assume(text)
+    if unreachable_kwh > 0.01:
+        notes.warn(
+            f"Some vehicles stay too briefly for their chargers, so {number(unreachable_kwh)} kWh are left out of "
+            "every strategy."
+        )
 
 
 def _stays(
     case: MarketCase, sources: Sources, dates: pd.DatetimeIndex, edges_h: Floats, rng: np.random.Generator
-) -> tuple[Stays, int, Floats]:
-    """Return the stays, how many are cut short, and each home's connection."""
+) -> tuple[Laid, Floats]:
+    """Return the stays, and each home's connection."""
     sessions, vehicles = sources.sessions(case.vehicles, dates), case.vehicles or MarketVehicles()
     if (count := sessions.vehicle.max(initial=-1) + 1) > sources.homes:
         raise InputError(
@@ -199,4 +207,4 @@ def _stays(
             is_kind = (sessions.battery_kwh == kind.battery_kwh) & (sessions.max_kw == kind.charger_kw)
             efficiency[is_kind] = kind.efficiency
             connection_kva[sessions.vehicle[is_kind]] = kind.connection_kva or case.households.connection_kva
-    return *lay_stays(sessions, efficiency, target_share, edges_h), connection_kva
+    return lay_stays(sessions, efficiency, target_share, edges_h), connection_kva

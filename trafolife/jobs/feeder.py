@@ -12,6 +12,7 @@ from trafolife.cases.feeder import read_feeder
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
 from trafolife.reports import feeder as report
+from trafolife.reports.strategies import case_label
 from trafolife.result import Result
 
 MIN_DRAWS, MAX_DRAWS = 10, 1_000_000
@@ -66,7 +67,7 @@ def feeder(
         for each in figures.values():
             each["ageing_cost"] = each["aged_h"] * transformer.cost_per_aged_h()
     result = Result(
-        title=f"Feeder study for {Path(case).resolve().parent.name if Path(case).stem == 'case' else Path(case).stem}",
+        title=f"Feeder study for {case_label(case)}",
         headline=report.headline(figures),
         figures={
             "model": thermal.name,

@@ -5,8 +5,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from optimizers.dsm.market.market import Market
 from optimizers.dsm.market.replay import run_strategies
-from optimizers.dsm.market.trading import STRATEGIES, Market
+from optimizers.dsm.market.trading import STRATEGIES
 from optimizers.dsm.outcome import note_doubts
 from synth.errors import Notes, check_choice
 from trafolife.cases.market import read_market

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from optimizers.dsm.market.market import Market
 from optimizers.dsm.market.replay import Trading
-from optimizers.dsm.market.trading import Market
 from trafolife.reports import charts, strategies
 from trafolife.reports.blocks import Block, Table
 from trafolife.wording import counted, moment, number, span
@@ -22,8 +22,8 @@ def headline(figures: Figures) -> str:
     peaks = [f"{number(round(figures[name]['peak_kw']))} kW under {PHRASES.get(name, name)}" for name in shown]
     text = "The feeder peaks at " + " and ".join(filter(None, [", ".join(peaks[:-1]), peaks[-1]]))
     if {"flat", "real_time"} <= set(figures) and figures["flat"]["cost"] > 0:
-        text += f", where energy costs {100 * figures['real_time']['cost'] / figures['flat']['cost']:.0f} % as much"
-        text += " as under the flat one"
+        share = figures["real_time"]["cost"] / figures["flat"]["cost"]
+        text += f", which brings the cost of energy to {100 * share:.0f} % of that under the flat one"
     return f"{text}."
 
 
@@ -107,7 +107,7 @@ def _costs(rows: Figures) -> pd.DataFrame:
             **{f"Appliance: {kind}": number(cost) for kind, cost in each["appliance_costs"].items()},
             "Vehicles": number(each["vehicle_cost"]),
             "Battery wear": number(round(each["wear_cost"], 2)),
-            "Ageing": number(round(each["ageing_cost"], 2) if "ageing_cost" in each else None),
+            "Ageing": number(each.get("ageing_cost")),
             "Peak, kvar": number(each["peak_kvar"]),
             "Unserved, kWh": number(round(each["unserved_kwh"], 2)),
         }

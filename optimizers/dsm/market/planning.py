@@ -4,15 +4,15 @@ Prices are per MWh and never negative. An infinite wear cost turns vehicle-to-gr
 """
 
 import numpy as np
-from numba import njit
 
 from optimizers.dsm.market.homes import WAITING, Homes, Progress
 from synth.arrays import Floats, Ints
+from synth.thermal.compiled import compiled
 
 TIE = 1e-9  # of two plans that cost the same, the earlier is taken
 
 
-@njit(cache=True)
+@compiled
 def cheapest_gains_kwh(
     charge_price: Floats,
     charge_kwh: Floats,
@@ -58,22 +58,31 @@ def cheapest_gains_kwh(
     return gain_kwh
 
 
-@njit(cache=True)
-def plan_whole(homes: Homes, who: Ints, price: Floats, wear_per_mwh: float, plans: Progress) -> None:
-    """Write each home's plan for all its tasks, as known beforehand, into `plans`."""
+@compiled
+def plan_ahead(
+    homes: Homes, who: Ints, now: int, price: Floats, wear_per_mwh: float, done: Progress, plans_kw: Floats
+) -> None:
+    """Write the appliances' and the vehicle's kW that each home plans from `now` on into `(2, homes, steps)`.
+
+    Tasks that are not yet ready count too: this serves the grid side, which knows what to expect of many homes.
+    """
     for home in who:
-        jobs, stays = _own(homes.jobs.home, home), _own(homes.stays.home, home)
-        firm_kw = homes.forecast_kw[home].copy()
-        for job in jobs:
-            plans.start[job] = _place(homes, job, 0, stays, plans.stored_kwh, price, firm_kw)
-        plans.appliance_kw[home] = firm_kw - homes.forecast_kw[home]
+        stays = _own(homes.stays.home, home)
+        stays = stays[homes.stays.departure[stays] > now]
+        firm_kw = homes.forecast_kw[home] + done.appliance_kw[home]
+        for job in _own(homes.jobs.home, home):
+            if done.start[job] == WAITING:
+                _place(homes, job, now, stays, done.stored_kwh, price, firm_kw)
+        for step in range(now, len(price)):
+            plans_kw[0, home, step] = firm_kw[step] - homes.forecast_kw[home, step]
         for stay in stays:
-            steps = slice(homes.stays.arrival[stay], homes.stays.departure[stay])
-            power_kw = _charge(homes, stay, plans.stored_kwh[stay], price[steps], firm_kw[steps], wear_per_mwh)
-            plans.vehicle_kw[home, steps] = power_kw
+            first, end = max(now, homes.stays.arrival[stay]), homes.stays.departure[stay]
+            power_kw = _charge(homes, stay, done.stored_kwh[stay], price[first:end], firm_kw[first:end], wear_per_mwh)
+            for step in range(first, end):
+                plans_kw[1, home, step] = power_kw[step - first]
 
 
-@njit(cache=True)
+@compiled
 def answer(
     homes: Homes, who: Ints, now: int, price_now: Floats, forecast: Floats, errors: bool, wear_per_mwh: float,
     done: Progress, carry_out: bool,
@@ -105,12 +114,12 @@ def answer(
     return answers_kw
 
 
-@njit(cache=True)
+@compiled
 def _own(owners: Ints, home: int) -> Ints:
     return np.arange(np.searchsorted(owners, home), np.searchsorted(owners, home + 1))
 
 
-@njit(cache=True)
+@compiled
 def _open_tasks(homes: Homes, home: int, now: int, done: Progress) -> tuple[Ints, Ints, int]:
     """Return the jobs that wait, the stay under way if any, and the step by which all are over."""
     jobs, stays = _own(homes.jobs.home, home), _own(homes.stays.home, home)
@@ -126,7 +135,7 @@ def _open_tasks(homes: Homes, home: int, now: int, done: Progress) -> tuple[Ints
     return jobs[:waiting], stays[:staying], end
 
 
-@njit(cache=True)
+@compiled
 def _place(homes: Homes, job: int, now: int, stays: Ints, stored_kwh: Floats, price: Floats, firm_kw: Floats) -> int:
     """Add a job to `firm_kw` at the cheapest of the starts that do least harm, and return that start."""
     kind = homes.jobs.kind[job]
@@ -145,7 +154,7 @@ def _place(homes: Homes, job: int, now: int, stays: Ints, stored_kwh: Floats, pr
     return best
 
 
-@njit(cache=True)
+@compiled
 def _harm_kwh(homes: Homes, job: int, start: int, now: int, stays: Ints, stored_kwh: Floats, firm_kw: Floats) -> float:
     """Return what a start would draw past the connection's limit, plus what it would leave the vehicle short."""
     kind, connection_kva = homes.jobs.kind[job], homes.connection_kva[homes.jobs.home[job]]
@@ -165,21 +174,21 @@ def _harm_kwh(homes: Homes, job: int, start: int, now: int, stays: Ints, stored_
     return harm_kwh
 
 
-@njit(cache=True)
+@compiled
 def _add_run(homes: Homes, job: int, start: int, power_kw: Floats, sign: float) -> None:
     kind = homes.jobs.kind[job]
     for step in range(homes.duration[kind]):
         power_kw[start + step] += sign * homes.profile_kw[kind, step]
 
 
-@njit(cache=True)
+@compiled
 def _room_kw(connection_kva: float, power_factor: float, firm_kw: float, charger_kw: float) -> tuple[float, float]:
     """Return how fast a vehicle may charge and discharge beside a home's other load (equation 16)."""
     active_kw = np.sqrt(max(connection_kva**2 - firm_kw**2 * (1 / power_factor**2 - 1), 0.0))
     return min(max(active_kw - firm_kw, 0.0), charger_kw), min(max(active_kw + firm_kw, 0.0), charger_kw)
 
 
-@njit(cache=True)
+@compiled
 def _charge(homes: Homes, stay: int, stored_kwh: float, price: Floats, firm_kw: Floats, wear_per_mwh: float) -> Floats:
     """Return the vehicle's power on the grid's side over the rest of its stay, for which the prices are given."""
     stays, feeds_back = homes.stays, np.isfinite(wear_per_mwh)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from optimizers.dsm.market.homes import Homes, Progress
-from optimizers.dsm.market.trading import Market, trade
+from optimizers.dsm.market.market import Market
+from optimizers.dsm.market.trading import trade
 from optimizers.dsm.outcome import Outcome
 from optimizers.feeder.flow import Flows, NotConvergedError
 from optimizers.feeder.limits import Breach
@@ -99,7 +100,8 @@ def replay(market: Market, done: Progress, price_per_mwh: Floats) -> Trading:
     short_kwh = (stays.target_kwh - stored_kwh) / stays.efficiency
     short_kwh = short_kwh[short_kwh > TOLERANCE_KWH]
 
-    flows, firm_kw = market.flows(homes.load_kw, done), homes.load_kw + done.appliance_kw
+    firm_kw = homes.load_kw + done.appliance_kw
+    flows = market.flows(firm_kw, done.vehicle_kw)
     allowed_kva = np.maximum(homes.connection_kva[:, None], np.abs(homes.load_kw) / homes.power_factor)
     over_kvah = homes.step_h * (np.hypot(firm_kw + done.vehicle_kw, firm_kw * homes.kvar_per_kw) - allowed_kva)
     return Trading(

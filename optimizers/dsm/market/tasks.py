@@ -1,7 +1,7 @@
 """Appliances and charging sessions on the clock, turned into jobs and stays on the market's steps."""
 
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -76,8 +76,16 @@ def draw_jobs(
     return Jobs(*np.ascontiguousarray(columns[:, np.lexsort((latest, home))])), cut
 
 
-def lay_stays(sessions: Sessions, efficiency: Floats, target_share: Floats, edges_h: Floats) -> tuple[Stays, int]:
-    """Return the stays between `edges_h`, with vehicle n at home n, and how many of them lose time at either end.
+class Laid(NamedTuple):
+    stays: Stays
+    cut: int
+    """How many lose time at either end of the study."""
+    unreachable_kwh: float
+    """What their chargers could not give in time, and so is not asked for."""
+
+
+def lay_stays(sessions: Sessions, efficiency: Floats, target_share: Floats, edges_h: Floats) -> Laid:
+    """Return the stays between `edges_h`, with vehicle n at home n.
 
     A stay counts for its whole steps, at least one, and asks for no more than its charger can give in those.
     """
@@ -91,10 +99,12 @@ def lay_stays(sessions: Sessions, efficiency: Floats, target_share: Floats, edge
 
     target_kwh = target_share * sessions.battery_kwh
     reachable_kwh = sessions.max_kw * (departure - arrival) * (edges_h[1] - edges_h[0])
-    arrival_kwh = np.maximum(target_kwh - efficiency * np.minimum(sessions.energy_kwh, reachable_kwh), 0)
+    wanted_kwh = np.minimum(sessions.energy_kwh, target_kwh / efficiency)
+    arrival_kwh = np.maximum(target_kwh - efficiency * np.minimum(wanted_kwh, reachable_kwh), 0)
     energies = (arrival_kwh, target_kwh, sessions.battery_kwh, sessions.max_kw, efficiency)
     steps = (column[rows].astype(np.intp) for column in (sessions.vehicle, arrival, departure))
-    return Stays._make([*steps, *(column[rows].astype(float) for column in energies)]), int(is_cut[rows].sum())
+    stays = Stays._make([*steps, *(column[rows].astype(float) for column in energies)])
+    return Laid(stays, int(is_cut[rows].sum()), float((wanted_kwh - reachable_kwh)[rows].clip(0).sum()))
 
 
 def _on_steps(from_h: Floats, to_h: Floats, edges_h: Floats) -> tuple[Bools, Bools, Ints, Ints]:
