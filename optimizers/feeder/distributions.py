@@ -50,7 +50,8 @@ class Distribution:
 
     def draw(self, draws: int, rng: np.random.Generator) -> Floats:
         """Return `(draws, steps)` values, independent from step to step."""
-        steps = zip(self.values, np.broadcast_to(self.probability, self.values.shape), strict=True)
+        probability = self.probability / self.probability.sum(axis=-1, keepdims=True)  # NumPy refuses 1 + 2e-16
+        steps = zip(self.values, np.broadcast_to(probability, self.values.shape), strict=True)
         if self.copies == 1:
             return np.column_stack([rng.choice(values, draws, p=chances) for values, chances in steps])
         return np.column_stack([rng.multinomial(self.copies, chances, draws) @ values for values, chances in steps])

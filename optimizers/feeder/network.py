@@ -111,7 +111,7 @@ class Network:
     def _check_connected(self) -> None:
         size = len(self.buses)
         _, part = connected_components(coo_array((np.ones(len(self.lines)), self.ends), (size, size)), directed=False)
-        if cut_off := [self.buses[number].name for number in np.flatnonzero(part != part[self.source])]:
+        if cut_off := [bus.name for bus, own in zip(self.buses, part, strict=True) if own != part[self.source]]:
             raise InputError(
                 f"No line in service leads from the source bus {self.source_bus!r} to the "
                 f"{'bus' if len(cut_off) == 1 else 'buses'} {listed(cut_off)}. Add the line, or remove what is cut off."

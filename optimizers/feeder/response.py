@@ -78,7 +78,7 @@ class Customers:
 
     def incentive_offer(self, incentive_per_mwh: float) -> Offer:
         share = 1 + self._change_per_tariff() * incentive_per_mwh / self.tariff_per_mwh
-        return Offer(share, np.full(len(share), self.tariff_per_mwh), incentive_per_mwh * self.is_peak)
+        return Offer(share, np.full(len(share), self.tariff_per_mwh), np.where(self.is_peak, incentive_per_mwh, 0.0))
 
     def price_offer(self, levels: Floats) -> Offer:
         return Offer(levels**self.response.price_elasticity, levels * self.tariff_per_mwh, np.zeros(len(levels)))

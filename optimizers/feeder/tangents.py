@@ -16,6 +16,7 @@ GRID, HEATING, FIRST_LIMIT = 0, 1, 2  # the columns of a tangent
 NUDGE = 1e-4  # of the load
 POWER_TOLERANCE = 2e-6  # of the load
 AIM_NOTCHES = 1e-3  # tangents approach a limit from the wrong side, so they aim just inside it
+SLACK_NOTCHES = 5 * AIM_NOTCHES
 HIGH_VOLTAGE = KEYS.index("max_voltage_pu")
 
 
@@ -31,8 +32,9 @@ class _Tangent:
 class FeederBlock:
     """Expected import, the substation's current, and the limits, for the given controls and set points.
 
-    Losses, currents and voltage drops are all but convex in the controls, so their tangents are kept. Those of a
-    voltage rise, and of import at a price that rewards losses, would cut off good plans, and are replaced each round.
+    Losses, currents and voltage drops are all but convex in the controls, so their tangents are kept until one
+    proves too cautious. Those of a voltage rise, and of import at a price that rewards losses, would cut off good
+    plans, and are replaced each round.
     """
 
     def __init__(self, program: Program, day: Day, controls: Sequence[Expr], source_pu: Floats) -> None:
@@ -47,6 +49,7 @@ class FeederBlock:
         self._pays = study.price_per_mwh.mean > 0
         self._watched = np.zeros((steps, len(self._kinds)), dtype=bool)
         self._provisional: list[Constraint] = []
+        self._kept: dict[Constraint, Bools] = {}
         idle = day.idle_controls()
         self._last = self._tangent(idle, self._expected(day.points, idle), for_limits=False)
         self._cut(self.grid_kw, GRID, np.flatnonzero(self._pays))
@@ -63,10 +66,12 @@ class FeederBlock:
     def _refine(self, solution: Solution) -> bool:
         before, controls = self._last, np.array([solution[control] for control in self._controls])
         values = self._expected(self._day.points, controls)
-        passed = self._worst_of_each_kind(values[:, FIRST_LIMIT:] - solution[self.overrun_notches][self._kinds])
-        self._watched |= passed & (self._kinds == HIGH_VOLTAGE)
-        self._last = self._tangent(controls, values, for_limits=bool((passed | self._watched).any()))
-        self._limit(*np.nonzero(passed & (self._kinds != HIGH_VOLTAGE)))
+        excess = values[:, FIRST_LIMIT:] - solution[self.overrun_notches][self._kinds]
+        wrong = self._worst_of_each_kind(excess) | self._drop_overcautious(solution, excess)
+        self._watched |= wrong & (self._kinds == HIGH_VOLTAGE)
+        self._last = self._tangent(controls, values, for_limits=bool((wrong | self._watched).any()))
+        lasting = wrong & (self._kinds != HIGH_VOLTAGE)
+        self._kept |= dict.fromkeys(self._limit(*np.nonzero(lasting)), lasting)
         self._replace_provisional()
 
         tolerance_kw = POWER_TOLERANCE * self._size_kw
@@ -77,12 +82,21 @@ class FeederBlock:
             changed |= self._cut(self._heating_kva, HEATING, np.flatnonzero(short_kva > tolerance_kw))
         foreseen = before.values + np.einsum("ct,ctq->tq", controls - before.controls, before.slopes)
         strayed = (np.abs(values - foreseen)[:, FIRST_LIMIT:][self._watched] > AIM_NOTCHES).any()
-        return bool(changed or passed.any() or strayed or (np.abs(short_kw[~self._pays]) > tolerance_kw).any())
+        return bool(changed or wrong.any() or strayed or (np.abs(short_kw[~self._pays]) > tolerance_kw).any())
 
     def _worst_of_each_kind(self, excess: Floats) -> Bools:
         """Mark the limit of each kind that each step passes most. Neighbouring buses would only repeat it."""
         worst = np.column_stack([excess[:, self._kinds == kind].max(axis=1) for kind in range(len(KEYS))])
         return (excess == worst[:, self._kinds]) & (excess > TOLERANCE_NOTCHES)
+
+    def _drop_overcautious(self, solution: Solution, excess: Floats) -> Bools:
+        """Remove the tangents that bind where their limit does not, and mark those limits."""
+        dropped = np.zeros_like(self._watched)
+        for constraint, limits in list(self._kept.items()):
+            if ((solution[constraint.expr] > -TOLERANCE_NOTCHES) & (excess[limits] < -SLACK_NOTCHES)).any():
+                self._program.remove(constraint)
+                dropped |= self._kept.pop(constraint)
+        return dropped
 
     def _replace_provisional(self) -> None:
         for constraint in self._provisional:

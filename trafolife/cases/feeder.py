@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from optimizers.feeder import distributions
-from optimizers.feeder.assets import FeederGenerator, FeederStorage
+from optimizers.feeder.assets import FeederAsset, FeederGenerator, FeederStorage
 from optimizers.feeder.distributions import Distribution
 from optimizers.feeder.estimates import Spread
 from optimizers.feeder.hybrids import Charging, Hybrids
@@ -157,7 +157,7 @@ class _Builder:
         columns = {"ambient_c": ambient_c, "price_per_mwh": price_per_mwh.mean}
         horizon = Horizon(self.records.time, self.records.step_h, columns)
         self._check_load(load_kw.mean, horizon)
-        assets = [*case.generator, *case.storage]
+        assets: list[FeederAsset] = [*case.generator, *case.storage]
         for asset in assets:
             asset.review(horizon, self.notes)
         for name in ("uncertainty", "limits", "response", "wind", "solar", "vehicles"):
@@ -212,13 +212,17 @@ class _Builder:
         if wind is not None:
             kw = self._recorded_output("wind", wind)
             kw = kw or distributions.weibull(*self._spread("wind")).mapped(wind.output_kw)
-            yield "wind", Demand(kw, -self.network.by_bus(wind.rated_kw, "wind.rated_kw") / wind.total_kw + 0j)
+            yield "wind", self._generation("wind", wind, kw)
         if solar is not None:
             kw = self._recorded_output("solar", solar)
             if kw is None:
                 sun = self._beta("The irradiance", self._spread("irradiance"), FULL_SUN_W_PER_M2, "W/m²")
                 kw = sun.mapped(lambda kw_per_m2: solar.output_kw(kw_per_m2, ambient_c[:, None]))
-            yield "solar", Demand(kw, -self.network.by_bus(solar.rated_kw, "solar.rated_kw") / solar.total_kw + 0j)
+            yield "solar", self._generation("solar", solar, kw)
+
+    def _generation(self, name: str, plants: Plants, kw: Distribution) -> Demand:
+        shares = self.network.by_bus(plants.rated_kw, f"{name}.rated_kw") / plants.total_kw
+        return Demand(kw, -shares.astype(complex))
 
     def _recorded_output(self, name: str, plants: Plants) -> Distribution | None:
         fitted = self.records.fit(f"{name}_output")

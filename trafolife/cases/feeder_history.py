@@ -84,22 +84,23 @@ class Records:
         file = self.keys.vehicles
         if file is None:
             return hybrids, None
+        name = file.path(self.case).name
         options = file.options(only_roles(self.flags, "arrival", "departure", "energy"))
         sessions = read_sessions(file.path(self.case), options, self.notes, zone=self.time.tz)
         arrival = self._local(pd.DatetimeIndex(sessions["arrival"]))
         kept = self._in_season(arrival)
         if kept.sum() < MIN_SESSIONS:
             raise InputError(
-                f"{file.file} has {kept.sum()} sessions{self._season()}. Fitting needs {MIN_SESSIONS} or more."
+                f"{name} has {kept.sum()} sessions{self._season()}. Fitting needs {MIN_SESSIONS} or more."
             )
         energy_kwh = sessions["energy_kwh"].to_numpy()[kept]
         self.notes.assume(
-            f"Each vehicle charges once a day, like the {kept.sum():,} sessions in {file.file}: {energy_kwh.mean():.1f}"
+            f"Each vehicle charges once a day, like the {kept.sum():,} sessions in {name}: {energy_kwh.mean():.1f}"
             f" kWh with a standard deviation of {energy_kwh.std(ddof=1):.1f}, and on arrival if uncoordinated."
         )
         if (lost := (energy_kwh - hybrids.battery_kwh).clip(0).sum() / energy_kwh.sum()) > 0.01:
             self.notes.warn(
-                f"{100 * lost:.0f} % of the energy in {file.file} does not fit the {hybrids.battery_kwh:.0f} kWh of "
+                f"{100 * lost:.0f} % of the energy in {name} does not fit the {hybrids.battery_kwh:.0f} kWh of "
                 "the charging curve, and is left out. Raise vehicles.max_kw or vehicles.full_h."
             )
         distance_km = energy_kwh / hybrids.battery_kwh * hybrids.range_km

@@ -46,7 +46,7 @@ class MarketVehicleType(VehicleType):
 
 
 class MarketVehicles(Vehicles):
-    file_only_keys = (*Vehicles.file_only_keys, "battery_kwh", "efficiency")
+    file_only_keys = (*Vehicles.file_only_keys, "battery_kwh", "efficiency")  # type: ignore[assignment]
 
     types: Annotated[tuple[MarketVehicleType, ...], Field(min_length=1)] = (
         MarketVehicleType(battery_kwh=60, charger_kw=7.4),
@@ -197,7 +197,7 @@ def _stays(
         )
     connection_kva = np.full(sources.homes, case.households.connection_kva)
     efficiency = np.full(len(sessions), vehicles.efficiency)
-    target_share = rng.uniform(*sorted(vehicles.target_share), len(sessions))
+    target_share = rng.uniform(min(vehicles.target_share), max(vehicles.target_share), len(sessions))
     if vehicles.sessions:
         battery_kwh = np.maximum(vehicles.battery_kwh, sessions.energy_kwh * efficiency)
         sessions = replace(sessions, battery_kwh=battery_kwh)

@@ -48,7 +48,7 @@ def warnings(outcomes: Outcomes) -> Iterator[str]:
     for key, found in by_limit.items():
         name, worst, study = (min if key == "min_voltage_pu" else max)(found, key=lambda each: each[1].value)
         yield (
-            f"No plan keeps {key} in {', '.join(each[0] for each in found)}, so they were planned to a wider limit. "
+            f"No plan keeps {key} in {', '.join(each[0] for each in found)}, so that limit was widened. "
             f"At worst {worst.describe()} ({name} at {study.horizon.time[worst.step]:%H:%M}, with a margin of "
             f"{counted(study.margin_sd, 'standard deviation')})."
         )

@@ -69,7 +69,7 @@ def overview(rows: Figures) -> pd.DataFrame:
 
 
 def series(market: Market, tradings: Tradings) -> pd.DataFrame:
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, trading in tradings.items():
         columns |= {
             f"{name}_kvar": trading.flows.grid_kva.imag,
