@@ -3,9 +3,11 @@ from .jobs.assess import assess
 from .jobs.calibrate import calibrate
 from .jobs.cluster import cluster
 from .jobs.evaluate import evaluate
+from .jobs.feeder import feeder
 from .jobs.fleet import fleet
 from .jobs.forecast import forecast
 from .jobs.homes import dsm_homes
+from .jobs.market import dsm_market
 from .jobs.monitor import monitor
 from .jobs.rate import rate
 from .jobs.schedule import schedule
@@ -25,9 +27,11 @@ __all__ = [
     "calibrate",
     "cluster",
     "dsm_homes",
+    "dsm_market",
     "dsm_tariff",
     "evaluate",
     "example",
+    "feeder",
     "fleet",
     "forecast",
     "load_model",

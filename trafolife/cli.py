@@ -13,7 +13,7 @@ from trafolife import __version__
 COMMANDS = {
     "Start here": ("demo", "example"),
     "Temperature and life": ("assess", "rate", "fleet", "calibrate", "monitor", "forecast"),
-    "Plans": ("schedule", "cluster", "size", "dsm"),
+    "Plans": ("schedule", "cluster", "size", "dsm", "feeder"),
     "Learning": ("synth", "train", "evaluate", "ui"),
 }
 """Each is the function, or the group, of that name in trafolife/commands/NAME.py."""

@@ -90,9 +90,7 @@ class Records:
         arrival = self._local(pd.DatetimeIndex(sessions["arrival"]))
         kept = self._in_season(arrival)
         if kept.sum() < MIN_SESSIONS:
-            raise InputError(
-                f"{name} has {kept.sum()} sessions{self._season()}. Fitting needs {MIN_SESSIONS} or more."
-            )
+            raise InputError(f"{name} has {kept.sum()} sessions{self._season()}. Fitting needs {MIN_SESSIONS} or more.")
         energy_kwh = sessions["energy_kwh"].to_numpy()[kept]
         self.notes.assume(
             f"Each vehicle charges once a day, like the {kept.sum():,} sessions in {name}: {energy_kwh.mean():.1f}"

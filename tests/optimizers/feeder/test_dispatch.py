@@ -33,7 +33,15 @@ def study(load_kw, price, *assets, ohm=3 + 2j, max_a=np.inf, sd=0.0, response=No
     time = pd.date_range("2025-01-01", periods=len(price), freq="h")
     horizon = Horizon(time, step_h, {"ambient_c": 30 * step_h, "price_per_mwh": price})
     customers = Customers(response or Response(), 200.0, load_kw, step_h)
-    return Study(network, horizon, normal(price, sd * abs(price)), normal(load_kw, sd * load_kw), customers, assets=assets, **rest)
+    return Study(
+        network,
+        horizon,
+        normal(price, sd * abs(price)),
+        normal(load_kw, sd * load_kw),
+        customers,
+        assets=assets,
+        **rest,
+    )
 
 
 @pytest.fixture

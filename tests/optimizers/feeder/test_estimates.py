@@ -22,7 +22,10 @@ def one(value):
     [
         (distributions.normal(one(5), one(2)), stats.norm(5, 2)),
         (distributions.beta(one(0.25), one(np.sqrt(12 / 576))), stats.beta(2, 6)),
-        (distributions.weibull(one(np.sqrt(np.pi)), one(np.sqrt(np.pi) * 2 ** (-1 / 1.086))), stats.weibull_min(2, 0, 2)),
+        (
+            distributions.weibull(one(np.sqrt(np.pi)), one(np.sqrt(np.pi) * 2 ** (-1 / 1.086))),
+            stats.weibull_min(2, 0, 2),
+        ),
         (distributions.lognormal(np.exp(0.045), np.sqrt(np.exp(0.18) - np.exp(0.09))), stats.lognorm(0.3)),
     ],
 )
@@ -80,5 +83,7 @@ def test_the_fleets_spread_matches_vehicles_drawn_one_by_one():
     start_h = rng.uniform(21, 24, len(joined_h))
     before, after = (hybrids.charged_kwh(joined_h + (hour - start_h).clip(0)) for hour in (23, 24))
     load_kw = hybrids.load_kw(25, hybrids.start_probability("coordinated"), HOURS, STEP_H)
-    assert_allclose([load_kw.mean[23], load_kw.sd[23]], [25 * (after - before).mean(), 5 * (after - before).std()], 0.015)
+    assert_allclose(
+        [load_kw.mean[23], load_kw.sd[23]], [25 * (after - before).mean(), 5 * (after - before).std()], 0.015
+    )
     assert load_kw.draw(20_000, rng)[:, 23].std() == pytest.approx(load_kw.sd[23], rel=0.02)

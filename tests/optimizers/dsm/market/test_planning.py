@@ -54,7 +54,9 @@ def test_a_target_out_of_reach_is_approached():
     assert_allclose(cheapest_gains_kwh(price, kwh, price / 2, kwh, 1.0, 9.0, 10.0), 1)
 
 
-@pytest.mark.parametrize(("step_h", "expected_kw"), [(0.25, [2.5, 1.5, 0.5]), (1, [1.125]), (1 / 6, [3, 1.5, 1.5, 0.75])])
+@pytest.mark.parametrize(
+    ("step_h", "expected_kw"), [(0.25, [2.5, 1.5, 0.5]), (1, [1.125]), (1 / 6, [3, 1.5, 1.5, 0.75])]
+)
 def test_a_profile_keeps_its_energy_on_other_steps(step_h, expected_kw):
     times = {"probability": 1, "ready_h": (1, 2), "due_h": (5, 6)}
     appliance = Appliance(name="a", profile_kw=(3, 1.5, 1.5, 0.75), profile_step_min=10, **times)
