@@ -62,7 +62,7 @@ def cut_into_pieces(files: dict[str, Path]) -> list[Piece]:
     room_bytes = 0
     for name, path in files.items():
         for part in _parts(Part(path, name, path.stat().st_size)):
-            if part.size_bytes > room_bytes:
+            if part.size_bytes >= room_bytes:
                 pieces.append([])
                 room_bytes = PIECE_BYTES
             pieces[-1].append(part)

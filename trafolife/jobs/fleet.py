@@ -2,8 +2,6 @@
 
 import hashlib
 import json
-import logging
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, replace
@@ -12,20 +10,19 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import pyarrow as pa
 
 from synth.errors import InputError, Notes
-from synth.lifetime import NEARLY_A_YEAR_H
 from synth.rating import RatingLimits
 from synth.thermal.protocol import ThermalModel
 from trafolife import __version__
-from trafolife.fleets import months, state
-from trafolife.fleets.batches import Outcome, assess_batch, into_batches
+from trafolife.fleets import state
+from trafolife.fleets.batches import assess_batch, into_batches
 from trafolife.fleets.pieces import Piece, cut_into_pieces, data_files
+from trafolife.fleets.ranking import fleet_result, note_files
 from trafolife.fleets.register import UNIT, Entry, read_register
 from trafolife.fleets.scratch import Scratch, scratch_for
-from trafolife.fleets.sorting import Sorted, sort_piece
+from trafolife.fleets.sorting import sort_piece
 from trafolife.fleets.unit import Method
 from trafolife.fleets.workers import Runner, in_this_process, on_dask
 from trafolife.reading.duration import duration_min
@@ -33,17 +30,10 @@ from trafolife.reading.model import ModelSource, resolve_model
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.recording import check_roles
 from trafolife.reading.table import TableSource
-from trafolife.reading.text import listed, quoted
-from trafolife.reports import fleet as report
 from trafolife.result import Result
-from trafolife.wording import counted, span
-
-log = logging.getLogger(__name__)
 
 # Up to these, starting Dask would take longer than it saves.
 SMALL_BYTES, SMALL_UNITS, SMALL_SLOW_UNITS = 100_000_000, 1000, 50
-MAX_LISTED = 10
-UNLIKE_HOURS = 1.25
 
 
 def fleet(
@@ -109,13 +99,13 @@ def fleet(
             scratch.write_table("register", pa.table({UNIT: [entry.name for entry in entries]}))
         with _runner(scheduler, workers, entries, pieces, method) as run:
             sorted_pieces = run(partial(sort_piece, scratch, unit_column, reading.decimal), pieces, "Sorting the rows")
-            _note_files(sorted_pieces, unit_column, notes)
+            note_files(sorted_pieces, unit_column, notes)
             batches = into_batches(entries, [file for piece in sorted_pieces for file in piece.files], scratch)
             if not any(batch.files for batch in batches) and not earlier:
                 raise InputError(" ".join([f"{data} has no rows of the listed units.", *notes.warnings]))
             by_batch = run(partial(assess_batch, scratch, method, earlier), batches, "Assessing the units")
 
-        result = _result(entries, list(chain.from_iterable(by_batch)), choices["model"], notes)
+        result = fleet_result(entries, list(chain.from_iterable(by_batch)), choices["model"], notes)
         if out:
             kept = partial(_write_state, scratch, len(batches), earlier, entries, choices)
             replace(result, extras={state.FILE_NAME: kept}).write(out)
@@ -187,103 +177,3 @@ def _write_state(
     own = (scratch.read_table(f"batch-{number}.state") for number in range(batches))
     others = state.others_in(earlier, {entry.name for entry in entries}) if earlier else ()
     state.write_state(path, chain(own, others), choices)
-
-
-def _note_files(pieces: Sequence[Sorted], unit_column: str, notes: Notes) -> None:
-    notes.warn(*_some([f"Left out: {reason}" for piece in pieces for reason in piece.unread], "files were left out"))
-    if strangers := list(dict.fromkeys(name for piece in pieces for name in piece.strangers)):
-        notes.warn(
-            f"The data has rows for {listed(strangers)}, which the table of units does not list. These are left out. "
-            f"A file with no column {quoted(unit_column)} counts as the unit of its own name; --col unit=NAME names "
-            "another column."
-        )
-    notes.warn(*_some([text for piece in pieces for text in piece.warnings], "warnings on files"))
-    notes.assume(*_some([text for piece in pieces for text in piece.assumptions], "assumptions on files"))
-
-
-def _some(texts: Sequence[str], rest: str) -> list[str]:
-    texts = list(dict.fromkeys(texts))
-    return [*texts[:MAX_LISTED], *[f"{len(texts) - MAX_LISTED:,} more {rest}."] * (len(texts) > MAX_LISTED)]
-
-
-def _result(entries: Sequence[Entry], outcomes: Sequence[Outcome], model: str, notes: Notes) -> Result:
-    by_name = {entry.name: outcome for entry, outcome in zip(entries, outcomes, strict=True)}
-    failures = {name: outcome.row["failure"] for name, outcome in by_name.items() if "failure" in outcome.row}
-    reasons = _some([f"{quoted(name)} failed. {reason}" for name, reason in failures.items()], "units failed")
-    if len(failures) == len(entries):
-        raise InputError("\n  - ".join(["No unit could be assessed.", *reasons, *notes.warnings]))
-
-    table = _ranked(entries, outcomes)
-    done = table[table["failure"].isna()]
-    notes.warnings = [*reasons, *_period_warnings(done["hours"]), *notes.warnings]
-    notes.warn(*_shared_notes({name: outcome.warnings for name, outcome in by_name.items()}, "warnings"))
-    notes.assume(*_shared_notes({name: outcome.assumptions for name, outcome in by_name.items()}, "assumptions"))
-    series = pd.DataFrame(
-        [(name, month, *values) for name in done[UNIT] for month, values in by_name[name].months.items()],
-        columns=[UNIT, "month", *months.COLUMNS],
-    )
-    unit_notes = pd.DataFrame(
-        [
-            (name, kind, text)
-            for name in done[UNIT]
-            for kind, texts in (("warning", by_name[name].warnings), ("assumption", by_name[name].assumptions))
-            for text in texts
-        ],
-        columns=[UNIT, "kind", "note"],
-    )
-    figures = {
-        "model": model.partition(" ")[0],
-        "units": len(table),
-        "failed": len(failures),
-        "flagged": int(done["concern"].notna().sum()),
-        "rows": done["rows"].sum(),
-        "aged_h": done["aged_h"].sum(),
-        "first": done[UNIT].head(MAX_LISTED).tolist(),
-        "failures": failures,
-    }
-    return Result(
-        title=f"A fleet of {counted(len(table), 'transformer')}",
-        headline=report.headline(figures, done),
-        figures=figures,
-        notes=notes,
-        series=series,
-        tables={"units": table, "unit-notes": unit_notes},
-        facts=report.facts(figures, done),
-        overview=report.overview(done),
-        blocks=partial(report.blocks, table, series),
-    )
-
-
-def _ranked(entries: Sequence[Entry], outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    table = pd.DataFrame([outcome.row for outcome in outcomes])
-    table = table.reindex(columns=[*table.columns.drop(["concern", "failure"], errors="ignore"), "concern", "failure"])
-    table = table.astype({"rows": "Int64", "heat_limits_life": "boolean", "concern": object, "failure": object})
-    table.insert(0, UNIT, [entry.name for entry in entries])
-    remarks = pd.DataFrame([entry.remarks for entry in entries])
-    table = table.join(remarks, rsuffix="_given")
-    table = table.sort_values("loss_of_life_pct", ascending=False, kind="stable", ignore_index=True)
-    table.insert(1, "rank", pd.Series(table.index + 1, dtype="Int64").where(table["failure"].isna()), True)
-    return table
-
-
-def _period_warnings(hours: pd.Series) -> list[str]:
-    warnings = []
-    if hours.max() > UNLIKE_HOURS * hours.min():
-        warnings.append(
-            f"The units' data covers from {span(hours.min())} to {span(hours.max())}, and a short record uses little "
-            "life. Compare equivalent_ageing as well as the rank."
-        )
-    if short := int((hours < NEARLY_A_YEAR_H).sum()):
-        warnings.append(
-            f"The data of {counted(short, 'unit')} covers less than a year, so their lifetimes and ratings hold for "
-            "that load and weather only."
-        )
-    return warnings
-
-
-def _shared_notes(by_unit: dict[str, list[str]], kind: str) -> list[str]:
-    """Return the commonest of the units' notes, each with whom it concerns."""
-    counts = Counter(text for texts in by_unit.values() for text in texts)
-    owners = {text: name for name, texts in by_unit.items() for text in texts}
-    texts = [f"{quoted(owners[text]) if n == 1 else counted(n, 'unit')}: {text}" for text, n in counts.most_common()]
-    return _some(texts, f"{kind} are in unit-notes.csv, which --out writes")

@@ -144,13 +144,16 @@ def test_bad_units_and_files_are_listed_and_stop_no_other():
     pd.concat([units, units[6:].assign(rated_kva=630)]).to_csv("units.csv", index=False)
     Path("data").mkdir()
     rows.to_parquet("data/rows.parquet")
+    Path("data/a-blank.csv").touch()
     Path("data/cut.parquet").write_bytes(Path("data/rows.parquet").read_bytes()[:900])
 
     summary = cli_json("fleet", "units.csv", "data", "--out", "out")
     assert (summary["units"], summary["failed"]) == (7, 5)
     causes = {"T2": "units.csv, line 4", "T3": "rating", "T4": "load_kw", "T5": "no rows", "T6": "again"}
     assert all(cause in summary["failures"][name] for name, cause in causes.items())
-    assert all(any(name in text for text in summary["warnings"]) for name in ("T2", "T55", "cut.parquet"))
+    assert all(
+        any(name in text for text in summary["warnings"]) for name in ("T2", "T55", "cut.parquet", "a-blank.csv")
+    )
     table = pd.read_csv("out/units.csv")
     assert table["aged_h"][:2].tolist() == pytest.approx(expected["aged_h"])
     assert table["failure"].notna().tolist() == table["rank"].isna().tolist() == [False] * 2 + [True] * 5
