@@ -16,7 +16,8 @@ from optimizers.site.replay import Plan
 from synth.arrays import Floats, Ints
 
 # A ranking, per kWh, and no money: serve the load, then rely on oneself, then waste nothing, then spare the stores.
-CURTAILING, SHARING, SPILLING, DRAINING = 1e3, 10.0, 2.0, 1.0
+# All stay far below the cost at which a linearised hot-spot limit gives way.
+CURTAILING, SHARING, SPILLING, DRAINING = 10.0, 0.1, 0.02, 0.01
 NEGLIGIBLE_SHARE = 1e-6  # of the largest flow
 
 

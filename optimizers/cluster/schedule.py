@@ -17,10 +17,10 @@ from optimizers.milp.program import Program, Solution
 from optimizers.milp.search import OPTIMAL_GAP, Found, Status, search
 from optimizers.site.assets.generator import Generator
 from optimizers.site.assets.storage import Storage
-from optimizers.site.headroom import check_stores_in_band
 from optimizers.site.infeasible import explain
 from optimizers.site.model import add_site
 from optimizers.site.schedule import MAX_PLAUSIBLE_HOT_SPOT_C, review
+from optimizers.site.site import Site
 from synth.errors import InfeasibleError, InputError, Notes
 from synth.thermal.clause7 import Clause7
 from synth.thermal.protocol import ThermalModel
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 DEFAULT_TIME_LIMIT_S = 40.0
 MAX_STEPS = 200
 MAX_SITE_CELLS = 20_000
-ALONE_TIME_SHARE = 0.4
+ALONE_TIME_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,9 @@ def _together(
         found = _solve(cluster, models, notes, gap, left_s)
     except InfeasibleError:  # time ran out, since the lone plans are valid together too
         found = Found(pooled, pooled.objective, None, timed_out=True)
-    found = found or Found(pooled, pooled.objective, None, timed_out=False)
+    if found is None:
+        notes.warn("No joint plan passed the replay, so each site keeps its lone plan. Try the model clause7.")
+        found = Found(pooled, pooled.objective, None, timed_out=False)
     if found.status == "time_limit":
         notes.warn(
             "The search stopped at its time limit. The plans are valid, but may not be the best. "
@@ -158,11 +160,21 @@ def _review(cluster: Cluster, models: Mapping[str, ThermalModel], gap: float, ti
     for name, site in cluster.sites.items():
         with _naming(name):
             own[name] = review(site, models[name], ignore_ageing=False, time_limit_s=time_limit_s)
-            check_stores_in_band(site)
+            _check_stores_in_band(site)
         if not all(isinstance(asset, Generator | Storage) for asset in site.assets):
             notes.assume("Only generators and stores hold reserve; other assets keep to their plan when islanded.")
     gather_notes(own, notes)
     return notes
+
+
+def _check_stores_in_band(site: Site) -> None:
+    for store in (asset for asset in site.assets if isinstance(asset, Storage)):
+        stored_kwh, slack_kwh = site.state_of(store)["stored_kwh"], 1e-9 * store.capacity_kwh
+        if not store.min_kwh - slack_kwh <= stored_kwh <= store.capacity_kwh + slack_kwh:
+            raise InputError(
+                f"{store.name!r} starts with {stored_kwh:g} kWh, outside its band, so it has no reserve to plan with. "
+                "Change initial_kwh or min_kwh, or let a plain schedule recover it first."
+            )
 
 
 def _note_doubts(plan: ClusterPlan, notes: Notes) -> None:
@@ -183,4 +195,5 @@ def _naming(name: str) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"Site {name!r}: {error}") from None
     except InfeasibleError as error:
-        raise InfeasibleError(f"Site {name!r}: {error}", asset=error.asset) from None
+        cause = str(error).partition(" --best-effort")[0]  # only `schedule` has that option
+        raise InfeasibleError(f"Site {name!r}: {cause}", asset=error.asset) from None

@@ -5,8 +5,6 @@ from optimizers.site.assets.base import State
 from optimizers.site.assets.generator import Generator
 from optimizers.site.assets.storage import Storage
 from optimizers.site.horizon import Horizon
-from optimizers.site.site import Site
-from synth.errors import InputError
 
 
 def ramp_room_kw(generator: Generator, horizon: Horizon, on: Expr, state: State) -> tuple[Expr, Expr]:
@@ -19,13 +17,3 @@ def ramp_room_kw(generator: Generator, horizon: Horizon, on: Expr, state: State)
 def keeps_direction(store: Storage) -> bool:
     """Return whether a store's own rules bar it from turning round at a moment's notice."""
     return store.min_kw > 0 or store.min_run_h > 0
-
-
-def check_stores_in_band(site: Site) -> None:
-    for store in (asset for asset in site.assets if isinstance(asset, Storage)):
-        stored_kwh, slack_kwh = site.state_of(store)["stored_kwh"], 1e-9 * store.capacity_kwh
-        if not store.min_kwh - slack_kwh <= stored_kwh <= store.capacity_kwh + slack_kwh:
-            raise InputError(
-                f"{store.name!r} starts with {stored_kwh:g} kWh, outside its band, so it has no reserve to plan with. "
-                "Change initial_kwh or min_kwh, or let a plain schedule recover it first."
-            )

@@ -10,6 +10,7 @@ from trafolife.cases.cluster import read_cluster
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
 from trafolife.reports import cluster as report
+from trafolife.reports.strategies import case_label
 from trafolife.result import Result
 
 
@@ -36,7 +37,7 @@ def cluster(
     track : bool
         Log the run to MLflow.
     """
-    path, notes = Path(case), Notes()
+    notes = Notes()
     sites, gap = read_cluster(case, reading, notes)
     models = {}
     for name, site in sites.sites.items():
@@ -53,7 +54,7 @@ def cluster(
     thermal = next(iter(models.values()))
     series, support = tables.series(found), tables.support(found.shared)
     result = Result(
-        title=f"Shared reserve for {path.resolve().parent.name if path.stem == 'case' else path.stem}",
+        title=f"Shared reserve for {case_label(case)}",
         headline=report.headline(found),
         figures={"model": thermal.name, "replay_model": thermal.physics.name, **found.summary()},
         notes=notes,

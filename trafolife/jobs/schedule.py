@@ -11,7 +11,7 @@ import pandas as pd
 
 from optimizers.site import schedule as optimiser
 from optimizers.site.site import Site
-from synth.errors import InfeasibleError, InputError, Notes
+from synth.errors import InfeasibleError, Notes
 from synth.thermal.protocol import ThermalModel
 from trafolife import journal
 from trafolife.cases import state
@@ -116,8 +116,6 @@ class _Request:
         return f"Schedule for {self.path.resolve().parent.name if self.path.stem == 'case' else self.path.stem}"
 
     def read(self, case: SiteCase, notes: Notes) -> _Inputs:
-        if case.uncertainty is not None and self.best_effort:
-            raise InputError(f"{self.path}: --best-effort cannot be used with [uncertainty]. Drop one of the two.")
         site = build_site(case, self.path, self.reading, notes)
         model = read_model(self.model, site.transformer, notes)
         if self.start is not None:
@@ -125,18 +123,27 @@ class _Request:
         return _Inputs(case, site, model, notes)
 
     def plan(self, inputs: _Inputs) -> Result:
-        model, notes = inputs.model, inputs.notes
-        if (uncertainty := inputs.case.uncertainty) is not None:
+        if (uncertainty := inputs.case.uncertainty) is None:
+            return self._plan_on_forecast(inputs)
+        try:
             return plan_robustly(
                 inputs.site,
                 uncertainty,
-                model,
-                notes,
+                inputs.model,
+                inputs.notes,
                 title=self.title,
                 ignore_ageing=self.ignore_ageing,
                 time_limit_s=self.time_limit_s,
                 seed=self.seed,
             )
+        except InfeasibleError as error:
+            if not self.best_effort:
+                raise
+            inputs.notes.warn(f"This plan is for the forecast alone. {str(error).partition(' --best-effort')[0]}")
+            return self._plan_on_forecast(inputs)
+
+    def _plan_on_forecast(self, inputs: _Inputs) -> Result:
+        model, notes = inputs.model, inputs.notes
         found = optimiser.schedule(
             inputs.site,
             model,

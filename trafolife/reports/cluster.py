@@ -8,7 +8,7 @@ import pandas as pd
 from optimizers.cluster.schedule import ClusterSchedule
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Table
-from trafolife.reports.schedule import edges, held, money
+from trafolife.reports.schedule import edges, held, money, search_facts
 from trafolife.wording import counted, number, span
 
 ALONE, SHARING = "Each alone", "Sharing"
@@ -28,14 +28,8 @@ def headline(found: ClusterSchedule) -> str:
 
 def facts(found: ClusterSchedule) -> dict[str, str]:
     cluster, model = found.shared.cluster, next(iter(found.shared.sites.values())).plan.model
-    proof = "no bound is proven" if found.gap is None else f"within {max(100 * found.gap, 0.001):.3f} % of the best"
-    return {
-        "Start": cluster.horizon.label(0),
-        "Islandings replayed": number(len(cluster.horizon)),
-        "Search": f"{found.status.replace('_', ' ')}; {proof}",
-        "Solved in": f"{found.solve_s:.1f} s",
-        "Thermal model": model.name if model is model.physics else f"{model.name}, replayed by {model.physics.name}",
-    }
+    search = search_facts(found.status, found.gap, found.solve_s, model)
+    return {"Start": cluster.horizon.label(0), "Islandings replayed": number(len(cluster.horizon)), **search}
 
 
 def overview(found: ClusterSchedule) -> pd.DataFrame:

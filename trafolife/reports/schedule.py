@@ -8,6 +8,7 @@ import pandas as pd
 from optimizers.site.replay import Plan
 from optimizers.site.schedule import Schedule
 from synth.arrays import Floats
+from synth.thermal.protocol import ThermalModel
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Chart, Table
 from trafolife.wording import counted, moment, number, span
@@ -51,14 +52,17 @@ def _missed(found: Schedule) -> str:
 
 
 def facts(found: Schedule) -> dict[str, str]:
-    model, horizon = found.plan.model, found.plan.site.horizon
-    proof = "no bound is proven" if found.gap is None else f"within {max(100 * found.gap, 0.001):.3f} % of the best"
+    horizon = found.plan.site.horizon
+    search = search_facts(found.status, found.gap, found.solve_s, found.plan.model)
+    return {"Start": horizon.label(0), "Steps": number(len(horizon)), **search}
+
+
+def search_facts(status: str, gap: float | None, solve_s: float, model: ThermalModel) -> dict[str, str]:
+    proof = "no bound is proven" if gap is None else f"within {max(100 * gap, 0.001):.3f} % of the best"
     thermal = model.name if model is model.physics else f"{model.name}, replayed by {model.physics.name}"
     return {
-        "Start": horizon.label(0),
-        "Steps": number(len(horizon)),
-        "Search": f"{found.status.replace('_', ' ')}; {proof}",
-        "Solved in": f"{found.solve_s:.2f} s",
+        "Search": f"{status.replace('_', ' ')}; {proof}",
+        "Solved in": f"{solve_s:.2f} s",
         "Thermal model": thermal,
     }
 

@@ -25,7 +25,7 @@ def headline(found: RobustSchedule) -> str:
     guarantee = found.guarantee
     if not guarantee.policy.layout.outcomes.sources:
         return f"Nothing may stray, so this is the plain plan. {schedule.headline(found.schedule)}"
-    at_least = "at least " if found.hindsight_method == "search" else ""
+    at_least = "" if found.hindsight_method == "exact" else "at least "
     return (
         f"Followed with its rule, the plan keeps every limit in every outcome, costs at most {money(guarantee.cost)} "
         f"and keeps the hot spot under {np.ceil(guarantee.thermal.hot_spot_c.max()):.0f} °C; with hindsight the worst "
@@ -90,11 +90,10 @@ def blocks(found: RobustSchedule) -> Iterator[Block]:
         hot_spot_c = {"On the forecast": plan.thermal.hot_spot_c, "At most": guarantee.thermal.hot_spot_c}
         yield charts.lines("Hot spot in any outcome", edges(plan)[1:], hot_spot_c, "°C", dashed=["At most"])
         for name, gains in tables.rule(guarantee.policy).groupby("asset"):
-            steps = pd.Series(np.arange(1, len(plan.grid_kw) + 1), plan.site.horizon.time)
-            table = gains.pivot(index="error_time", columns="time", values="gain").reindex(columns=steps.index)
-            table = table.rename(index=steps).fillna(0.0)
-            note = "kW added at each time for each kW of solar output above the forecast in the step on the left."
-            yield charts.heatmap(f"Gains of {name}", table, "kW per kW", x_label="", y_label="Step", note=note)
+            time = plan.site.horizon.time
+            table = gains.pivot(index="error_time", columns="time", values="gain").reindex(index=time, columns=time)
+            note = "kW of consumption added for each kW of solar output above the forecast. Blank is none."
+            yield charts.heatmap(f"Gains of {name}", table, "kW per kW", x_label="Reaction", y_label="Error", note=note)
         worst = outcomes.site_in(found.hindsight_outcome).horizon
         for column in (source.column for source in outcomes.sources):
             courses = {"Forecast": plan.site.horizon.columns[column], "Worst outcome": worst.columns[column]}

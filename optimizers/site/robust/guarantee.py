@@ -8,7 +8,7 @@ import numpy as np
 from optimizers.ageing import AgeingCost, HotSpotLimit
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
-from optimizers.milp.search import Found, search
+from optimizers.milp.search import OPTIMAL_GAP, Found, search
 from optimizers.site.assets.base import RELATIVE_TOLERANCE
 from optimizers.site.model import SiteBlock, add_site
 from optimizers.site.replay import Plan
@@ -30,6 +30,7 @@ from synth.errors import Notes
 from synth.thermal.protocol import ThermalModel, ThermalRun
 
 NEGLIGIBLE_GAIN = 1e-9  # kW for each kW of error
+MANY_GAINS, LARGE_RULE_GAP = 500, 1e-3  # a closer proof for so large a rule takes ten times as long
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,8 @@ def best_guarantee(
         guarantee = certify(_read_policy(layout, block, gains_kw, solution), price_ageing)
         return None if guarantee is None else (guarantee, guarantee.cost)
 
-    found = search(program, audit, time_limit_s=time_limit_s)
+    is_large = sum(gains.matrix.nnz for gains in gains_kw.values()) > MANY_GAINS
+    found = search(program, audit, time_limit_s=time_limit_s, gap=LARGE_RULE_GAP if is_large else OPTIMAL_GAP)
     notes.assume(*program.restrictions)
     return found
 

@@ -22,7 +22,7 @@ from synth.errors import InfeasibleError
 
 log = logging.getLogger(__name__)
 
-MAX_ENUMERATED = 500
+MAX_ENUMERATED, MAX_ENUMERATED_ROWS = 500, 100_000  # outcomes, and the rows of all their programs
 RETRIED_MOVES = 4
 
 
@@ -50,8 +50,8 @@ class HindsightSearch:
         self._estimate = Sketch(outcomes, plain.plan, price_ageing, self._left_s).cost
         self._planned = {outcomes.forecast.tobytes()}
 
-    def run(self, ceiling: float, plain_s: float) -> Hindsight:
-        """No outcome costs more than `ceiling`. `plain_s` is the time that one exact plan takes."""
+    def run(self, ceiling: float) -> Hindsight:
+        """No outcome costs more than `ceiling`."""
         champions: list[Outcome] = []
         try:
             # Half of the time is kept back, to plan what the search has proposed.
@@ -62,9 +62,8 @@ class HindsightSearch:
                     self._worst = replace(self._worst, timed_out=True)
                     break
             self._plan_champions(champions)
-            count = self._outcomes.count()
-            if not self._is_settled(ceiling) and count <= min(MAX_ENUMERATED, self._left_s() / 2 / plain_s):
-                log.info("Planning each of %d outcomes", count)
+            if not self._is_settled(ceiling) and self._is_small():
+                log.info("Planning each of %d outcomes", self._outcomes.count())
                 for outcome in self._outcomes.extremes():
                     if self._worst.found is not None:
                         self._plan(outcome)
@@ -75,6 +74,12 @@ class HindsightSearch:
 
     def _is_settled(self, ceiling: float) -> bool:
         return self._worst.found is None or ceiling - self._worst.cost <= OPTIMAL_GAP * abs(self._worst.cost)
+
+    def _is_small(self) -> bool:
+        program = Program()
+        add_site(program, self._outcomes.site, self._model, price_ageing=self._price_ageing)
+        rows = sum(len(each.expr) for each in program.constraints)
+        return self._outcomes.count() <= min(MAX_ENUMERATED, MAX_ENUMERATED_ROWS / max(rows, 1))
 
     def _left_s(self) -> float:
         if (left_s := self._deadline_s - perf_counter()) <= 0:

@@ -9,7 +9,6 @@ import numpy as np
 
 from optimizers.milp.program import Program
 from optimizers.milp.search import OPTIMAL_GAP, Found
-from optimizers.site.headroom import check_stores_in_band
 from optimizers.site.infeasible import explain
 from optimizers.site.model import add_site
 from optimizers.site.replay import Plan
@@ -32,6 +31,7 @@ MAX_STEPS = 200
 SAMPLES = 1000
 MAX_SAMPLED_VALUES = 3e7  # fewer outcomes are replayed where the decisions are large
 COST_TOLERANCE = 1e-6
+BEST_EFFORT = "--best-effort plans for the forecast alone."
 
 Method = Literal["exact", "enumerated", "search"]
 
@@ -88,7 +88,6 @@ def schedule_robustly(
     """
     model, notes = model or Clause7(site.transformer), Notes()
     _check_size(site)
-    check_stores_in_band(site)
     outcomes = Outcomes.of(site, uncertainty, notes)
     try:
         layout, obstacle = Layout.of(outcomes), None
@@ -100,7 +99,7 @@ def schedule_robustly(
     if plain.plan.violations:
         raise InfeasibleError(
             f"No plan holds for every outcome: even on the forecast, {plain.plan.violations[0].describe(site.horizon)}."
-            " Remove [uncertainty] for a plan that recovers."
+            f" {BEST_EFFORT}"
         )
 
     study = _Study(outcomes, plain, not ignore_ageing, time_limit_s or DEFAULT_TIME_LIMIT_S, notes)
@@ -114,7 +113,7 @@ def schedule_robustly(
     guarantee = found.plan
     costs = study.replay_samples(guarantee, hindsight.outcome, np.random.default_rng(seed))
     hindsight_cost = min(hindsight.cost, costs[0])  # following the rule is one of the outcome's plans
-    found = replace(found, bound=hindsight.found.bound)
+    found = replace(found, bound=hindsight.found.bound, timed_out=found.status == "time_limit")
     method: Method = "exact" if found.status == "optimal" else "enumerated" if hindsight.enumerated else "search"
     note_doubts(guarantee.forecast, plain.baselines["uncontrolled"], notes)
     robust = replace(plain, plan=guarantee.forecast, status=found.status, gap=found.gap, solve_s=solve_s, notes=notes)
@@ -157,7 +156,7 @@ class _Study:
             return Hindsight(self.outcomes.forecast, forecast, enumerated=True)
         log.info("Looking for the worst outcome")
         search = HindsightSearch(self.outcomes, forecast, self.price_ageing, self.time_limit_s)
-        hindsight = search.run(ceiling, plain.solve_s)
+        hindsight = search.run(ceiling)
         if hindsight.timed_out:
             self.notes.warn("The search for the worst outcome stopped at the time limit, so hindsight_cost may be low.")
         return hindsight
@@ -185,7 +184,7 @@ class _Study:
 
     def no_plan(self, hindsight: Hindsight, obstacle: InfeasibleError | None) -> InfeasibleError:
         """Say whether no plan can exist, or only none with this form of rule."""
-        remedy, model = "Lower a budget or a deviation, or ease a limit.", self.plain.plan.model
+        remedy, model = f"Lower a budget or a deviation, or ease a limit. {BEST_EFFORT}", self.plain.plan.model
         if hindsight.found is None:
             site, program = self.outcomes.site_in(hindsight.outcome), Program()
             add_site(program, site, model, price_ageing=False)
@@ -194,7 +193,7 @@ class _Study:
             return InfeasibleError(
                 f"No plan {'exists' if proven else 'was found'} that holds for every outcome. Where "
                 f"{self.outcomes.describe(hindsight.outcome)}, there is none even with hindsight. {remedy}\n"
-                f"In that outcome: {cause}",
+                f"In that outcome: {str(cause).partition(' --best-effort')[0]}",
                 asset=cause.asset,
             )
         covered = "every outcome" if hindsight.enumerated else "every outcome tried"

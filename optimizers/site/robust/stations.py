@@ -4,8 +4,8 @@ Those *in service* follow a plan for the forecast demand. *Spares* serve cars be
 the batteries that the day's swaps never need, run as one store.
 """
 
-import math
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -51,14 +51,15 @@ class Roles:
                 "cars takes batteries to be alike and free to charge at any power. Remove one of the two."
             )
         stored_kwh = np.array(site.state_of(station)["stored_kwh"], dtype=float)
-        left = list(np.argsort(-stored_kwh, kind="stable")[::-1])
+        left = np.argsort(-stored_kwh, kind="stable")[::-1].tolist()
         spares = [] if row is None else _take_spares(station, site.horizon, stored_kwh, outcomes.sources[row], left)
         unneeded = len(left) - max(int(site.horizon.column(station.demand).sum()) + station.full_at_end, 1)
         wanted = 0 if outcomes.find("solar") is None else max(unneeded, 0)
-        buffer = [charger for charger in left[:wanted] if math.isclose(stored_kwh[charger], stored_kwh[left[0]])]
+        buffer = _most_alike(left, stored_kwh, wanted)
         if not spares and not buffer:
             return None
-        groups = (np.sort(np.array(group, dtype=np.intp)) for group in (left[len(buffer) :], spares, buffer))
+        in_service = np.setdiff1d(left, buffer)
+        groups = (np.sort(np.array(group, dtype=np.intp)) for group in (in_service, spares, buffer))
         return cls(station, site.horizon, stored_kwh, *groups)
 
     def serving_station(self) -> SwapStation:
@@ -112,7 +113,9 @@ class Roles:
         return decision
 
 
-def _take_spares(station: SwapStation, horizon: Horizon, stored_kwh: Floats, swaps: Source, left: list) -> list:
+def _take_spares(
+    station: SwapStation, horizon: Horizon, stored_kwh: Floats, swaps: Source, left: list[int]
+) -> list[int]:
     """Move out of `left`, which runs from the emptiest, a spare for each car that can come before one is refilled."""
     starts_kwh = np.append(stored_kwh, station.arrival_kwh)
     *ready_at, refill_steps = np.count_nonzero(_filling_kw(station, horizon, starts_kwh), axis=1)
@@ -129,6 +132,12 @@ def _take_spares(station: SwapStation, horizon: Horizon, stored_kwh: Floats, swa
         left.remove(spare)
         spares.append(spare)
     return spares
+
+
+def _most_alike(left: list[int], stored_kwh: Floats, wanted: int) -> list[int]:
+    """Return the largest group of equal energy among the `wanted` emptiest chargers: only such can act as one store."""
+    groups = groupby(left[:wanted], key=lambda charger: round(stored_kwh[charger], 9))
+    return max((list(group) for _, group in groups), key=len, default=[])
 
 
 def _filling_kw(station: SwapStation, horizon: Horizon, stored_kwh: Floats) -> Floats:
