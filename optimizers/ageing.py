@@ -1,5 +1,7 @@
 """A transformer's ageing as a cost, and its hot spot as a limit, in any program that has an expression for its load."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from optimizers.hot_spot import Conditions, add_hot_spot
@@ -7,8 +9,10 @@ from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Rule, Solution
 from synth.ageing import ageing_rate, ageing_slope_per_k
 from synth.arrays import Floats, Ints
+from synth.thermal.protocol import ThermalRun
 
 FIRST_TANGENTS_C = np.arange(40.0, 181.0, 10.0)
+TABLED_C = np.arange(-80.0, 2000.0, 0.25)
 MAX_TANGENT_RATE = 1e6  # steeper tangents would defeat the solver; leaving them out only loosens the bound
 COST_TOLERANCE = 5e-6  # of the whole objective
 NEGLIGIBLE_RATE = 1e-6
@@ -17,10 +21,21 @@ LINEARISED_MARGIN_K = 0.01
 EXCESS_COST_PER_K_KVA = 10.0  # far above what any energy price makes a kelvin worth
 
 
+class _ByAgeing(Conditions):
+    """Puts in each step's hot spot the constant one that would age the paper as much."""
+
+    def run(self, load_pu: Floats) -> ThermalRun:
+        run = super().run(load_pu)
+        log_rates = np.log(ageing_rate(TABLED_C, self.model.ageing_law))
+        return replace(run, hot_spot_c=np.interp(np.log(run.aged_h / self.step_h), log_rates, TABLED_C))
+
+
 class AgeingCost:
     """Adds ``cost_per_aged_h`` times the life that `load_pu` uses to the objective. The load may have either sign."""
 
     def __init__(self, program: Program, load_pu: Expr, conditions: Conditions, cost_per_aged_h: float) -> None:
+        if getattr(conditions.model.physics, "own_step_min", None):  # it ages within its steps, not at their ends
+            conditions = _ByAgeing(**vars(conditions))
         self._program, self._load_pu, self._conditions = program, load_pu, conditions
         self._law = conditions.model.ageing_law
         self._cost_per_rate = cost_per_aged_h * conditions.step_h

@@ -20,6 +20,7 @@ from synth.thermal.protocol import ThermalModel
 DEFAULT_TIME_LIMIT_S = 60.0
 NOTABLE_LOSS = 1e-3
 MAX_PLAUSIBLE_HOT_SPOT_C = 180.0  # the highest limit in IEEE C57.91
+BUBBLE_RISK_C = 140.0
 
 Journals = Callable[[Site, Aim], Journal]
 
@@ -172,9 +173,7 @@ def review(site: Site, model: ThermalModel, *, ignore_ageing: bool, time_limit_s
         site.transformer.cost_per_aged_h()
     elif site.transformer.replacement_cost is None:
         notes.warn("The transformer has no replacement_cost, so ageing adds nothing to the costs shown.")
-    if site.initial_load_pu is None and not site.start.thermal:
-        load_pu = site.start_load_pu
-        notes.assume(f"The transformer starts in the steady state of the first row's fixed load, {load_pu:.2f} pu.")
+    _note_start(site, model, notes)
     if "power_factor" not in site.grid.model_fields_set:
         notes.assume("power_factor = 1.")
     if not site.assets:
@@ -184,6 +183,22 @@ def review(site: Site, model: ThermalModel, *, ignore_ageing: bool, time_limit_s
     return notes
 
 
+def _note_start(site: Site, model: ThermalModel, notes: Notes) -> None:
+    options = site.transformer.options
+    if options.time_convention != "hold":
+        notes.warn("A plan's powers hold over their steps, so the transformer's time_convention is not used.")
+    if site.start.thermal:
+        return
+    steady = f"the steady state of {site.start_load_pu:.2f} pu"
+    if site.start_c is not None:
+        if model is not model.physics:
+            notes.warn(f"{model.name} cannot take initial = {options.initial!r}, so it steers from {steady}.")
+    elif options.initial != "steady":
+        notes.warn(f"The transformer's initial = {options.initial!r} is not used. It starts in {steady}.")
+    elif site.initial_load_pu is None:
+        notes.assume(f"The transformer starts in {steady}, the first row's fixed load.")
+
+
 def note_doubts(plan: Plan, without_plan: Plan, notes: Notes) -> None:
     notes.warn(*plan.thermal.warnings, *plan.estimate().warnings)
     hottest_c = plan.thermal.hot_spot_c.max()
@@ -191,6 +206,11 @@ def note_doubts(plan: Plan, without_plan: Plan, notes: Notes) -> None:
         notes.warn(
             f"The plan takes the hot spot to {hottest_c:.0f} °C, past any limit of the loading guides. "
             "Check rated_kva and the units, or set max_hot_spot_c."
+        )
+    elif hottest_c > BUBBLE_RISK_C and plan.site.grid.max_hot_spot_c is None:
+        notes.warn(
+            f"The plan takes the hot spot to {hottest_c:.0f} °C. Above {BUBBLE_RISK_C:g} °C gas bubbles may form, "
+            "a risk that the cost of ageing leaves out. Set max_hot_spot_c in [grid] to cap it."
         )
     if without_plan.violations:
         notes.assume(

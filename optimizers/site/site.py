@@ -11,6 +11,7 @@ from optimizers.site.grid import GRID, Grid
 from optimizers.site.horizon import Horizon
 from synth.arrays import Floats
 from synth.errors import InputError
+from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
 
@@ -72,9 +73,22 @@ class Site:
     def conditions(self, model: ThermalModel, *, and_after: bool = False) -> Conditions:
         """`and_after` adds the hours of `after_pu`, at the last step's ambient."""
         horizon, after = self.horizon, (0, len(self.after_pu) * and_after)
-        if model.name in self.start.thermal:
-            state = np.array(self.start.thermal[model.name], dtype=float)
-        else:
-            state = model.steady_state(self.start_load_pu, horizon.ambient_c[0])
         ambient_c, step_h = np.pad(horizon.ambient_c, after, "edge"), np.pad(horizon.step_h, after, constant_values=1)
-        return Conditions(model, ambient_c, step_h, state)
+        return Conditions(model, ambient_c, step_h, self._thermal_state(model))
+
+    @property
+    def start_c(self) -> tuple[float, float] | None:
+        """The top oil and hot spot that the transformer's options give, unless the site has a start of its own."""
+        options, ambient_c = self.transformer.options, self.horizon.ambient_c[0]
+        if self.start.thermal or self.initial_load_pu is not None:
+            return None
+        if options.initial_top_oil_c is not None and options.initial_hot_spot_c is not None:
+            return options.initial_top_oil_c, options.initial_hot_spot_c
+        return (ambient_c, ambient_c) if options.initial == "cold" else None
+
+    def _thermal_state(self, model: ThermalModel) -> Floats:
+        if model.name in self.start.thermal:
+            return np.array(self.start.thermal[model.name], dtype=float)
+        if self.start_c is not None and isinstance(model, PhysicalModel):
+            return model.given_state(*self.start_c, self.horizon.ambient_c[0])
+        return model.steady_state(self.start_load_pu, self.horizon.ambient_c[0])
