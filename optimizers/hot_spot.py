@@ -115,14 +115,15 @@ class _Clause7HotSpot:
         oil_decay = np.exp(-step_min / unit.oil_time_constant_min)
         winding_decay = np.exp(-step_min / unit.winding_time_constant_min)
         added_rise_k = rise.value - unit.steady_rise_k(np.zeros(1))
-        oil_k, winding_k = program.variables(steps, -np.inf), program.variables(steps, -np.inf)
-        program.equal(oil_k, oil_k.delayed(0.0) * oil_decay + added_rise_k * (1 - oil_decay))
-        winding_end_k = winding_k.delayed(0.0) * winding_decay + gradient.value * (1 - winding_decay)
+        oil_k = program.lagged(added_rise_k * (1 - oil_decay), oil_decay)
+        winding_drive_k = gradient.value * (1 - winding_decay)
         if model.transformer.options.variant == "draft_ode":
             coupling = _coupling(step_min, unit.oil_time_constant_min, unit.winding_time_constant_min)
-            winding_end_k += (oil_k.delayed(0.0) - added_rise_k) * coupling
-        program.equal(winding_k, winding_end_k)
-        self.hot_spot_c = oil_k + winding_k + conditions.run(np.zeros(steps)).hot_spot_c
+            winding_drive_k += (oil_k.delayed(0.0) - added_rise_k) * coupling
+        # A variable, because every tangent of the ageing law repeats it.
+        self.hot_spot_c = program.variables(steps, -np.inf)
+        added_k = oil_k + program.lagged(winding_drive_k, winding_decay)
+        program.equal(self.hot_spot_c, added_k + conditions.run(np.zeros(steps)).hot_spot_c)
 
     def refine(self, solution: Solution) -> bool:
         changes = [curve.refine(solution) for curve in self._curves]

@@ -16,9 +16,9 @@ from optimizers.site.site import Site
 from optimizers.site.window import Aim
 from synth.errors import InputError, Notes
 from synth.schema import Schema
+from trafolife import __version__
 
 FOLDER = ".progress"
-FORMAT = 1  # raise it when an asset's decision changes its layout
 PROBE_PU = np.linspace(0.0, 1.8, 48)[np.arange(48) * 7 % 48]
 
 
@@ -75,7 +75,7 @@ def _fingerprint(site: Site, aim: Aim) -> str:
     """Hash the inputs as they were read. A model counts by its answers, since a name or a path may be reused."""
     horizon, models = site.horizon, (aim.model, aim.model.physics)
     inputs = [
-        FORMAT,
+        __version__,
         str(horizon.time.tz),
         pd.DataFrame({"": horizon.time, " ": horizon.step_h, **horizon.columns}),
         [[asset.table, asset] for asset in site.assets],

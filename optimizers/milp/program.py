@@ -16,6 +16,9 @@ INFEASIBLE = (HighsModelStatus.kInfeasible, HighsModelStatus.kUnboundedOrInfeasi
 INTERIOR_POINT_VARIABLES = 3000  # from here on it beats a simplex that has no basis to start from
 INTEGER_TOLERANCE = 1e-6
 NEGLIGIBLE_COST = 1e-6
+SUBSTITUTION_RULES = 1 << 9 | 1 << 12  # of presolve: doubleton equations, and the aggregator
+SHORT_MEMORY_STEPS, FORGOTTEN, SAFE_DECAY = 8, 1e-8, 1e-4
+WIDE_SEARCH_OPTIONS = ("mip_allow_restart", "mip_detect_symmetry", "mip_heuristic_run_feasibility_jump")
 DUAL_TOLERANCE = "dual_feasibility_tolerance"
 OUT_OF_SCALE = "The solver cannot work with numbers this far apart. Check the units of powers, prices and costs."
 
@@ -83,6 +86,12 @@ class Program:
         self._highs = Highs()
         self._highs.silent()
 
+    def close(self) -> None:
+        """Free the solver's memory now. Refiners point back here, so Python would wait for a full collection."""
+        self.approximations.clear()
+        self.lazy_rules.clear()
+        self._highs.clear()
+
     @contextmanager
     def breaking_ties(self, weight: float) -> Iterator[None]:
         """Add `weight` times the tie-break to the objective for a while, and make the solver heed so small a term."""
@@ -107,6 +116,25 @@ class Program:
 
     def binaries(self, size: int, upper: ArrayLike = 1.0) -> Expr:
         return self.variables(size, 0.0, upper, integer=True)
+
+    def lagged(self, drive: Expr, decay: Floats) -> Expr:
+        """Return x with ``x[t] = decay[t] * x[t - 1] + drive[t]``, from zero.
+
+        Presolve may solve such a chain of equations backwards, dividing by each decay until its weights reach 1e30.
+        So a short memory is written out as a sum, and a long chain turns those rules of presolve off.
+        """
+        total, term, weight = drive, drive, np.ones(len(drive))
+        for _ in range(SHORT_MEMORY_STEPS):
+            weight = np.append(0.0, weight[:-1]) * decay
+            if weight.max() <= FORGOTTEN:
+                return total
+            term = term.delayed(0.0) * decay
+            total += term
+        if decay.prod() < SAFE_DECAY:
+            self._highs.setOptionValue("presolve_rule_off", SUBSTITUTION_RULES)
+        lag = self.variables(len(drive), -np.inf)
+        self.equal(lag, lag.delayed(0.0) * decay + drive)
+        return lag
 
     def set_bounds(self, variables: Expr, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of plain variables, as `variables` returned them. The basis is kept."""
@@ -192,6 +220,8 @@ class Program:
         costs = np.bincount(self.objective.columns, self.objective.weights, width).astype(float)
         _check(highs.changeColsCost(width, np.arange(width), costs))
         highs.changeObjectiveOffset(self.objective.constant[0])
+        for option in WIDE_SEARCH_OPTIONS:
+            highs.setOptionValue(option, near is None and not cost_scale)
         highs.setOptionValue("mip_rel_gap", gap)
         highs.setOptionValue("mip_abs_gap", max(gap * cost_scale, NEGLIGIBLE_COST))
         # The simplex solver's clock runs on from one solve to the next; the integer solver's does not.
@@ -212,8 +242,10 @@ class Program:
     def _run(self) -> HighsModelStatus:
         self._highs.run()
         if self._highs.getModelStatus() not in (HighsModelStatus.kOptimal, HighsModelStatus.kTimeLimit, *INFEASIBLE):
-            self._highs.clearSolver()  # steep cuts can spoil an old basis
+            self._highs.clearSolver()  # steep cuts can spoil an old basis, and presolve the scaling
+            self._highs.setOptionValue("presolve", "off")
             self._highs.run()
+            self._highs.setOptionValue("presolve", "choose")
         return self._highs.getModelStatus()
 
     def _set_integers(self, near: Solution | None, relaxed: bool) -> bool:

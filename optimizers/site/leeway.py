@@ -1,6 +1,7 @@
 """Plans that miss some rules: by how little they can, and the cheapest that misses no more than that."""
 
 from collections.abc import Collection, Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
 from time import perf_counter
 
@@ -138,7 +139,8 @@ def least_miss(
         missed = {key: np.maximum(replayed[key], solved[key]) for key in weights}
         return (plan, missed), weighted.max(initial=0.0) if at_peak else weighted.sum()
 
-    found = search(program, audit, **effort.limits())
+    with closing(program):
+        found = search(program, audit, **effort.limits())
     if found is None:
         return None
     plan, missed = found.plan
@@ -156,7 +158,8 @@ def cheapest(
         plan = block.plan(solution)
         return (plan, plan.objective(price_ageing)) if leeway.covers(plan.violations) else None
 
-    return search(program, audit, **effort.limits()), program.restrictions
+    with closing(program):
+        return search(program, audit, **effort.limits()), program.restrictions
 
 
 def _padded(key: Key, amounts: Floats) -> Floats:

@@ -24,7 +24,7 @@ from optimizers.site.assets.base import (
 )
 from optimizers.site.assets.ev_stays import Stays
 from optimizers.site.assets.two_way import BURN_TOLERANCE, one_way_kw
-from optimizers.site.horizon import Horizon
+from optimizers.site.horizon import HOUR, Horizon
 from synth.arrays import Bools, Floats
 from synth.errors import InputError, Notes
 
@@ -73,9 +73,11 @@ class EVFleet(Asset):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.max_kw is None and (unknown := self.sessions["max_kw"].isna()).any():
+            lacking = self.sessions[unknown]
+            least_kw = (lacking["energy_kwh"] / ((lacking["departure"] - lacking["arrival"]) / HOUR)).max()
             raise ValueError(
-                f"{unknown.sum():,} of the {len(unknown):,} sessions have no max_kw. "
-                "Give the chargers' power as the fleet's own max_kw"
+                f"{len(lacking):,} of the {len(unknown):,} sessions have no max_kw. Give the chargers' power as the "
+                f"fleet's own max_kw; {np.ceil(10 * least_kw) / 10:g} would be enough for all"
             )
         if self.borrow_kwh and not self.discharge:
             raise ValueError("borrow_kwh has no effect without discharge = true. Add that, or remove it")
