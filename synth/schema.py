@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, Self, get_args, get_origin
+from unicodedata import normalize
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator, model_validator
 from pydantic_core import ErrorDetails
@@ -53,7 +54,7 @@ def all_faults(source: str, faults: Sequence[str]) -> InputError:
 
 
 def _plain(name: object) -> str:
-    return "_".join(str(name).lower().replace("-", " ").split())
+    return "_".join(normalize("NFKC", str(name)).lower().replace("-", " ").split())
 
 
 def _alternatives(annotation: Any) -> Iterator[Any]:

@@ -14,6 +14,7 @@ SENTINELS = np.array(sorted({*_NINES, *_WORD_ENDS, *(-x for x in (*_NINES, *_WOR
 HUGE = 1e15
 
 RANGES_C = {"ambient": (-60, 60), "top_oil": (-60, 200), "hot_spot": (-60, 400)}
+HOTTEST_USUAL_C = {"ambient": (36, 50), "top_oil": (85, 125), "hot_spot": (105, 170)}  # the median, and the peaks
 SPIKES_K = {"ambient": 15, "top_oil": 30, "hot_spot": 100}
 DROPOUT_K = 10
 FROZEN_NS, FROZEN_ROWS = 12 * HOUR, 6
@@ -53,7 +54,7 @@ def _without(signal: Signal, bad: Bools, what: str, unit: str, notes: Notes) -> 
     return signal.only(~bad)
 
 
-def checked_temperature(signal: Signal, role: str, notes: Notes) -> Signal:
+def checked_temperature(signal: Signal, role: str, notes: Notes, *, is_labelled: bool) -> Signal:
     low, high = RANGES_C[role]
     values = signal.values
     if values.min() < low or values.max() > high:
@@ -65,15 +66,25 @@ def checked_temperature(signal: Signal, role: str, notes: Notes) -> Signal:
                 f"not plausible for {role.replace('_', ' ')}. {_likely_cause(values, role)}"
             )
         signal = _without(signal, outside, "impossible value", "°C", notes)
-    if role == "ambient" and signal.values.max() > 50 and signal.values.min() < 45:
-        notes.warn(
-            f"{signal.title} reaches {number(signal.values.max())} °C. If it is in Fahrenheit, give --unit ambient=f."
-        )
+    _doubt_fahrenheit(signal, role, notes, is_labelled=is_labelled)
     changes = np.diff(signal.values)
     if np.abs(changes).max() > DROPOUT_K and signal.spacing.usual_ns <= HOUR:
         signal = _without(signal, _spikes(signal.values, changes, SPIKES_K[role]), "spike", "°C", notes)
     report_frozen(signal, "°C", notes)
     return signal
+
+
+def _doubt_fahrenheit(signal: Signal, role: str, notes: Notes, *, is_labelled: bool) -> None:
+    """Cool weather and warm oil in Fahrenheit pass for very hot ones in Celsius."""
+    usual_c, highest_c = HOTTEST_USUAL_C[role]
+    if signal.values.max() <= usual_c or (is_labelled and role != "ambient"):
+        return
+    middle, high = np.quantile(signal.values, [0.5, 0.98])
+    doubt = f"{signal.title} is often {number(high)} °C. If it is in Fahrenheit, give --unit {role}=f"
+    if high > highest_c and not is_labelled:
+        raise InputError(f"{doubt}; if it really is that hot, --unit {role}=c.")
+    if (high > highest_c and signal.values.min() < 45) or (middle > usual_c and not is_labelled):
+        notes.warn(f"{doubt}.")
 
 
 def _likely_cause(values: Floats, role: str) -> str:
@@ -155,7 +166,23 @@ def checked_load_pu(signal: Signal, read_as: str, notes: Notes) -> Signal:
         signal = _without(signal, bad, "spike", "pu", notes)
     report_peaks(signal, min(SPIKE_PU, max(1.2, 1.6 * usual)), "pu", notes)
     report_frozen(signal, "pu", notes)
+    _report_dropouts(signal, usual, notes)
     return signal
+
+
+def _report_dropouts(signal: Signal, usual_pu: float, notes: Notes) -> None:
+    """Some loggers write 0 for a missing reading. An outage looks the same, so the zeros stay."""
+    is_zero = signal.values == 0
+    if not 0 < np.count_nonzero(is_zero) < 0.2 * len(is_zero):
+        return
+    around = np.concatenate([[np.inf], np.abs(signal.values), [np.inf]])
+    firsts, ends = runs(is_zero)
+    is_sudden = np.minimum(around[firsts], around[ends + 1]) > 0.2 * usual_pu
+    if is_sudden.mean() > 0.5:
+        notes.warn(
+            f"{signal.title} drops to exactly 0 in {counted(int((ends - firsts)[is_sudden].sum()), 'row')}, first at "
+            f"{moment(signal.time[firsts[is_sudden][0]])}. These are kept as outages; if they are gaps, blank them."
+        )
 
 
 def report_peaks(signal: Signal, limit: float, unit: str, notes: Notes) -> None:

@@ -67,10 +67,7 @@ def tables_in(data: bytes, name: str, sheet: str | None, notes: Notes) -> list[T
     if data.startswith(PARQUET):
         return [_from_parquet(data, name)]
     if not data.isascii() or b"\0" in data[:400]:
-        text, code_page = decode(data)
-        if code_page:
-            notes.assume(f"{name} is not UTF-8, and is read in the code page {code_page}.")
-        data = text.encode()
+        data = decode(data, name, notes).encode()
     head = data[:2000].strip()
     if not head:
         raise InputError(f"{name} is empty. Export it again.")

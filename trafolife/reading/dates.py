@@ -31,7 +31,7 @@ MONTHS = [
 ]  # fmt: skip
 MONTH_NUMBERS = {name: at + 1 for at, names in enumerate(MONTHS) for name in names.split()}
 
-_NAME, _YEAR = r"[^\d\s.,/:-]{3,10}\.?", r"(?:\d{4}|\d\d)"
+_NAME, _YEAR = r"[^\x00-@\[-`{-~]{3,10}\.?", r"(?:\d{4}|\d\d)"
 DATE = "|".join(
     [
         r"\d{4}[-/.年] ?\d\d?[-/.月] ?\d\d?日?",
@@ -43,12 +43,13 @@ DATE = "|".join(
     ]
 )
 STAMP = rf"^(?P<before>(?:.*?[ ,'])??)(?P<date>{DATE})(?P<after>.*)$"
+YEAR_LAST = (r"([A-Za-z]{3}) +(\d\d?) (\d\d:.*) (\d{4})$", r"\1 \2 \4 \3")  # Fri Jan 12 01:00:00 UTC 2024
 TEN_CHARACTER_DATE = r"^(\d{4}[-/.]\d\d[-/.]\d\d|\d\d[-/.]\d\d[-/.]\d{4})"
 SECOND_STAMP = r"\s*(?:[-–/]|to|bis)\s*\d{1,4}[-./]\d\d?[-./]\d.*$"
 CLOCK = re.compile(
     r"""(?P<hour>\d\d?)[ab*]?(?:(?:[:.]|\ ?h\ ?|(?=\d\d))(?P<minute>\d\d?)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?
     \s*(?:h|uhr|(?P<half>[ap])\.?\ ?m\.?)?
-    \s*(?P<zone>\(?[a-z]{1,5}\)?|\(?(?:utc|gmt)?\ ?[-+]\d\d?(?::?\d\d)?\)?(?:\ [a-z]{3,4}|\[.*\])?)??
+    \s*(?P<zone>\(?[a-z]{1,5}\)?|\(?(?:utc|gmt)?\ ?[-+]\d\d?(?::?\d\d)?\)?(?:\ [a-z]{3,4}|\[.*\]|\ \(\D*\))?)??
     (?P<until>\s*(?:-|to|bis|a)(?:\s+\d[\d:.hapm ]*)?)?""",
     re.VERBOSE,
 )
@@ -71,7 +72,7 @@ class Clock(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def is_date(cell: str) -> bool:
-    match = re.match(STAMP, cell) if len(cell) < 90 else None
+    match = re.match(STAMP, re.sub(*YEAR_LAST, cell)) if len(cell) < 90 else None
     if not match or not any(_day(match["date"], order) is not None for order in ("dmy", "mdy")):
         return False
     return _clock_beside(match["before"] + " " + re.sub(SECOND_STAMP, " -", match["after"])) is not None
@@ -79,7 +80,7 @@ def is_date(cell: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def is_clock(cell: str) -> bool:
-    return bool(re.match(r"(?i)\d\d?([ab]?:\d|h\d\d| ?[ap]m|-\d\d?$)", cell)) and parse_clock(cell) is not None
+    return bool(re.match(r"(?i)\d\d?([ab]?:\d|h\d\d| ?[ap]m|\s?[-–]\s?\d\d?$)", cell)) and parse_clock(cell) is not None
 
 
 def parse_clock(text: str) -> Clock | None:
@@ -154,7 +155,7 @@ def _split(column: Column) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
     """Return each cell's date and the rest. Slicing spares most columns the slow pattern."""
     text = column.text
     is_plain = pc.match_substring_regex(text, TEN_CHARACTER_DATE)
-    parts = pc.extract_regex(pc.if_else(is_plain, None, text), STAMP)
+    parts = pc.extract_regex(pc.replace_substring_regex(pc.if_else(is_plain, None, text), *YEAR_LAST), STAMP)
     before, day, after = (pc.struct_field(parts, name) for name in ("before", "date", "after"))
     day = pc.if_else(is_plain, pc.utf8_slice_codeunits(text, 0, 10), day)
     rest = pc.if_else(is_plain, pc.utf8_slice_codeunits(text, 10), pc.binary_join_element_wise(before, after, " "))
@@ -211,6 +212,8 @@ def _day(text: str, order: str) -> int | None:
     if name := re.search(r"[a-z]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th|er)\b", "", folded)):
         month = MONTH_NUMBERS.get(name[0][:4], MONTH_NUMBERS.get(name[0][:3], 0))
         numbers, order = [numbers[0], str(month), numbers[-1]], "dmy"
+    if len(numbers) == 2:  # a month's name in another script
+        return None
     if len(numbers) == 1:
         numbers = [folded[:4], folded[4:6], folded[6:]]
     parts = dict(zip("ymd" if len(numbers[0]) == 4 else order, map(int, numbers), strict=False))

@@ -26,7 +26,6 @@ class Layout:
     labels: list[tuple[str, ...]]
     preamble: tuple[str, ...]
     decimal: str | None
-    has_header: bool
 
 
 def is_value(cell: str) -> bool:
@@ -34,7 +33,7 @@ def is_value(cell: str) -> bool:
 
 
 def is_comment(row: Row) -> bool:
-    is_marked = bool(row) and row[0].startswith(COMMENT_MARKS)
+    is_marked = bool(row) and row[0].startswith(COMMENT_MARKS) and not re.match(r"#\d{1,3}\b", row[0])
     return is_marked and not (PLACEHOLDER.fullmatch(fold(row[0])) and any(row[1:]))
 
 
@@ -42,7 +41,10 @@ def find_layout(rows: Sequence[Row]) -> Layout:
     """Lay out a table from its first rows, whose cells are trimmed text."""
     first = _first_data_row(rows)
     data = [row for row in rows[first:] if any(row) and not is_comment(row)]
-    block = _header_rows(rows[:first], Counter(map(_filled_width, data)).most_common(1)[0][0] if data else 1)
+    usual_width = Counter(map(_filled_width, data)).most_common(1)[0][0] if data else 1
+    block = _header_rows(rows[:first], usual_width)
+    if block and all(len(rows[at]) < usual_width and any(map(is_value, rows[at])) for at in (block[0], block[-1])):
+        block = []  # details of the site, above a table without a header
     above = block[0] if block else first
     preamble = tuple(" ".join(filter(None, row)) for row in rows[:above] if any(row))
 
@@ -55,7 +57,7 @@ def find_layout(rows: Sequence[Row]) -> Layout:
         for at, name in enumerate(names)
     ]
     names = [name or next(iter(labels[at]), f"column {at + 1}") for at, name in enumerate(names)]
-    return Layout(first, names, labels, preamble, _decimal_mark(data), bool(header))
+    return Layout(first, names, labels, preamble, _decimal_mark(data))
 
 
 def _filled_width(row: Row) -> int:

@@ -17,6 +17,7 @@ from trafolife.reading.text import listed, words
 from trafolife.reading.units import UNITS, Unit
 from trafolife.wording import number
 
+LEAST_POWER_FACTOR = 0.3
 LIKELY_PEAK_PU, USUAL_PEAK_PU = (0.15, 2.0), (0.3, 1.8)
 
 
@@ -88,12 +89,31 @@ def _net_of_export(recording: Recording, channel: Channel, load: Signal, unit: U
     )
 
 
+def _over_power_factor(recording: Recording, active: Signal) -> Signal:
+    found = [channel for channel in recording.candidates("power_factor") if channel.holds_numbers]
+    if not (found or "power_factor" in recording.options.columns):
+        recording.notes.assume("Power factor 1, as the data has no reactive power.")
+        return active
+    wanted = recording.options.columns.get("power_factor")
+    signals = [recording.read(channel)[0] for channel in (recording.named(wanted) if wanted else found)]
+    factor = np.mean([np.abs(signal.at(active.time)) for signal in signals], axis=0)
+    factor = factor / 100 if np.count_nonzero(factor > 1.5) > len(factor) / 2 else factor
+    is_usable = (factor >= LEAST_POWER_FACTOR) & (factor <= 1.001)
+    usual = np.median(factor[is_usable]) if is_usable.any() else 1.0
+    if not is_usable.all():
+        recording.notes.warn(
+            f"{signals[0].title} is missing or not plausible in {np.count_nonzero(~is_usable):,} rows, which get a "
+            f"power factor of {usual:.2f}."
+        )
+    recording.understood.append(f"power factor from {' and '.join(signal.column for signal in signals)}")
+    return replace(active, values=active.values / np.where(is_usable, factor, usual))
+
+
 def _with_reactive(recording: Recording, active: Signal, unit: Unit) -> Signal:
     wanted = recording.options.columns.get("reactive")
     channels = recording.named(wanted) if wanted else [c for c in recording.candidates("reactive") if c.holds_numbers]
     if not channels:
-        recording.notes.assume("Power factor 1, as the data has no reactive power.")
-        return active
+        return _over_power_factor(recording, active)
     if not wanted and len(phases_among([channel.name for channel in channels], is_current=False)) != len(channels):
         channels = [recording.one_of(channels, "reactive")]
     kinds = (units.REACTIVE, units.REACTIVE_ENERGY, *POWERS)

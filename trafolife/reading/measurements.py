@@ -105,8 +105,10 @@ def _measured(recording: Recording, role: str, load: Signal, ambient: Ambient) -
 
 def _temperature(recording: Recording, role: str) -> Signal:
     channel = recording.choose(role)
-    usual = given_unit(recording.options, "ambient", TEMPERATURES) if recording.options.ambient is None else None
-    signal = read_temperature(recording, channel, role, usual or UNITS["c"])
+    # An unlabelled temperature is in the unit of the air temperature beside it.
+    air = next((other.meaning.unit for other in recording.taken if other.meaning.role == "ambient"), None)
+    given = given_unit(recording.options, "ambient", TEMPERATURES) if recording.options.ambient is None else None
+    signal = read_temperature(recording, channel, role, given or (air if air == UNITS["f"] else UNITS["c"]))
     if signal.values.min() >= 0 and signal.values.max() <= 1 and np.isin(signal.values, (0, 1)).all():
         recording.understood.pop()
         raise InputError(f"{signal.title} is only ever 0 or 1, so it is a contact and not a temperature.")

@@ -125,7 +125,7 @@ def _decimal_mark(text: pa.ChunkedArray, column: Column, table: Table, notes: No
     if has_point and table.separator != ";":
         return "."
     doubt = f"{table.name}, {table.line(row)}: {quoted(column.shown(row))} in {quoted(column.name)}"
-    if table.separator not in (",", ";"):
+    if table.separator not in (",", ";", None):
         raise InputError(
             f"{doubt} may have a decimal comma or a thousands comma. Say which with --decimal , or --decimal ."
         )

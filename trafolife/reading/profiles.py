@@ -16,7 +16,17 @@ from trafolife.reading.units import UNITS
 from trafolife.reading.zones import as_index
 from trafolife.wording import counted, moment
 
-NOT_A_PROFILE = ("ambient", "top_oil", "hot_spot", "price", "export_price", "reactive", "fan_stage", "other")
+NOT_A_PROFILE = (
+    "ambient",
+    "top_oil",
+    "hot_spot",
+    "price",
+    "export_price",
+    "reactive",
+    "power_factor",
+    "fan_stage",
+    "other",
+)
 
 
 def read_profiles(source: TableSource, options: ReadOptions | None, notes: Notes) -> pd.DataFrame:

@@ -12,10 +12,10 @@ from trafolife.reading import vocabulary as say
 from trafolife.reading.cleaning import checked_temperature
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.recording import Channel, Recording
-from trafolife.reading.roles import phases_among
+from trafolife.reading.roles import CLEAN, phases_among
 from trafolife.reading.signal import SHORT_WEATHER_GAP_NS, Signal
 from trafolife.reading.text import fold, listed, quoted, words
-from trafolife.reading.units import PER_MWH, POWER_OF_ENERGY, UNITS, Unit, named_unit, unit_in
+from trafolife.reading.units import PER_MWH, POWER_OF_ENERGY, UNITS, Unit, as_price, named_unit, unit_in
 from trafolife.reading.zones import HOUR
 from trafolife.wording import number
 
@@ -50,9 +50,9 @@ def read_with_unit(
     if unit is None and channel.meaning.kind == units.CURRENT:
         unit = UNITS["a"]
     if unit and unit.kind == units.ENERGY and kinds == (units.PRICE,):
-        unit = named_unit(unit.name, kinds)
+        unit = as_price(unit, channel.name)
     if unit and unit.kind not in kinds:
-        if not beside and re.search(r" [a-z]$", words(channel.name)) and not channel.name.endswith((")", "]")):
+        if not beside and channel.meaning.rank < CLEAN and re.search(r"[\W_][A-Za-z]$", channel.name):
             return signal, None  # the letter is part of the name
         raise InputError(
             f"{signal.title} is in {quoted(unit.name)}, which does not suit the {role}. "
@@ -78,7 +78,7 @@ def read_temperature(recording: Recording, channel: Channel, role: str, usual: U
     """`usual` is the unit if none is stated."""
     signal, unit = read_with_unit(recording, channel, role, TEMPERATURES)
     signal = replace(signal, values=(unit or usual).to_base(signal.values), short_ns=SHORT_WEATHER_GAP_NS)
-    signal = checked_temperature(signal, role, recording.notes)
+    signal = checked_temperature(signal, role, recording.notes, is_labelled=unit is not None or usual != UNITS["c"])
     recording.understood.append(f"{role} from {signal.column} in {(unit or usual).name}{'' if unit else ' (assumed)'}")
     return signal
 
@@ -106,6 +106,8 @@ def read_price(recording: Recording, channel: Channel, role: str) -> Signal:
                 f"kWh. Give --unit {role}=/kwh or --unit {role}=/mwh."
             )
         recording.notes.warn(f"{signal.title} has no unit, and is read as per MWh. --unit {role}=UNIT sets another.")
+    elif unit == PER_MWH and role not in recording.options.units and 0 < np.abs(signal.values).max() < 1:
+        recording.notes.warn(f"{signal.title} never reaches 1 per MWh. If it is per kWh, give --unit {role}=/kwh.")
     recording.understood.append(f"{role} from {signal.column}, {(unit or PER_MWH).name}")
     recording.report_ends(channel, signal)
     return in_base_unit(recording, signal, unit or PER_MWH)

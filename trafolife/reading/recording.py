@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import cached_property
 
@@ -12,47 +11,21 @@ import numpy as np
 from synth.arrays import Floats
 from synth.errors import InputError, Notes, check_choice
 from trafolife.reading import vocabulary as say
+from trafolife.reading.channels import Channel, find_channels
 from trafolife.reading.cleaning import sentinels
 from trafolife.reading.containers import read_tables
 from trafolife.reading.numbers import Numbers, is_number, read_numbers
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.reshape import split_by_tag, unfolded_days
-from trafolife.reading.roles import ROLES, TEMPERATURES, Meaning, meaning, named_columns
+from trafolife.reading.roles import ROLES, TEMPERATURES, named_columns
 from trafolife.reading.signal import Signal
-from trafolife.reading.table import Column, Ints, Table, TableSource, distinct, matching, spread
-from trafolife.reading.text import fold, listed, quoted, words
-from trafolife.reading.time_columns import UNDATED_START, Times, find_times, holds_clocks, holds_dates, no_time
+from trafolife.reading.table import Ints, Table, TableSource, distinct, spread
+from trafolife.reading.text import listed, quoted, squashed, words
+from trafolife.reading.time_columns import UNDATED_START
 from trafolife.reading.timeline import Timeline, ZoneHints, build_timeline
-from trafolife.reading.units import is_unit
-from trafolife.reading.zones import HOUR, NO_TIME, named_zone
+from trafolife.reading.zones import HOUR, named_zone
 from trafolife.wording import counted, moment, span
 
-MAX_UNTIMED_SHARE, MAX_CLASHING_SHARE = 0.2, 0.3
-
-
-@dataclass(frozen=True, eq=False)
-class Channel:
-    """A column, or in a long table one tag's part of a column, with the times that belong to it."""
-
-    column: Column
-    table: Table
-    times: Times
-    rows: Ints
-
-    @property
-    def name(self) -> str:
-        return self.column.name
-
-    @cached_property
-    def meaning(self) -> Meaning:
-        return meaning(self.column.name, self.column.labels)
-
-    @cached_property
-    def holds_numbers(self) -> bool:
-        column = self.column
-        if column.is_typed:
-            return bool(column.cells.notna().any())
-        return any(is_number(cell) or fold(cell) in say.SWITCH_STATES for cell in column.sample)
+MAX_CLASHING_SHARE = 0.3
 
 
 class Recording:
@@ -72,63 +45,10 @@ class Recording:
         given = options.zones().get("")
         self._hints = ZoneHints(named_zone(given) if given else None, zone, f"--tz {role}=" if role else "--tz ")
         self._timelines: dict[int, Timeline] = {}
-        self.channels: list[Channel] = []
         self.taken: set[Channel] = set()
         self.understood: list[str] = []
-        tables = [unfolded_days(table, options, notes) for table in read_tables(source, notes)]
-        self.name = tables[0].name
-        for table in tables:
-            self._add(table, is_main=table is tables[0], is_alone=len(tables) == 1)
-        if not self.channels:
-            raise no_time(tables[0])
-
-    def _add(self, table: Table, *, is_main: bool, is_alone: bool) -> None:
-        found = find_times(table, self.options if is_main else replace(self.options, columns={}), self.notes)
-        if not is_main and not any(times.is_dated and (times.stamps.ns != NO_TIME).mean() > 0.8 for times in found):
-            return
-        edges = [table.columns.index(times.columns[0]) for times in found[1:]]
-        for times, first, end in zip(found, [0, *edges], [*edges, None], strict=False):
-            part = replace(table, columns=table.columns[first:end])
-            others = [c for c in part.columns if c not in times.columns and not holds_dates(c) and not holds_clocks(c)]
-            if not others:
-                raise InputError(f"{table.name} has times but no values. Add a column, or check its separator.")
-            rows = self._timed_rows(part, times, others)
-            tags, groups = split_by_tag(replace(part, columns=others), times, rows)
-            others = [column for column in others if column not in tags]
-            for tag, own_rows in (groups or {"": rows}).items():
-                for column in others:
-                    named = _described(column, tag, others, part, own_rows, None if is_alone else table.sheet)
-                    self.channels.append(Channel(named, part, times, own_rows))
-
-    def _timed_rows(self, table: Table, times: Times, others: Sequence[Column]) -> Ints:
-        """Return the rows that have a time. Of those with no number at all, only the outer ones are kept."""
-        is_timed = times.stamps.ns != NO_TIME
-        is_empty = np.ones(len(table), dtype=bool)
-        for column in others:
-            is_empty &= column.cells.isna().to_numpy() if column.is_typed else ~matching(column.text, r"\pN|^\pL{2,3}$")
-            if not is_empty.any():
-                break
-        rows = np.flatnonzero(is_timed)
-        untimed = np.flatnonzero(~is_timed & ~is_empty)
-        if len(untimed):
-            inner = untimed[untimed < rows[-1]] if len(rows) else untimed
-            row = int((inner if len(inner) else untimed)[0])
-            cells = listed(column.shown(row) for column in times.columns)
-            fault = f"{table.name}, {table.line(row)}: {cells} is not a time"
-            if len(untimed) > max(MAX_UNTIMED_SHARE * len(table), 0 if len(inner) else 12):
-                raise InputError(
-                    f"{fault}. Write times such as 2025-01-31 18:00, or name their column with --col time=NAME."
-                )
-            is_footer = not len(inner) and not re.match(r"\d", times.columns[0].shown(row))
-            (self.notes.assume if is_footer else self.notes.warn)(
-                f"{fault}. {counted(len(untimed), 'such row is', 'such rows are')} left out."
-            )
-        if len(rows) < 2:
-            raise InputError(f"{table.name} needs two rows or more with a time, to show its time step.")
-        if is_empty.any() and len(filled := np.flatnonzero(is_timed & ~is_empty)):
-            is_blank = is_empty & np.logical_and.reduce([_says_nothing(column) for column in others])
-            rows = rows[~is_blank[rows] | (rows < filled[0]) | (rows > filled[-1])]
-        return rows
+        self.channels = find_channels(read_tables(source, notes), options, notes)
+        self.name = self.channels[0].table.name
 
     def timeline(self, channel: Channel) -> Timeline:
         key = id(channel.rows)
@@ -138,6 +58,9 @@ class Recording:
 
     def named(self, wanted: str) -> list[Channel]:
         """Return the channels that a user names. A number counts the file's columns, those of time included."""
+        tagged = [channel for channel in self.channels if channel.tag and squashed(channel.tag) == squashed(wanted)]
+        if len(tagged := [c for c in tagged if c.meaning.role not in (None, "other")] or tagged) == 1:
+            return tagged
         by_column = {channel.column: channel for channel in self.channels}
         table = self.channels[0].table
         by_cells = {id(channel.column.cells): channel.column for channel in self.channels}
@@ -183,7 +106,9 @@ class Recording:
         found = self.candidates(role) or self.candidates(
             {"price": "export_price", "generation": "export"}.get(role, role)
         )
-        found = found or [c for c in self.free() if c.meaning.role is None and c.holds_numbers]
+        if not found:
+            found = [channel for channel in self.free() if channel.meaning.role is None and channel.holds_numbers]
+            found = [channel for channel in found if say.VALUE.search(words(channel.name))] or found
         if not found:
             raise InputError(
                 f"{self.name} has no column for {role} among {listed(channel.name for channel in self.channels)}. "
@@ -228,15 +153,7 @@ class Recording:
             if rows[at] in numbers.unreadable
         }
         faults |= {at: f"{values[at]:.10g}" for at in np.flatnonzero(sentinels(values))}
-        columns = channel.table.columns
-        place = next((at for at, column in enumerate(columns) if column.cells is channel.column.cells), len(columns))
-        for flags in columns[place + 1 : place + 3]:
-            if say.QUALITY.search(words(flags.name)) and not flags.is_typed and not say.FAN.search(words(flags.name)):
-                texts, codes = distinct(flags.text)
-                is_bad = spread([bool(say.BAD_QUALITY.search(words(text))) for text in texts], codes[rows], False)
-                faults |= {at: texts[codes[rows[at]]] for at in np.flatnonzero(is_bad)}
-            if flags.is_typed or any(map(is_number, flags.sample)):
-                break
+        faults |= _flagged(channel, rows)
         if faults:
             values[list(faults)] = np.nan
             self.notes.warn(
@@ -301,50 +218,21 @@ def check_roles(options: ReadOptions, extra_roles: Collection[str] = ()) -> None
             check_choice(f"{flag} role", role, (*ROLES, *extra_roles))
 
 
-def _says_nothing(column: Column) -> np.ndarray:
-    """Mark the cells that are blank, or hold only a word that fills the whole column, such as a currency."""
-    is_constant = not column.is_typed and len(set(column.sample)) == 1
-    return column.cells.isna().to_numpy() | is_constant
-
-
-def _described(
-    column: Column, tag: str, others: Sequence[Column], table: Table, rows: Ints, sheet: str | None
-) -> Column:
-    """Give a column what the rest of the file says of it: its tag, and a unit from another column or from a title."""
-    if not (
-        tag or sheet or say.VALUE.search(words(column.name)) or table.preamble or not all(c.is_typed for c in others)
-    ):
-        return column
-    name, labels = column.name, list(column.labels)
-    is_value = bool(say.VALUE.search(words(name)))
-    if tag:
-        name, labels = (
-            (tag, [*labels, f"{tag} {name}", *re.findall(r"[(\[].*[)\]]", name)])
-            if is_value
-            else (f"{tag} {name}", labels)
-        )
-    if sheet:
-        labels.append(f"{sheet} {name}")
-    if meaning(name, tuple(labels)).unit is None:
-        place = others.index(column)
-        for other in others if is_value else others[place + 1 : place + 2]:
-            if say.UNIT.search(words(other.name)) and other is not column and not other.is_typed:
-                found = [text for text in distinct(other.text.take(rows))[0] if is_unit(text)]
-                if len(found) > 1:
-                    raise InputError(
-                        f"{table.name}: {quoted(name)} mixes the units {listed(found)}. Convert it to one."
-                    )
-                labels += found
-        if is_value or len(others) == 1:
-            said = (
-                re.search(
-                    r"(?:\b(?:units?|einheit|unite|unidad|eenheid|enhet|in|en)\W+|[(\[])([^\s)\]]+)[)\]]?$", fold(line)
-                )
-                for line in table.preamble
-            )
-            labels += [match[1] for match in said if match and is_unit(match[1])][:1]
-    return (
-        column
-        if (name, tuple(labels)) == (column.name, column.labels)
-        else replace(column, name=name, labels=tuple(labels))
-    )
+def _flagged(channel: Channel, rows: Ints) -> dict[int, str]:
+    """Return the flags, by place in `rows`, with which a quality column to the right disowns a value."""
+    columns = channel.table.columns
+    place = next((at for at, column in enumerate(columns) if column.cells is channel.column.cells), len(columns))
+    flagged: dict[int, str] = {}
+    for flags in columns[place + 1 :]:
+        header = words(flags.name)
+        if say.QUALITY.search(header) and not say.FAN.search(header):
+            texts, codes = distinct(flags.text)
+            # The OPC standard codes good as 192, and bad as less than 64.
+            is_bad = [
+                say.BAD_QUALITY.search(words(t)) or ("192" in texts and t.isdecimal() and int(t) < 64) for t in texts
+            ]
+            bad = np.flatnonzero(spread(list(map(bool, is_bad)), codes[rows], False))
+            flagged |= {at: f"flagged {texts[codes[rows[at]]]}" for at in bad.tolist()}
+        elif not say.VALUE.search(header) and (flags.is_typed or any(map(is_number, flags.sample))):
+            break
+    return flagged

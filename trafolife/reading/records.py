@@ -43,7 +43,8 @@ def without_remarks(table: Table) -> Table:
     first = table.columns[0]
     for row in np.flatnonzero(keep)[:-20:-1]:
         is_note = filled[row] == 1 and len(table.columns) > 2 and " " in first.shown(row)
-        if not (is_note or FOOTER.fullmatch(fold(first.shown(row)))):
+        is_total = filled[row] < np.median(filled[keep]) and FOOTER.fullmatch(fold(first.shown(row)))
+        if not (is_note or is_total):
             break
         keep[row] = False
     if not keep.any():

@@ -12,7 +12,7 @@ from trafolife.reading import vocabulary as say
 from trafolife.reading.dates import is_clock
 from trafolife.reading.numbers import is_number, read_numbers
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.table import Column, Ints, Table, distinct
+from trafolife.reading.table import Column, Ints, Table, distinct, spread
 from trafolife.reading.text import quoted, words
 from trafolife.reading.time_columns import Times, find_times
 from trafolife.reading.zones import DAY, NO_TIME
@@ -45,10 +45,13 @@ def unfolded_days(table: Table, options: ReadOptions, notes: Notes) -> Table:
 
 def _slots(columns: Sequence[Column]) -> tuple[list[Column], Column]:
     """Return the columns that stand for the intervals of a day, and a column of their clock times or numbers."""
-    bare = {column: re.sub(r"\s*[(\[].*|\s+[kM]\w+$", "", column.name) for column in columns}
+    bare = {column: re.sub(r"^\D+|\s*[(\[].*|\s+[kM]\w+$", "", column.name) for column in columns}
+    bare = {column: re.sub(r"^([012]\d)_?([0-5][05])$", r"\1:\2", text) for column, text in bare.items()}
     clocks = [column for column in columns if is_clock(bare[column])]
     if len(clocks) >= 24:
-        return clocks, Column("time", pd.Series([bare[column] for column in clocks], dtype=object))
+        texts = [bare[column] for column in clocks]
+        opens_the_day = re.match(r"0?0:00|12(:00)? ?[aA]", texts[0])
+        return clocks, Column("start time" if opens_the_day else "time", pd.Series(texts, dtype=object))
     families: dict[tuple[str, str], dict[int, Column]] = {}
     for column in columns:
         if match := re.fullmatch(r"(\D*)(\d{1,3})(\D*)", column.name):
@@ -78,6 +81,7 @@ def split_by_tag(table: Table, times: Times, rows: Ints) -> tuple[list[Column], 
         if (_is_numeric(column) and not is_worded) or say.VALUE.search(words(column.name)):
             continue
         texts, own = distinct(column.text)
+        own = spread(pd.factorize(np.array([_without_band(text) for text in texts], dtype=object))[0].tolist(), own, -1)
         joint = codes * (len(texts) + 1) + own[rows] + 1
         if len(texts) > 1 and (is_worded or len(texts) <= MAX_TAGS):
             left = _repeated_share(ns, joint)
@@ -92,7 +96,14 @@ def split_by_tag(table: Table, times: Times, rows: Ints) -> tuple[list[Column], 
         )
     order = np.argsort(codes, kind="stable")
     groups = np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1)
-    return tags, {" ".join(tag.shown(group[0]) for tag in tags): group for group in groups}
+    return tags, {" ".join(_without_band(tag.shown(group[0])) for tag in tags): group for group in groups}
+
+
+def _without_band(tag: str) -> str:
+    """A meter's registers for day and night take turns, and together make one series."""
+    first, _, band = tag.rpartition(" ")
+    is_register = say.IMPORT.search(words(first)) or say.EXPORT.search(words(first))
+    return first if is_register and say.TARIFF_BAND.fullmatch(words(band)) else tag
 
 
 def _is_remark(column: Column) -> bool:

@@ -30,7 +30,7 @@ CLEAN_NAMES = {
 _CLEAN = {squashed(name): (role, CLEAN) for name, role in CLEAN_NAMES.items()} | {"gridkw": ("load", OWN_OUTPUT)}
 TEMPERATURES = ("ambient", "top_oil", "hot_spot")
 SESSION_ROLES = ("arrival", "departure", "energy", "max_power", "user")
-FILE_ROLES = (*dict.fromkeys(CLEAN_NAMES.values()), "export")
+FILE_ROLES = (*dict.fromkeys(CLEAN_NAMES.values()), "export", "power_factor")
 ROLES = ("time", *FILE_ROLES, *SESSION_ROLES, *(f"{role}_time" for role in FILE_ROLES))
 PHASE_LETTERS = ("123", "abc", "rst", "uvw", "ryb")
 
@@ -46,6 +46,7 @@ class Meaning(NamedTuple):
 
 @lru_cache(maxsize=8192)
 def meaning(name: str, labels: tuple[str, ...]) -> Meaning:
+    name = re.sub(r"\.PV$", "", name)  # a control system's process value, not solar power
     stated = [*filter(is_unit, labels), name, *(label for label in labels if not is_unit(label))]
     unit = next(filter(None, map(unit_in, stated)), None)
     role, rank = _CLEAN.get(squashed(name), (None, 0))
@@ -72,6 +73,8 @@ def _role(text: str, unit: Unit | None) -> tuple[str | None, int]:
         return "export_price" if say.EXPORT.search(text) else "price", WORDED
     if kind is None and say.FAN.search(text) and not re.search("alarm|fault|fail|current|hours", text):
         return "fan_stage", WORDED
+    if kind in (None, units.RELATIVE) and say.POWER_FACTOR.search(text):
+        return "power_factor", WORDED
     if kind == units.OTHER or (say.UNRELATED.search(text) and not (kind and say.LOAD.search(text))):
         is_named_temperature = kind == units.TEMPERATURE and say.TEMPERATURE.search(text) and "alarm" not in text
         if not is_named_temperature:
@@ -96,7 +99,7 @@ def _temperature_role(text: str, kind: str | None) -> tuple[str, int] | None:
 def _electrical_role(text: str, kind: str | None) -> tuple[str | None, int]:
     if kind in (units.REACTIVE, units.REACTIVE_ENERGY) or say.REACTIVE.search(text):
         return "reactive", WORDED
-    if say.FAN.search(text):
+    if say.FAN.search(text) or (re.search(r"\bn\b", text) and (kind == units.CURRENT or say.CURRENT.search(text))):
         return "other", WORDED
     for role, pattern in (("export", say.EXPORT), ("generation", say.GENERATION)):
         if pattern.search(text) and not re.search(r"\bnet\b", text):
@@ -105,7 +108,7 @@ def _electrical_role(text: str, kind: str | None) -> tuple[str | None, int]:
         return "load", WORDED
     if kind is None:
         return None, 0
-    return ("other", WORDED) if kind == units.RELATIVE and text not in ("", "pu") else ("load", LIKELY)
+    return ("other", WORDED) if kind == units.RELATIVE and text not in ("", "pu", "k pu", "k p u") else ("load", LIKELY)
 
 
 def named_columns(wanted: str, columns: Sequence[Column], file: str) -> list[Column]:

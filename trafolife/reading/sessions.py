@@ -22,9 +22,9 @@ from trafolife.reading.records import without_remarks
 from trafolife.reading.roles import meaning, named_columns
 from trafolife.reading.table import Column, Table, TableSource
 from trafolife.reading.text import listed, quoted, words
-from trafolife.reading.time_columns import holds_clocks, holds_dates
+from trafolife.reading.time_columns import elapsed_ns, holds_clocks, holds_dates
 from trafolife.reading.units import UNITS, named_unit, unit_in
-from trafolife.reading.zones import DAY, NO_TIME, as_index, first_instants, named_zone, zones_in
+from trafolife.reading.zones import DAY, NO_TIME, SECOND, as_index, first_instants, named_zone, zones_in
 from trafolife.wording import counted, number
 
 MOST_USUAL_KWH, MOST_USUAL_KW = 1000, 1500
@@ -90,7 +90,8 @@ class _Sheet:
     def times(self, zone: tzinfo | None) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
         table = self.table
         first, first_clock = self._time_columns("arrival", say.ARRIVAL)
-        last, last_clock = self._time_columns("departure", say.DEPARTURE)
+        stay = self._stay()
+        last, last_clock = (first, first_clock) if stay else self._time_columns("departure", say.DEPARTURE)
         # Both columns together decide the order of day and month.
         pieces = [c.cells if first.cells.dtype == last.cells.dtype else c.cells.astype(object) for c in (first, last)]
         both = read_stamps(
@@ -104,7 +105,31 @@ class _Sheet:
             halves[1].ns[(halves[1].ns != NO_TIME) & (halves[1].ns < halves[0].ns)] += DAY
         stated = next(iter(zones_in([first.name, *first.labels])), None)
         arrival, departure = (self._in_zone(stamps, stated, zone) for stamps in halves)
-        return arrival, departure
+        return arrival, departure + self._lengths(stay) if stay else departure
+
+    def _stay(self) -> Column | None:
+        """Return the column of durations, if there is none of departures."""
+        columns = self.table.columns
+        ends = [
+            c for c in columns if say.DEPARTURE.search(words(c.name)) and not say.CHARGING_ONLY.search(words(c.name))
+        ]
+        if "departure" in self.options.columns or any(holds_dates(c) or holds_clocks(c) or c.is_typed for c in ends):
+            return None
+        stays = [column for column in columns if say.DURATION.search(words(column.name))]
+        return self.pick("departure", [c for c in stays if "charg" not in words(c.name)] or stays, is_required=False)
+
+    def _lengths(self, stay: Column) -> pd.TimedeltaIndex:
+        if any(":" in cell for cell in stay.sample):
+            texts = pd.Series(stay.text.to_numpy()).str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
+            return pd.TimedeltaIndex(pd.to_timedelta(texts, errors="coerce"))
+        unit = say.ELAPSED.search(words(stay.name))
+        if not unit:
+            raise InputError(
+                f"{self.table.name}: {quoted(stay.name)} has no unit. Add (h), (min) or (s) to its header."
+            )
+        counts = read_numbers(stay, self.table, self.options.decimal, self.notes).values
+        seconds = counts * (elapsed_ns(unit[0]) / SECOND)
+        return pd.to_timedelta(np.where(np.abs(seconds) < 1e8, seconds.round(), np.nan), "s")
 
     def _time_columns(self, role: str, pattern: re.Pattern[str]) -> tuple[Column, Column | None]:
         """Return the column with the date, and the one with the time of day if that stands apart."""

@@ -4,7 +4,10 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
+
+from synth.errors import Notes
 
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,23 +25,24 @@ codecs.register_error(
 )
 
 
-def decode(data: bytes) -> tuple[str, str | None]:
-    """Return the text, and the name of its code page if that had to be guessed."""
+def decode(data: bytes, name: str, notes: Notes) -> str:
     for mark, encoding in BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
-            return data.decode(encoding, "replace"), None
+            return data.decode(encoding, "replace")
     head = data[:400]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.7 * len(high_bytes):
-            return data.decode(encoding, "replace"), None
-    try:
-        return data.decode("utf-8-sig"), None
-    except UnicodeDecodeError:
-        pass
+            return data.decode(encoding, "replace")
+    with suppress(UnicodeDecodeError):
+        return data.decode("utf-8-sig")
     if encoding := _other_script(data):
-        return data.decode(encoding, "replace"), encoding
+        notes.warn(
+            f"{name} is not UTF-8, and its code page is guessed: {encoding}. If names look wrong, save as UTF-8."
+        )
+        return data.decode(encoding, "replace")
+    notes.assume(f"{name} is not UTF-8, and is read in the code page cp1252.")
     # This also mends a UTF-8 file into which a few Windows letters were pasted.
-    return data.decode("utf-8-sig", "western"), "cp1252"
+    return data.decode("utf-8-sig", "western")
 
 
 def _other_script(data: bytes) -> str:

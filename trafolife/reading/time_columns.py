@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,9 @@ from trafolife.reading.table import Column, Ints, Table
 from trafolife.reading.text import listed, quoted, words
 from trafolife.reading.zones import DAY, HOUR, MINUTE, NO_TIME, SECOND, zones_in
 
+ANY_HEADER = re.compile("")
 UNDATED_START = pd.Timestamp("2001-01-01")
+LAST_COUNTS = (23, 24, 25, 47, 48, 50, 95, 96, 100)
 PERIOD_MINUTES = {25: 60, 50: 30, 100: 15, 150: 10, 300: 5, 1500: 1}  # by the most periods that a day can have
 
 
@@ -29,6 +32,8 @@ class Times:
     """For numbered periods, how far into its day each one starts. `stamps` then holds their starts."""
     period_ns: int = 0
     is_dated: bool = True
+    zone_texts: tuple[str, ...] = ()
+    """What a column of zones, or the lines above the header, may say of the zone."""
 
 
 def holds_dates(column: Column) -> bool:
@@ -68,7 +73,14 @@ def find_times(table: Table, options: ReadOptions, notes: Notes) -> list[Times]:
     clock_ns = on_own_clock(times.stamps).ns
     if not (clock_ns[clock_ns != NO_TIME] % DAY).any():
         times = _with_time_of_day(times, [c for c in others if c not in times.columns], table, notes)
-    return [_marked(times)]
+    return [replace(_marked(times), zone_texts=_zone_texts(table))]
+
+
+def _zone_texts(table: Table) -> tuple[str, ...]:
+    columns = [column for column in table.columns if say.ZONE.search(words(column.name))]
+    # In a table of details, the zone stands below its name.
+    lines = [line for above, line in pairwise(("", *table.preamble)) if say.ZONE.search(words(f"{above} {line}"))]
+    return (*(" ".join(sorted(set(column.sample))) for column in columns), *lines)
 
 
 def _from_dates(dates: Sequence[Column], table: Table, options: ReadOptions, notes: Notes) -> Times:
@@ -99,6 +111,10 @@ def _from_numbers(columns: Sequence[Column], table: Table, options: ReadOptions,
     year = _first(columns, say.YEAR, 1901, 2199)
     month, day = _first(columns, say.MONTH, 1, 12), _first(columns, say.DAY, 1, 31)
     ordinal = _first(columns, say.DAY_OF_YEAR, 1, 366) or (None if month else _first(columns, say.DAY, 1, 366))
+    if not year and len(columns) > 2:  # whatever their headers, the first three may be year, month and day
+        spans = ((1970, 2100), (1, 12), (1, 31))
+        year, month, day = (_first([c], ANY_HEADER, *span) for c, span in zip(columns, spans, strict=False))
+        year = year if year and len(set(year.sample)) <= len(year.sample) / 4 else None
     if year and (ordinal or (month and day)):
         used = (year, month, day) if month and day else (year, ordinal)
         parts = [bare_numbers(column) for column in used if column]
@@ -133,13 +149,11 @@ def _with_time_of_day(dates: Times, others: Sequence[Column], table: Table, note
             stamps if len(clocks) == 1 else replace(stamps, marks=stamps.marks or "start"), (*dates.columns, clock)
         )
 
-    hour = _first(others, say.HOUR, 0, 2400) or _first(
-        [c for c in others if zones_in([c.name])], re.compile(""), 0, 2400
-    )
+    hour = _first(others, say.HOUR, 0, 2400) or _first([c for c in others if zones_in([c.name])], ANY_HEADER, 0, 2400)
     others = [column for column in others if column is not hour]
     minute, period = _first(others, say.MINUTE, 0, 1440), _first(others, say.PERIOD, 0, 1500)
     is_daily = len(np.unique(days_ns)) > 0.9 * len(days_ns)
-    if is_daily or not (first := hour or period or minute):
+    if is_daily or not (first := hour or period or minute or next(filter(_counts_through_days, others), None)):
         return dates
     values = bare_numbers(first)
     columns = (*dates.columns, first)
@@ -148,7 +162,14 @@ def _with_time_of_day(dates: Times, others: Sequence[Column], table: Table, note
     if hour and period and 1 < (per_hour := np.nanmax(bare_numbers(period))) <= 12:
         numbers = (values - np.nanmin(values)) * per_hour + bare_numbers(period)
         return _numbered(days_ns, numbers, round(HOUR / per_hour), "start", (*columns, period))
-    return _from_count(days_ns, values, columns, is_hour=first is hour)
+    return _from_count(days_ns, values, columns, is_hour=first is not period and first is not minute)
+
+
+def _counts_through_days(column: Column) -> bool:
+    """Whether a column, whatever its header, numbers the hours, half-hours or quarter-hours of day after day."""
+    counts = bare_numbers(column)
+    counts = counts[np.isfinite(counts)]
+    return len(counts) > 23 and counts.max() in LAST_COUNTS and (np.abs(np.diff(counts)) == 1).mean() > 0.9
 
 
 def _from_count(days_ns: Ints, values: Floats, columns: tuple[Column, ...], *, is_hour: bool) -> Times:
@@ -194,10 +215,14 @@ def _undated(columns: Sequence[Column], table: Table, notes: Notes) -> Times | N
             counts = bare_numbers(column)
             steps = np.diff(known := counts[np.isfinite(counts)])
             if len(steps) and (steps > 0).all():
-                each_ns = MINUTE if unit[0][0] == "m" else SECOND if unit[0][:2] in ("s", "se") else HOUR
-                ns = _after(start_ns, counts, each_ns, 36_500 * DAY)
+                ns = _after(start_ns, counts, elapsed_ns(unit[0]), 36_500 * DAY)
                 return Times(Stamps(ns, marks="end" if known[0] == steps[0] else None), (column,), is_dated=False)
     return None
+
+
+def elapsed_ns(unit: str) -> int:
+    """Return the length of one of the units in `vocabulary.ELAPSED`."""
+    return MINUTE if unit[0] == "m" else SECOND if unit[:2] in ("s", "se") else HOUR
 
 
 def _marked(times: Times) -> Times:

@@ -117,7 +117,8 @@ class _Clock:
 
 
 def _zone_of(clock: _Clock, times: Times, hints: ZoneHints, name: str, notes: Notes) -> tuple[tzinfo | None, str]:
-    stated = zones_in(label for column in times.columns for label in (column.name, *column.labels))
+    labels = (label for column in times.columns for label in (column.name, *column.labels))
+    stated = zones_in((*labels, *times.zone_texts))
     if hints.given is not None and stated != [UTC]:
         return hints.given, "as given"
     if stated:

@@ -24,9 +24,7 @@ WINDOWS_PATH = re.compile(r'(?<=[=\s])"((?:[^"\'\\\n]*\\(?![\\"]|u[0-9a-fA-F]{4}
 
 def read_toml(path: str | Path, notes: Notes) -> dict[str, Any]:
     """Return a file's keys. Slips that leave no doubt are mended, and all other faults are raised together."""
-    text, code_page = decode(read_bytes(Path(path), "bytes of keys", notes))
-    if code_page:
-        notes.assume(f"{Path(path).name} is not UTF-8, and is read in the code page {code_page}.")
+    text = decode(read_bytes(Path(path), "bytes of keys", notes), Path(path).name, notes)
     lines = re.split(r"\r*\n|\r", WINDOWS_PATH.sub(r"'\1'", text))
     faults: list[str] = []
     while len(faults) < MOST_SYNTAX_FAULTS:
@@ -59,6 +57,8 @@ def _mended(line: str) -> str | None:
 
 
 def _respellings(line: str) -> Iterator[str]:
+    if line.startswith("```"):  # copied from a page with its fence
+        yield ""
     yield (line := line.translate(TYPESET))
     yield (line := re.sub(r"(?i)(?<=[=,\[\s])(true|false)\b", lambda word: word[0].lower(), line))
     if entry := ENTRY.fullmatch(line):

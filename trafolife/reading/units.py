@@ -48,8 +48,8 @@ PER_MWH = Unit("per MWh", PRICE)
 
 DEGREES = r"(?:°|\ufffd|\bdeg(?:rees?|res?)?\.?|\bgrad(?:en|os|er|i)?) ?"
 SPELLINGS = {
-    rf"(?:{DEGREES})?(?:celsius|centigrad\w*)|{DEGREES}c\b|\boc\b": "c",
-    rf"(?:{DEGREES})?fahrenheit|{DEGREES}f\b": "f",
+    rf"(?:{DEGREES})?(?:celsius|centigrad\w*)|{DEGREES}c\b|\boc\b|\bte?mpc\b": "c",
+    rf"(?:{DEGREES})?fahrenheit|{DEGREES}f\b|\bte?mpf\b": "f",
     rf"kelvin|{DEGREES}k\b": "k",
     r"\bamp(?:s|eres?)?\b": "a",
     r"\bp\.u\b\.?|\bper ?unit\b": "pu",
@@ -75,11 +75,16 @@ SCALE = re.compile(
 def unit_in(label: str) -> Unit | None:
     """Return the unit that a header states. A lone letter counts only in brackets or at the end."""
     text = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z](?![a-z])|Deg|Amps|Pct)(?<![kK])", " ", label)).replace("_", " ")
+    text = re.sub(r"([km]w)h ?/ ?h\b", r"\1", text)
     if price := PRICE_PER.search(text):
         return _price(price[1], is_hundredths=bool(HUNDREDTHS.search(text)))
     for part in [*reversed(re.findall(r"[(\[{]([^()\[\]{}]*)[)\]}]", text)), text]:
         if symbol := _symbol(part):
-            return UNITS[symbol].scaled(_scale(part)) if symbol in UNITS else Unit(symbol, OTHER)
+            if symbol not in UNITS:
+                return Unit(symbol, OTHER)
+            unit, scale = UNITS[symbol], _scale(part)
+            # Nobody counts tens of degrees, so '°C x10' means tenths.
+            return unit.scaled(min(scale, 1 / scale) if unit.kind == TEMPERATURE else scale)
     return None
 
 
@@ -105,6 +110,11 @@ def _scale(text: str) -> float:
         return 1.0
     fraction, divisor, multiple, _ = match.groups()
     return float(fraction.replace(",", ".")) if fraction else float(multiple) if multiple else 1 / int(divisor or 10)
+
+
+def as_price(energy: Unit, label: str) -> Unit:
+    """Return what kWh or MWh means in the header of a price, such as price_cents_kwh."""
+    return _price(energy.name[0].lower(), is_hundredths=bool(HUNDREDTHS.search(fold(label).replace("_", " "))))
 
 
 def _price(prefix: str, *, is_hundredths: bool) -> Unit:

@@ -17,14 +17,19 @@ TIME = _any(
     r"time date datum stamp zeit fecha heure tijd horodat tidspunkt tidpunkt epoch unix yyyymmdd aika czas instant",
     whole="data dato dia day tag dag jour giorno hora ora tid ts dt mtu utc gmt temps tempo tiempo hour period year",
 )
-START = _any(r"start begin debut inicio inizio desde", whole="from von ab van fra fran dalle da hb")
+START = _any(r"start begin debut inicio inizio desde \balku", whole="from von ab van fra fran dalle da hb")
 END = _any(r"\bend(?!ur) ending hasta einde slutt?\b", whole="to bis fin fine tot til till alle stop he")
-BOOKKEEPING = _any("creat updat modif export insert publish issued receiv erstellt")
+BOOKKEEPING = _any("creat updat modif export insert publish issued revis receiv erstellt")
+ZONE = _any(
+    r"time_?zone zeitzone fuseau zona_horaria tijdzone tidszon \bin_(?:utc|gmt) \btimes?_(?:are|in)\b", whole="tz"
+)
 YEAR = _any(whole="year yr yyyy jahr annee an ano anno jaar ar aar vuosi rok")
 MONTH = _any(whole="month mo mon mm monat mois mes mese maand maned manad kuukausi")
 DAY = _any(whole="day dy dd tag jour dia giorno dag paiva")
 DAY_OF_YEAR = _any("day_of_year dayofyear julian", whole="doy yday jday")
-HOUR = _any(r"hour stunde uhrzeit heure \buur", whole="hr hh he h hora ora time timme tunti hhmm zeit tijd tid klo")
+HOUR = _any(
+    r"hour stunde uhrzeit heure \buur godzin hodin", whole="hr hh he h hora ora time timme tunti hhmm zeit tijd tid klo"
+)
 MINUTE = _any(whole="minutes? min mi mn minuto minuut minutt?")
 PERIOD = _any("period interval viertelstunde kwartier quarter slot", whole="sp ptu isp hh qh")
 ELAPSED = _any(whole="hours? hr h stunde heure hora ora uur minutes? min seconds? s sec")
@@ -45,7 +50,7 @@ HOT_SPOT = _any(
 OTHER_TEMPERATURE = _any(
     r"dew taupunkt dauwpunt rosee rocio rugiada wet_?bulb soil boden water wasser panel module bottom unten",
     r"inferior bubbl burbuj feels apparent_temp indoor innen inside cabinet batter gradient \d_cm",
-    whole="sea rise ltc oltc cpu cell",
+    whole=r"sea rise ltc oltc cpu cell wetb [qj]$ qc uncert\w* source code",
 )
 
 # Load
@@ -61,6 +66,9 @@ CURRENT = _any(
 )
 APPARENT = _any("apparent aparente schein schijnba tilsynelat skenbar", whole="^s$")
 REACTIVE = _any("reactiv reaktiv reattiv blind loisteho", whole="^q$ q_tot\\w* q_l_[123]")
+POWER_FACTOR = _any(
+    "power_?factor leistungsfaktor facteur_de_puis factor_de_pot fattore_di_pot cos_?(?:ph|f|φ)", whole="pf"
+)
 GENERATION = _any(
     r"generat generac erzeug produ[ckz] opwek photovolt fotovolt solar solaire eolien renewab bioenerg",
     whole="pv ppv gen wind",
@@ -78,23 +86,24 @@ UNRELATED = _any(
     r"pressure druck pression presion druk\b speed direction geschwind richtung radia strahlung precip level niveau",
     r"nivel alarm status quality qualit flag neutral moisture ageing aged loss cost kosten unnamed latitude longitude",
     r"position unbalance imbalance_vol angle",
-    whole="pf cos thd tap trip id index stn station nr no row count soc co_2 inut v vl u",
+    whole="cos thd tap trip id index stn station nr no row count soc co_2 inut v vl u serial",
 )
 SECOND_BEST = _any(
     r"forecast prevision prognos predict vorhersage estimat expected request limit rated nominal setpoint capacity",
     r"maxim minim previous",
-    whole=r"max (?<!\d_)min peak std sd [pq]_?[19]0",
+    whole=r"max (?<!\b\d\d_)(?<!\b5_)min peak std sd [pq]_?[19]0",
 )
 
 # Long tables
 TAG = _any(
     "name param variable signal sensor channel kanal measure messgro metric series quantity obis register descri",
-    whole="tag tagname point item id unit type sheet station meter zone",
+    whole="tag tagname point item id unit type sheet station meter zone field",
 )
-VALUE = _any(r"value wert\b valeur valor waarde verdi varde reading", whole="val arvo")
-UNIT = _any(whole="units? uom einheit unite unidad unita eenheid enhet enhed yksikko")
-QUALITY = _any("qualit status calidad kwaliteit validity")
-BAD_QUALITY = _any(r"^bad invalid ungultig fault fail error fehler timeout offline missing")
+VALUE = _any(r"value wert\b valeur valor waarde verdi varde reading", whole="val arvo ^state$ ^volume$ menge maara")
+UNIT = _any("yksikko", whole="units? uom einheit unite unidad unita eenheid enhet enhed")
+TARIFF_BAND = _any(whole="dag nacht day night jour nuit off_?peak peak ht nt hp hc dal piek")
+QUALITY = _any("qualit status calidad kwaliteit validity ^good$")
+BAD_QUALITY = _any(r"^bad ^false$ invalid ungultig fault fail error fehler timeout offline missing")
 
 PLACEHOLDER = re.compile(
     r"[-?*#. ]+|#[a-z/0!?]+[!?a]|n[/.]?[ade]\.?|nan|null|none|nil|-?inf(inity)?|bad( input)?|i/o timeout|no data|error"

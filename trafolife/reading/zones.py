@@ -93,15 +93,17 @@ def named_zone(text: str) -> tzinfo:
 
 
 def zones_in(labels: Iterable[str]) -> list[tzinfo]:
-    """Return what the zone in a header may mean, the likeliest first. 'CET' may or may not change in summer."""
+    """Return what the zone in a header may mean, the likeliest first. CET and UTC+1 may or may not change in summer."""
     for label in labels:
-        text = fold(label).replace("_", " ")
-        if region := re.search(r"\b(?:Europe|America|Asia|Australia|Africa|Pacific)/\w+", label):
-            return [_zone(region[0])] if region[0] in available_timezones() else []
-        if (offset := re.search(r"(?:utc|gmt) ?[-+]\d[\d:]*", text)) and (
-            offset_ns := offset_in(offset[0])
-        ) is not None:
-            return [fixed_zone(offset_ns)]
+        text = fold(label).replace("_", " ").replace("utc offset", "")
+        regions = re.findall(r"\b(?:Europe|America|Asia|Australia|Africa|Pacific)/\w+", label)
+        offsets = [ns for ns in map(offset_in, re.findall(r"(?:utc|gmt) ?[-+]\d[\d:]*", text)) if ns is not None]
+        if zones := [
+            *(_zone(region) for region in regions if region in available_timezones()),
+            *(fixed_zone(offset_ns) for offset_ns in offsets),
+            *(_zone(region) for region, (*_, hours) in REGIONS.items() if hours * HOUR in offsets),
+        ]:
+            return zones
         names = [name for name in re.findall(r"[a-z]{2,}", text) if name in OFFSETS_H and name != "west"]
         if names and (names[0] != "met" or "MET" in label):
             fixed = fixed_zone(round(OFFSETS_H[names[0]] * HOUR))

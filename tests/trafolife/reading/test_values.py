@@ -1,0 +1,246 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from synth import Transformer
+from synth.errors import InputError, Notes
+from tests.trafolife.reading.support import assert_same, history_and_notes, known_series, saved, warned
+from trafolife.reading.measurements import read_history
+
+SERIES = known_series(step="30min")
+KW, AIR_C = SERIES["load_kw"], SERIES["ambient_c"]
+
+
+def with_cells(column, rows, cell, series=SERIES):
+    table = series.astype({column: object})
+    table.loc[rows, column] = cell
+    return saved(table)
+
+
+def with_load(**columns):
+    return saved(SERIES.drop(columns="load_kw").assign(**columns))
+
+
+@pytest.mark.parametrize(
+    ("header", "per_kw"),
+    [
+        ("LOAD_W", 1e3), ("Puissance active (MW)", 1e-3), ("Scheinleistung [MVA]", 1e-3), ("loadKva", 1),
+        ("Verbruik kWh", 0.5), ("Energia attiva (Wh)", 500), ("Corriente (A)", 1), ("I [kA]", 1e-3),
+        ("Loading %", 0.1), ("K (p.u.)", 1e-3), ("Demand (x10 kW)", 0.1), ("kVAh", 0.5), ("% Load", 0.1),
+        ("T1 33kV MW", 1e-3), ("Load of 1000 kVA unit (kW)", 1), ("Load (% of 1000 kVA)", 0.1),
+    ],
+)  # fmt: skip
+def test_the_load_unit_comes_from_the_header(header, per_kw):
+    history, notes = history_and_notes(with_load(**{header: KW * per_kw}))
+    assert_same(history, SERIES)
+    assert not notes.warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "unit"),
+    [
+        ("Außentemperatur °C", AIR_C, None),
+        ("Température extérieure", AIR_C, None),
+        ("AmbientTempF", AIR_C * 1.8 + 32, None),
+        ("OAT (deg F)", AIR_C * 1.8 + 32, None),
+        ("air_temperature [K]", AIR_C + 273.15, None),
+        ("Temp (0.1 °C)", AIR_C * 10, None),
+        ("Temp (°C x10)", AIR_C * 10, None),
+        ("T", AIR_C * 10, "0.1c"),
+        ("T", AIR_C * 10, "tenths"),
+        ("ambient_c", AIR_C * 1.8 + 32, "F"),
+    ],
+)
+def test_the_temperature_unit_comes_from_the_header_or_the_user(header, values, unit):
+    path = saved(SERIES.drop(columns="ambient_c").assign(**{header: values}))
+    assert_same(history_and_notes(path, units={"ambient": unit} if unit else {})[0], SERIES)
+
+
+def test_reactive_power_adds_in_quadrature():
+    assert_same(history_and_notes(with_load(load_kw=0.8 * KW, load_kvar=-0.6 * KW))[0], SERIES)
+    assert_same(history_and_notes(with_load(MW=0.8e-3 * KW, MVAr=0.6e-3 * KW))[0], SERIES)
+    assert_same(history_and_notes(with_load(kW=0.8 * KW, PF=0.8))[0], SERIES)
+
+
+def test_the_hottest_phase_counts():
+    even = np.arange(len(KW)) % 2
+    assert_same(history_and_notes(with_load(IL1=KW * even, IL2=KW * (1 - even), IL3=KW / 2, IN=2000))[0], SERIES)
+
+
+def test_amperes_need_a_rated_current_or_voltage():
+    path, nameplate = with_load(load_a=KW), {"rated_kva": 1000, "cooling": "ONAN"}
+    with pytest.raises(InputError, match="rated_current_a or rated_kv"):
+        read_history(path, Transformer(**nameplate), None, Notes())
+    history = read_history(path, Transformer(**nameplate, rated_kv=0.4), None, Notes())
+    assert_allclose(history.load_pu, KW / 1443.376, rtol=1e-6)
+
+
+def test_a_meter_counter_becomes_power():
+    history, notes = history_and_notes(with_load(**{"Zählerstand (kWh)": 50_000 + KW.cumsum() / 2}))
+    assert_same(history, SERIES[1:])
+    assert warned(notes, "counter")
+
+
+def test_energy_after_a_gap_covers_only_its_own_step():
+    table = SERIES.assign(load_kw=KW / 2).rename(columns={"load_kw": "kWh"}).drop(range(20, 40))
+    assert_same(history_and_notes(saved(table))[0], SERIES.drop(range(20, 40)))
+
+
+def test_export_heats_like_import():
+    net = KW * np.where(np.arange(len(KW)) % 48 < 30, 1, -1)
+    history, _ = history_and_notes(with_load(import_kw=net.clip(0), export_kw=(-net).clip(0)))
+    assert_allclose(np.abs(history.load_pu), KW / 1000)
+
+
+def test_a_load_without_a_unit_gets_the_one_that_suits_the_rating():
+    history, notes = history_and_notes(with_load(load=KW / 2 * 1e3))
+    assert_allclose(history.load_pu, KW / 2000)
+    assert warned(notes, "has no unit. It is read as W", "--unit load=")
+
+
+@pytest.mark.parametrize(
+    "cell", ["", "N/A", "Bad", "I/O Timeout", "#VALUE!", "---", -9999, 9999.9, 3.4e38, 65535, 55e3]
+)
+def test_a_bad_value_is_bridged_and_reported(cell):
+    history, notes = history_and_notes(with_cells("load_kw", [50], cell))
+    assert_same(history, SERIES.assign(load_kw=KW.mask(KW.index == 50).interpolate()))
+    assert warned(notes, "1 short gap", "2024-01-13 01:00")
+
+
+@pytest.mark.parametrize("cell", [-9999, -99.9, 850, 45, "Comm Fail"])
+def test_a_bad_temperature_is_bridged_and_reported(cell):
+    history, notes = history_and_notes(with_cells("ambient_c", [50], cell))
+    assert_same(history, SERIES.assign(ambient_c=AIR_C.mask(AIR_C.index == 50).interpolate()))
+    assert warned(notes, "count as missing")
+
+
+@pytest.mark.parametrize(
+    ("header", "good", "bad"), [("Quality", "Good", "Bad"), ("Quality", 192, 0), ("Good", True, False)]
+)
+def test_a_value_flagged_bad_is_missing(header, good, bad):
+    table = SERIES.assign(load_kw=KW.mask(KW.index == 50, 0))
+    table.insert(2, header, np.where(KW.index == 50, bad, good))
+    history, notes = history_and_notes(saved(table))
+    assert history.load_pu[50] == pytest.approx((KW[49] + KW[51]) / 2000)
+    assert warned(notes, "1 bad value", "line 52")
+
+
+@pytest.mark.parametrize("cell", [None, "", "Bad", -9999])
+def test_a_long_gap_is_left_out_and_the_state_restarts(cell):
+    gap = range(48, 72)
+    history, notes = history_and_notes(saved(SERIES.drop(gap)) if cell is None else with_cells("load_kw", gap, cell))
+    assert_same(history, SERIES.drop(gap))
+    assert (history.hours, np.flatnonzero(history.starts).tolist()) == (60, [0, 48])
+    assert warned(notes, "1 long gap (12 hours", "Coverage is 83.3 %")
+
+
+@pytest.mark.parametrize(
+    ("rows", "load_kw", "warning"),
+    [([50, 51], 1900, "may be real"), (range(40, 80), 600, "frozen"), (range(40, 80), 0, "off"), ([50], 999, None)],
+)
+def test_what_may_be_real_is_kept(rows, load_kw, warning):
+    history, notes = history_and_notes(with_cells("load_kw", rows, load_kw))
+    assert_allclose(history.load_pu[rows], load_kw / 1000)
+    assert warned(notes, warning, "kept") if warning else not notes.warnings
+
+
+@pytest.mark.parametrize("load_pu", [[1.0] * 144, [0.0] * 144, [0.5] * 100 + [2.0] * 44])
+def test_a_study_of_steady_loads_and_steps_is_clean(load_pu):
+    history, notes = history_and_notes(saved(SERIES[["time"]].assign(load_pu=load_pu, ambient_c=30)))
+    assert history.load_pu.tolist() == load_pu
+    assert not notes.warnings or not any(load_pu)
+
+
+def test_repeated_and_shuffled_rows():
+    again = SERIES[50:52].assign(load_kw=KW[50:52] + [0, 100])
+    history, notes = history_and_notes(saved(pd.concat([SERIES, again]).sample(frac=1, random_state=0)))
+    assert_same(history, SERIES.assign(load_kw=KW + 50 * (KW.index == 51)))
+    assert warned(notes, "2 repeated times")
+    assert warned(notes, "sorted")
+
+
+def test_a_logger_may_change_its_step():
+    series = pd.concat([known_series(days=2), known_series("2024-01-14", days=1, step="10min")])
+    history, notes = history_and_notes(saved(series))
+    assert_same(history, series)
+    assert (history.hours, notes.warnings) == (72, [])
+
+
+def test_a_stray_date_does_not_stretch_the_record():
+    history, notes = history_and_notes(with_cells("time", [50], "1970-01-01 00:00:00"))
+    assert history.hours == pytest.approx(72, abs=0.5)
+    assert notes.warnings
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"load_pu": KW, "ambient_c": AIR_C}, "probably in kW"),
+        ({"load_kw": KW * 100, "ambient_c": AIR_C}, "times the rating.*rated_kva"),
+        ({"load_kw": KW, "ambient_c": AIR_C * 1.8 + 62}, "Fahrenheit"),
+        ({"load_kw": KW, "ambient": AIR_C * 1.8 + 32}, "Fahrenheit"),
+        ({"load_kw": KW, "ambient_c": AIR_C + 273}, "kelvin"),
+        ({"load_kw": KW, "ambient": AIR_C * 10 + 150}, "tenths"),
+        ({"load_kw": KW}, "--ambient FILE"),
+        ({"load_kw": "Bad", "ambient_c": AIR_C}, "no usable values"),
+    ],
+)
+def test_implausible_input_is_refused_with_the_likely_cause(columns, cause):
+    with pytest.raises(InputError, match=cause):
+        history_and_notes(saved(SERIES[["time"]].assign(**columns)))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"columns": {"load": "lod_kw"}}, "Did you mean 'load_kw'"),
+        ({"columns": {"lod": "load_kw"}}, "Did you mean 'load'"),
+        ({"columns": {"load": "time"}}, "holds times"),
+        ({"columns": {"load": "ambient_c"}}, "does not suit"),
+        ({"columns": {"top_oil": "oil"}}, "no column 'oil'"),
+        ({"units": {"load": "furlong"}}, "no unit for the load"),
+        ({"ambient": "95"}, "77F"),
+        ({"ambient": "nan"}, "not a plausible"),
+        ({"stamp": "middle"}, "start, end"),
+    ],
+)
+def test_wrong_options_are_explained(options, cause):
+    with pytest.raises(InputError, match=cause):
+        history_and_notes(saved(SERIES), **options)
+
+
+def test_a_mark_that_may_be_either_is_asked_for():
+    path = saved(SERIES.assign(load_kw="1,250", ambient_c=20).to_csv(index=False, sep="\t"))
+    with pytest.raises(InputError, match=r"line 2: '1,250'.*--decimal"):
+        history_and_notes(path)
+    assert history_and_notes(path, decimal=".")[0].load_pu[0] == 1.25
+    assert history_and_notes(path, decimal=",")[0].load_pu[0] == 0.00125
+
+
+def test_measured_columns_keep_their_gaps():
+    oil_c = (40 + KW / 20).mask(KW.index == 50)
+    history, _ = history_and_notes(
+        saved(SERIES.assign(**{"Öltemperatur": oil_c, "Fans": np.where(KW > 700, "ON", "OFF")}))
+    )
+    assert_allclose(history.measured["top_oil_c"], oil_c)
+    assert_allclose(history.measured["fan_stage"], KW > 700)
+
+
+def test_a_fan_stage_can_be_named():
+    history, _ = history_and_notes(saved(SERIES.assign(K7=KW // 400)), columns={"fan_stage": "k7"})
+    assert_allclose(history.measured["fan_stage"], KW // 400)
+
+
+def test_unlabelled_oil_follows_the_unit_of_the_air():
+    table = SERIES[["time", "load_kw"]].assign(**{"Ambient (F)": AIR_C * 1.8 + 32, "Top oil": 104 + 1.8 * AIR_C})
+    assert_allclose(history_and_notes(saved(table))[0].measured["top_oil_c"], 40 + AIR_C)
+
+
+@pytest.mark.parametrize(
+    ("column", "cause"), [({"WTI": KW // 700}, "contact"), ({"Top oil": 90 + KW / 10}, "Fahrenheit")]
+)
+def test_a_doubtful_measurement_that_was_not_asked_for_is_set_aside(column, cause):
+    history, notes = history_and_notes(saved(SERIES.assign(**column)))
+    assert not history.measured
+    assert warned(notes, cause, "not used")
