@@ -1,6 +1,7 @@
 """The base of every table of keys that users write: strict about meaning, lenient about spelling."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any, Literal, Self, get_args, get_origin
 from unicodedata import normalize
 
@@ -41,6 +42,8 @@ class Schema(BaseModel):
         types = list(_alternatives(cls.model_fields[str(info.field_name)].annotation))
         if isinstance(value, bool) and bool not in types and (float in types or int in types):
             raise ValueError(f"needs a number, not {str(value).lower()}")
+        if isinstance(value, Mapping) and get_origin(types[0]) in (tuple, list):  # [table] for [[table]]
+            return [value]
         if isinstance(value, str):
             choices = (choice for kind in types if get_origin(kind) is Literal for choice in get_args(kind))
             return next((choice for choice in choices if _plain(choice) == _plain(value)), value)
@@ -65,12 +68,26 @@ def _alternatives(annotation: Any) -> Iterator[Any]:
             yield from _alternatives(argument)
 
 
-def _keys_at(schema: type[BaseModel], path: tuple[int | str, ...]) -> list[str]:
-    for key in path:
-        if isinstance(key, str) and key in schema.model_fields:
-            nested = _alternatives(schema.model_fields[key].annotation)
-            schema = next((kind for kind in nested if isinstance(kind, type) and issubclass(kind, BaseModel)), schema)
-    return list(schema.model_fields)
+def _tables(schema: type[BaseModel]) -> dict[str, type[BaseModel]]:
+    """Return the tables that `schema` may hold, by their keys."""
+    return {
+        key: kind
+        for key, field in schema.model_fields.items()
+        for kind in reversed(list(_alternatives(field.annotation)))
+        if isinstance(kind, type) and issubclass(kind, BaseModel)
+    }
+
+
+def _remedy_for_unknown(top: type[BaseModel], path: tuple[int | str, ...]) -> str:
+    key, schema = str(path[-1]), top
+    for part in path[:-1]:
+        schema = _tables(schema).get(str(part), schema)
+    if schema is not top and key in top.model_fields:
+        return "Move it to the top, above the first [table]."
+    homes = [f"[{name}]" for name, table in _tables(top).items() if key in table.model_fields]
+    if homes and not get_close_matches(key, schema.model_fields, cutoff=0.85):
+        return f"It belongs under {' or '.join(homes)}."
+    return suggestion(key, list(schema.model_fields))
 
 
 def _describe(schema: type[BaseModel], fault: ErrorDetails) -> str:
@@ -78,7 +95,7 @@ def _describe(schema: type[BaseModel], fault: ErrorDetails) -> str:
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
     match fault["type"]:
         case "extra_forbidden":
-            return f"unknown key {key!r}. {suggestion(str(path[-1]), _keys_at(schema, path[:-1]))}"
+            return f"unknown key {key!r}. {_remedy_for_unknown(schema, path)}"
         case "missing":
             return f"the key {key!r} is missing. Add it."
         case "value_error":

@@ -35,6 +35,8 @@ class Channel:
     times: Times
     rows: Ints
     tag: str = ""
+    is_lettered: bool = False
+    """Whether the header ends in a letter that only looks like a unit, as 'Load A' does beside 'Load B'."""
 
     @property
     def name(self) -> str:
@@ -42,7 +44,7 @@ class Channel:
 
     @cached_property
     def meaning(self) -> Meaning:
-        return meaning(self.column.name, self.column.labels)
+        return meaning(self.name[:-1] if self.is_lettered else self.name, self.column.labels)
 
     @cached_property
     def holds_numbers(self) -> bool:
@@ -76,10 +78,14 @@ def _channels(table: Table, found: Sequence[Times], notes: Notes, *, is_alone: b
         tags, groups = split_by_tag(replace(part, columns=others), times, rows)
         others = [column for column in others if column not in tags]
         series = _measures(others) if tags else others
+        stems = {name[:-1] for name in (*groups, *(c.name for c in series)) if re.search(r"(?i)(^|[\W_])b$", name)}
         for tag, own_rows in (groups or {"": rows}).items():
             for column in series:
                 named = _named(column, tag, None if is_alone else table.sheet)
-                yield Channel(_with_details(named, column, others, part, own_rows), part, times, own_rows, tag)
+                is_lettered = named.name[:-1] in stems and is_unit(named.name[-1:])
+                yield Channel(
+                    _with_details(named, column, others, part, own_rows), part, times, own_rows, tag, is_lettered
+                )
 
 
 def _holds_numbers(column: Column) -> bool:

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from synth.errors import InputError, Notes
+from trafolife.reading.dates import is_date
 from trafolife.reading.files import check_size
 from trafolife.reading.layout import HEAD_ROWS, Layout, find_layout, is_comment, is_value
 from trafolife.reading.table import PADDING, Column, Table, matching
@@ -95,7 +96,8 @@ def _separated(data: bytes) -> tuple[bytes, str]:
     best = max(SEPARATORS, key=merit)
     values, rows = merit(best)
     spaced = sum(is_value(cell) for line in late if len(line.split()) > 1 for cell in line.split())
-    if spaced <= 2 * values or (rows and best != ","):
+    has_dates = values >= 2 * rows and any(is_date(cell) for row in _rows(late, best)[0] for cell in row)
+    if spaced <= 2 * values or (rows and (best != "," or has_dates)):
         # Arrow takes a quote for one only at the very start of a field.
         padded = f'{best} "'.encode()
         return (data.replace(padded, f'{best}"'.encode()) if padded in data[:HEAD_BYTES] else data), best

@@ -126,8 +126,6 @@ def power_channels(recording: Recording, role: str, kinds: Sequence[str | None])
     if units.CURRENT in kinds and not given and phases_among([channel.name for channel in currents], is_current=True):
         order.insert(0, units.CURRENT)
     alike = next(filter(None, ([c for c in found if c.meaning.kind == kind] for kind in order)), found)
-    if any(c.meaning.kind is None and words(c.name)[:-1] == words(alike[0].name)[:-1] for c in found):
-        recording.one_of(found, role)
     is_current = alike[0].meaning.kind == units.CURRENT
     chosen = [alike[at] for at in phases_among([channel.name for channel in alike], is_current=is_current)]
     rest = [channel for channel in alike if channel not in chosen]

@@ -1,6 +1,5 @@
 """A file of values over time, whatever its shape, as channels from which roles are chosen."""
 
-import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from datetime import tzinfo
@@ -78,10 +77,7 @@ class Recording:
         if role in TEMPERATURES and len(found) > 1:  # alarm contacts are named after their thermometer
             found = [channel for channel in found if not set(channel.column.sample) <= {"0", "1"}] or found
         best = max((channel.meaning.rank for channel in found), default=0)
-        surest = [channel for channel in found if channel.meaning.rank == best]
-        # 'Load A' looks like amperes, until 'Load B' stands beside it.
-        stems = {name[:-1] for channel in surest if re.search(" [acf]$", name := words(channel.name))}
-        return surest + [c for c in found if c not in surest and words(c.name).removesuffix("b") in stems]
+        return [channel for channel in found if channel.meaning.rank == best]
 
     def free(self) -> list[Channel]:
         return [channel for channel in self.channels if channel not in self.taken and channel not in self._reserved]

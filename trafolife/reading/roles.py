@@ -67,6 +67,7 @@ def meaning(name: str, labels: tuple[str, ...]) -> Meaning:
 
 def _role(text: str, unit: Unit | None) -> tuple[str | None, int]:
     kind = unit.kind if unit else None
+    text = re.sub(r"\bp u\b", "pu", text)
     if kind == units.PRICE or (
         kind in (None, units.ENERGY) and say.PRICE.search(text) and not say.HOT_SPOT.search(text)
     ):
@@ -108,7 +109,7 @@ def _electrical_role(text: str, kind: str | None) -> tuple[str | None, int]:
         return "load", WORDED
     if kind is None:
         return None, 0
-    return ("other", WORDED) if kind == units.RELATIVE and text not in ("", "pu", "k pu", "k p u") else ("load", LIKELY)
+    return ("other", WORDED) if kind == units.RELATIVE and text not in ("", "pu", "k pu") else ("load", LIKELY)
 
 
 def named_columns(wanted: str, columns: Sequence[Column], file: str) -> list[Column]:

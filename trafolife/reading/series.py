@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -57,13 +58,7 @@ def read_series(
     if AMBIENT in required or (AMBIENT in names and (options.ambient is not None or recording.has("ambient"))):
         ambient = read_ambient(recording, main)
         columns[AMBIENT] = ambient.at(starts.time if ambient.weather else main.time)
-    if unused := [
-        c.name for c in recording.free() if c.meaning.role in (*ROLE_OF.values(), "export") and c.holds_numbers
-    ]:
-        notes.warn(
-            f"{recording.name}: {listed(unused)} {'is' if len(unused) == 1 else 'are'} not used. "
-            "--col ROLE=NAME gives a column a role."
-        )
+    _report_unused(recording, [role for name, role in roles.items() if name not in signals])
     rows = _covered_rows(starts, columns, notes)
     recording.describe(replace(starts, time=starts.time[rows], values=starts.values[rows]), "start")
     ordered = {name: columns[name][rows] for name in names if name in columns}
@@ -82,6 +77,24 @@ def _is_there(recording: Recording, role: str) -> bool:
     found = recording.candidates(role)
     is_spare = role == "export_price" and not any(c.meaning.role == "price" for c in recording.taken)
     return not is_spare and any(channel.meaning.rank >= WORDED for channel in found)
+
+
+def _report_unused(recording: Recording, absent_roles: Sequence[str]) -> None:
+    """Warn of powers and prices that play no part, and of headers that may be misspelt."""
+    unused = [
+        channel.name
+        for channel in recording.free()
+        if channel.holds_numbers
+        and (
+            channel.meaning.role in (*ROLE_OF.values(), "export")
+            or get_close_matches(channel.name.lower(), absent_roles)
+        )
+    ]
+    if unused:
+        recording.notes.warn(
+            f"{recording.name}: {listed(unused)} {'is' if len(unused) == 1 else 'are'} not used. "
+            "--col ROLE=NAME gives a column a role."
+        )
 
 
 def _as_written(recording: Recording, channel: Channel) -> Signal:

@@ -76,7 +76,7 @@ class _Sheet:
         table = self.table
         if role in self.options.columns:
             found = named_columns(self.options.columns[role], table.columns, table.name)[:1]
-        for doubt in (say.CHARGING_ONLY, re.compile(r"\b(utc|start|end|stop)\b" if role == "energy" else r"\butc\b")):
+        for doubt in (say.CHARGING_ONLY, *((say.START, say.END) if role == "energy" else (re.compile(r"\butc\b"),))):
             found = [column for column in found if not doubt.search(words(column.name))] or found
         if len(found) > 1 or (is_required and not found):
             raise InputError(

@@ -8,6 +8,7 @@ from typing import Any
 
 from synth.errors import InputError, Notes
 from synth.schema import all_faults
+from synth.slips import likely_slips
 from synth.transformer import Transformer
 from trafolife.reading.files import read_bytes
 from trafolife.reading.keys import beside
@@ -90,9 +91,14 @@ def read_transformer(source: TransformerSource, notes: Notes, *, case: Path | No
     if isinstance(source, Transformer):
         return source
     if isinstance(source, Mapping):
-        return Transformer.from_mapping(source, f"{case}, [transformer]" if case else "transformer")
-    path = beside(case, source) if case else Path(source)
-    keys = read_toml(path, notes)
-    if "rated_kva" not in keys and isinstance(keys.get("transformer"), dict):  # a case holds its transformer so
-        return read_transformer(keys["transformer"], notes, case=path)
-    return Transformer.from_mapping(keys, str(path))
+        unit = Transformer.from_mapping(source, f"{case}, [transformer]" if case else "transformer")
+    elif isinstance(source, str | Path):
+        path = beside(case, source) if case else Path(source)
+        keys = read_toml(path, notes)
+        if "rated_kva" not in keys and isinstance(keys.get("transformer"), dict):  # a case holds its transformer so
+            return read_transformer(keys["transformer"], notes, case=path)
+        unit = Transformer.from_mapping(keys, str(path))
+    else:
+        raise InputError(f"{f'{case}: ' if case else ''}transformer needs a file's name in quotes, or a table of keys.")
+    notes.warn(*likely_slips(unit))
+    return unit

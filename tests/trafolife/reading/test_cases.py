@@ -139,6 +139,12 @@ def test_profiles_without_dates_are_indexed_by_time_of_day():
     assert profiles.iloc[-1].tolist() == pytest.approx([0.5, 1.439])
 
 
+@pytest.mark.parametrize("stem", ["", "Home "])
+def test_a_letter_that_names_a_profile_is_no_unit(stem):
+    table = SITE[["time"]].assign(**{stem + letter: 2.0 for letter in "ABCDEF"})
+    assert read_profiles(saved(table), None, Notes()).iloc[0].tolist() == [2] * 6
+
+
 def test_profiles_may_stand_below_each_other():
     homes = [
         SITE[["time"]].assign(meter=name, kWh=SITE["load_kw"] * share) for name, share in (("a", 0.01), ("b", 0.02))

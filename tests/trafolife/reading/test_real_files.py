@@ -12,6 +12,7 @@ from trafolife.reading.profiles import read_profiles
 from trafolife.reading.quantity import read_quantity
 from trafolife.reading.sessions import read_sessions
 
+IN_F = {"units": {"ambient": "f"}}
 # File, role, the help that it needs, and its count of values, first time, mean and maximum.
 QUANTITIES = [
     ("messy/entsoe_prices_fr_2019.csv", "price", {}, 1465, "2019-10-01 00:00+02:00", 42.2074, 99.1),
@@ -19,7 +20,7 @@ QUANTITIES = [
     ("messy/knmi_de_bilt_2024.txt", "ambient", {}, 4368, "2024-01-01 01:00Z", 10.5118, 29.9),
     ("messy/dwd_station_report.csv", "ambient", {}, 25, "2020-04-05 08:00Z", -4.4120, 0),
     ("messy/midc_logger_20181018.txt", "ambient", {}, 1440, "2018-10-18 00:00-07:00", 19.6456, 28.09),
-    ("messy/gefcom2012_temperature_wide.csv", "ambient", {"units": {"ambient": "f"}}, 39414, "2004-01-01", 15.2418, 39.444),
+    ("messy/gefcom2012_temperature_wide.csv", "ambient", IN_F, 39414, "2004-01-01", 15.2418, 39.444),
     ("messy/rte_eco2mix_2018.xls", "load", {"tz": "Europe/Paris"}, 478, "2018-03-19 00:00+01:00", 66671.4937, 81769),
     ("load/fr_day_ahead_2019.csv", "price", {}, 8760, "2019-01-01 00:00+01:00", 39.4495, 121.46),
     ("load/gb_agile_outgoing_2018.csv", "price", {}, 23996, "2018-01-01 00:00Z", 72.25, 368.1),

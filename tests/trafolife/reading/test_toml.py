@@ -43,6 +43,7 @@ def test_slips_that_leave_no_doubt_are_mended(clean, typed):
         ('rated_kva = -1\ncoolng = "ONAN"', ["3 faults", "rated_kva is -1", "'cooling' is missing", "mean 'cooling'"]),
         (TEXT + "rated_kva = 400", ["line 6", "twice"]),
         (TEXT + "Rated_kVA = 400", ["unknown key 'Rated_kVA'"]),
+        (TEXT + 'variant = "rise"\n[options]\npaper = "kraft"', ["belongs under [options]", "Move it to the top"]),
         (TEXT + "limits = [1,\n2", ["Close the"]),
         ("time,load_kw\n2024-01-01 00:00,5", ["line 1", "key = value"]),
     ],
@@ -51,6 +52,11 @@ def test_faults_are_reported_together(text, faults):
     with pytest.raises(InputError) as error:
         read_transformer(saved(text, "unit.toml"), Notes())
     assert [fault for fault in faults if fault not in str(error.value)] == []
+
+
+def test_one_table_stands_for_a_list_of_them():
+    unit = read_transformer(saved(TEXT + "[fan_stage]\nrated_kva = 400", "unit.toml"), Notes())
+    assert [stage.rated_kva for stage in unit.fan_stage] == [400]
 
 
 @pytest.mark.parametrize("name", [r"data\new.csv", r"data\\new.csv", "data/NEW.CSV"])

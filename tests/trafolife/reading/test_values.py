@@ -153,7 +153,7 @@ def test_a_study_of_steady_loads_and_steps_is_clean(load_pu):
 
 
 def test_repeated_and_shuffled_rows():
-    again = SERIES[50:52].assign(load_kw=KW[50:52] + [0, 100])
+    again = SERIES[50:52].assign(load_kw=KW[50:52] + np.array([0, 100]))
     history, notes = history_and_notes(saved(pd.concat([SERIES, again]).sample(frac=1, random_state=0)))
     assert_same(history, SERIES.assign(load_kw=KW + 50 * (KW.index == 51)))
     assert warned(notes, "2 repeated times")
