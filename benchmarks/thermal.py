@@ -4,6 +4,9 @@ The peer asks for another pandas, so install it with `pip install --no-deps tran
 """
 
 import json
+import time
+import timeit
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,7 +20,7 @@ from transformer_thermal_model.schemas import InputProfile, UserTransformerSpeci
 from transformer_thermal_model.schemas.thermal_model.initial_state import InitialLoad
 from transformer_thermal_model.transformer import PowerTransformer
 
-from benchmarks.harness import SHARED, best_s, publish, run_command, table
+from benchmarks.harness import SHARED, publish, run_command, table
 from optimizers.site.schedule import schedule
 from synth import IEC, ThermalModel, Transformer
 from synth.errors import Notes
@@ -30,6 +33,11 @@ from trafolife.writing import write_csv
 CASES = SHARED / "cases"
 DATA, UNIT = CASES / "stentaway-2019.csv", CASES / "transformer-3150kva.toml"
 STEP_MIN = 15
+
+
+def cpu_s(work: Callable[[], object], repeats: int = 1) -> float:
+    """Return the least processor time of several runs, as a millisecond's work suffers most from other processes."""
+    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=repeats))
 
 
 def reference_unit(name: str) -> dict:
@@ -51,7 +59,7 @@ def peer_hot_spot_c(model: IEC, year: History) -> tuple[np.ndarray, float]:
     profile = InputProfile.create(year.time, np.abs(year.load_pu), year.ambient_c)
     start = InitialLoad(initial_load=year.load_pu[0])
     peer = Model(profile, PowerTransformer(specifications, CoolerType.ONAF), start)
-    return peer.run().hot_spot_temp_profile.to_numpy(), best_s(peer.run, 3)
+    return peer.run().hot_spot_temp_profile.to_numpy(), cpu_s(peer.run, 5)
 
 
 def one_and_ten_years_s(model: ThermalModel, year: History) -> tuple[float, float]:
@@ -63,7 +71,7 @@ def one_and_ten_years_s(model: ThermalModel, year: History) -> tuple[float, floa
             model.simulate(year.load_pu, year.ambient_c, STEP_MIN)
 
     pairs = [
-        (best_s(ten_singles, 1) / 10, best_s(partial(model.simulate, *decade, STEP_MIN), 1))
+        (cpu_s(ten_singles) / 10, cpu_s(partial(model.simulate, *decade, STEP_MIN)))
         for _ in range(3 if model.name == "annex-g" else 30)
     ]
     return min(one_s for one_s, _ in pairs), min(ten_s for _, ten_s in pairs)
@@ -89,7 +97,7 @@ def model_speeds() -> tuple[str, str]:
             )
             rows.append(dict(zip(rows[0], (name + " with fans" * bool(fans), *cells), strict=True)))
     return (
-        f"The best of several simulations of {len(year):,} rows of {STEP_MIN} minutes, for the unit of Annex G's "
+        f"The least CPU time of several runs of {len(year):,} rows of {STEP_MIN} minutes, for the unit of Annex G's "
         "example. Ours include the ageing and the input checks; the peer's `Model.run` has neither. Its hot spot and "
         f"that of `iec` differ by at most {difference_k:.0e} K. Repeat with `python -m benchmarks.thermal`.",
         table(rows),

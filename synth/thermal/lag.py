@@ -1,5 +1,7 @@
 """The first-order lag, from which the linear thermal models and the estimators' history features are built."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dtbtrs
@@ -7,6 +9,7 @@ from scipy.linalg.lapack import dtbtrs
 from synth.arrays import Floats
 
 GROUP = 16
+SHEET = 64 * GROUP  # steps in one product: few enough that BLAS starts no threads, which stall on a busy machine
 FEWEST_GROUPED_STEPS = 4096
 _AGES = np.arange(GROUP) - np.arange(GROUP)[:, None]
 """How many steps before each output (column) of a group each input (row) came."""
@@ -21,17 +24,25 @@ def lag(target: Floats, step_min: Floats, time_constant_min: float, start: Array
 
 
 def _even_lag(target: Floats, approach: float, start: ArrayLike) -> Floats:
-    """Work in groups of steps, as one matrix product, so that only the groups' ends wait for one another."""
+    """Work in groups of steps, as matrix products, so that only the groups' ends wait for one another."""
     *batch, steps = target.shape
-    decay, groups = 1 - approach, -(-steps // GROUP)
-    drive = np.zeros((*batch, groups * GROUP))
+    decay, sheets = 1 - approach, -(-steps // SHEET)
+    drive = np.empty((*batch, sheets * SHEET))
     np.multiply(target, approach, out=drive[..., :steps])
-    drive = drive.reshape(*batch, groups, GROUP)
+    drive[..., steps:] = 0
+    drive[..., 0] += decay * np.asarray(start)
+    groups = drive.reshape(*batch, sheets, -1, GROUP)
+    weights, end_weights = _weights(decay)
+    ends = recur(np.array([decay**GROUP]), (groups @ end_weights).reshape(*batch, -1), 0.0)
+    drive[..., GROUP::GROUP] += decay * ends[..., :-1]
+    return (groups @ weights).reshape(*batch, -1)[..., :steps]
+
+
+@lru_cache(maxsize=16)
+def _weights(decay: float) -> tuple[Floats, Floats]:
+    """Return what each input of a group (row) adds to each output (column), and to the last output."""
     weights = np.where(_AGES >= 0, decay ** np.abs(_AGES), 0.0)
-    ends = recur(np.array([decay**GROUP]), drive @ weights[:, -1].copy(), start)
-    drive[..., 0, 0] += decay * np.asarray(start)
-    drive[..., 1:, 0] += decay * ends[..., :-1]
-    return (drive @ weights).reshape(*batch, -1)[..., :steps]
+    return weights, weights[:, -1].copy()
 
 
 def recur(decay: Floats, drive: Floats, start: ArrayLike) -> Floats:
@@ -41,9 +52,9 @@ def recur(decay: Floats, drive: Floats, start: ArrayLike) -> Floats:
     but on uneven steps too, and without a second of imports or a compiler.
     """
     steps = drive.shape[-1]
-    decay = np.broadcast_to(decay, steps)
     bands = np.zeros((2, steps), order="F")
-    bands[1, :-1] = -decay[1:]
+    decay = np.atleast_1d(decay)
+    bands[1, :-1] = -decay[1:] if len(decay) > 1 else -decay
     right = np.array(drive, order="C")
     right[..., 0] += decay[0] * np.asarray(start)
     solution, _ = dtbtrs(bands, right.reshape(-1, steps).T, uplo="L", diag="U", overwrite_b=True)

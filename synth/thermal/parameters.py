@@ -69,11 +69,19 @@ class Parameters:
     def steady_rise_k(self, load_pu: Floats) -> Floats:
         """Return the steady top-oil rise over ambient."""
         losses_pu = (1 + self.loss_ratio * np.square(load_pu)) / (1 + self.loss_ratio)
-        return self.top_oil_rise_k * losses_pu**self.oil_exponent
+        return self.top_oil_rise_k * _power(losses_pu, self.oil_exponent)
 
     def steady_gradient_k(self, load_pu: Floats) -> Floats:
         """Return the steady hot-spot rise over top oil."""
-        return self.hot_spot_gradient_k * np.abs(load_pu) ** self.gradient_exponent
+        return self.hot_spot_gradient_k * _power(np.abs(load_pu), self.gradient_exponent)
+
+
+def _power(base: Floats, exponent: float) -> Floats:
+    """Powers take half of a run, and NumPy's general one is slower than a logarithm and an exponential together."""
+    if exponent in (1, 2):
+        return base**exponent
+    with np.errstate(divide="ignore"):
+        return np.exp(exponent * np.log(base))
 
 
 class Defaults:

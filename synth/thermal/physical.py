@@ -19,7 +19,7 @@ from synth.transformer import FanStage, Transformer
 
 P = TypeVar("P")
 
-STEPS_PER_BLOCK = 16_000  # keeps the temporaries in the processor's cache, so that time grows in line with length
+STEPS_PER_BLOCK = 40_000  # keeps the temporaries in the processor's caches, so that time grows in line with length
 
 
 class PhysicalModel(ABC, Generic[P]):
