@@ -8,6 +8,7 @@ from synth.arrays import Floats
 from synth.errors import InputError, Notes
 
 ASSUMED_ERROR_SHARE = 0.5
+LEAST_ERROR_SHARE = 0.1  # no real forecast is ten times as good as the history's own
 TELLING_OVERLAP_H = 120
 FADE_H = 48.0
 UNNOTICED_GAP_H = 1.0
@@ -34,8 +35,15 @@ class Outlook:
                 "Add its past forecasts to the file to have that measured."
             )
             return ASSUMED_ERROR_SHARE
+        share = float(np.sqrt(np.mean(missed_k**2)) / own_k)
+        if share < LEAST_ERROR_SHARE:
+            self.notes.warn(
+                "The weather forecast's past rows look like observations, which would flatter a backtest. Its error is "
+                f"taken as {100 * ASSUMED_ERROR_SHARE:g} % of that of a forecast from the history alone."
+            )
+            return ASSUMED_ERROR_SHARE
         self.notes.assume("The weather forecast errs as much as it did on the past days that it covers.")
-        return float(np.sqrt(np.mean(missed_k**2)) / own_k)
+        return share
 
     def follow(self, own_c: Floats, share: float) -> tuple[Floats, Floats]:
         """Return the expected weather, and the share of our own error that is left at each step.

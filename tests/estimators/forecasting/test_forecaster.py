@@ -100,8 +100,14 @@ def test_a_weather_forecast_is_followed_and_moves_the_load(fitted, heated):
 
 
 def test_a_weather_forecasts_past_sets_its_band(fitted, heated):
-    outlook = pd.concat([heated[["time", "ambient_c"]], outlook_after(heated, 3.0)])
-    assert_allclose(fitted.predict(heated, ambient_forecast=outlook)["ambient_c_p90"], 3, atol=1e-6)
+    def paths(miss_k):
+        past = heated[["time"]].assign(ambient_c=heated["ambient_c"] + miss_k)
+        return fitted.sample(heated, ambient_forecast=pd.concat([past, outlook_after(heated, 3.0)]))
+
+    assert_allclose(paths(2).values["ambient_c"] - 3, 2 * (paths(1).values["ambient_c"] - 3), atol=1e-6)
+    observed, no_past = paths(0), fitted.sample(heated, ambient_forecast=outlook_after(heated, 3.0))
+    assert_allclose(observed.values["ambient_c"], no_past.values["ambient_c"])
+    assert "look like observations" in observed.notes.warnings[0]
 
 
 def test_a_short_weather_forecast_fades_with_a_warning(fitted, heated):
