@@ -210,7 +210,7 @@ def _explained(uri: str) -> Iterator[None]:
         cause = _without_passwords(str(first).strip().partition("\n")[0]).rstrip(".")
         raise InputError(
             f"The MLflow store {describe(uri)} cannot be used: {cause}. "
-            "Repair it, point MLFLOW_TRACKING_URI at another, or pass --no-track."
+            "Repair it, or point MLFLOW_TRACKING_URI at another."
         ) from error
 
 

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import sqlite3
 import subprocess
 import sys
@@ -10,9 +11,22 @@ import pytest
 
 from synth import InputError
 from tests.support import ROOT
-from training import backend
+from training import backend, load_model
 from training.backend import connect
+from training.forecasters import log_forecaster
 from training.tracking import log_run
+
+FORECASTER = ROOT / "tests" / "training" / "saved" / "1" / "forecaster"
+
+
+def python(code):
+    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=environment)
+
+
+def register(horizon_h):
+    forecaster = load_model(FORECASTER).set_params(horizon_h=horizon_h)
+    return log_forecaster(forecaster, log_run("forecast", params={}, metrics={}), {})
 
 
 def read_run(run_id):
@@ -64,20 +78,42 @@ def test_two_processes_can_create_the_store_at_once_in_an_awkward_folder(tmp_pat
     monkeypatch.chdir(folder)
     code = (
         "import sys, pathlib, training.tracking as t; assert 'mlflow' not in sys.modules;"
-        f"print(t.log_run('job', params={{}}, metrics={{}}, artifacts=pathlib.Path('{note()}')))"
+        f"print(t.log_run('job', params={{}}, metrics={{}}, artifacts=pathlib.Path('{note()}')));"
+        f"from tests.training.test_tracking import register; register"
     )
-
-    def log(_):
-        environment = {**os.environ, "PYTHONPATH": str(ROOT)}
-        return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=environment)
-
     with ThreadPoolExecutor() as pool:
-        done = list(pool.map(log, range(2)))
+        done = list(pool.map(python, [f"{code}({horizon_h})" for horizon_h in (3, 4)]))
     assert [process.stderr for process in done] == ["", ""]
     assert [read_run(process.stdout.strip())[1] for process in done] == [["note.txt"]] * 2
     assert len(list(folder.glob("mlruns/**/note.txt"))) == 2
     assert list(tmp_path.iterdir()) == [folder]
     assert not list(folder.glob("mlruns/*killed"))
+    assert {load_model(f"trafolife-forecaster/{version}").horizon_h for version in (1, 2)} == {3, 4}
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs a signal that cannot be caught")
+def test_a_run_killed_while_it_logs_a_model_takes_no_name_and_blocks_no_later_run(store):
+    register(3)
+    killed = python(
+        "import os, signal; os.environ['MLFLOW_DISABLE_TELEMETRY'] = 'true';"
+        "import mlflow; from tests.training.test_tracking import register;"
+        "mlflow.MlflowClient.log_model_artifacts = lambda *_: os.kill(os.getpid(), signal.SIGKILL); register(4)"
+    )
+    assert killed.returncode == -signal.SIGKILL
+    assert sqlite3.connect(store).execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+    assert load_model("trafolife-forecaster").horizon_h == 3
+    register(5)
+    assert load_model("trafolife-forecaster/2").horizon_h == 5
+
+
+def test_a_read_only_store_gives_its_models_and_explains_that_it_takes_no_run(store, monkeypatch):
+    uri, before = register(3), store.read_bytes()
+    # SQLite's own read-only mode, as file permissions do not bind an administrator.
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{store.absolute().as_uri()}?mode=ro&uri=true")
+    assert load_model(uri).horizon_h == 3
+    with pytest.raises(InputError, match="cannot be used: attempt to write a readonly database"):
+        log_run("job", params={}, metrics={})
+    assert store.read_bytes() == before
 
 
 def test_an_interrupted_creation_leaves_no_database(monkeypatch):
@@ -129,7 +165,7 @@ def test_a_deleted_experiment_does_not_block_new_runs():
 def test_an_unusable_store_is_explained_and_untouched(blocker):
     Path(blocker).parent.mkdir(exist_ok=True)
     Path(blocker).write_text("something else")
-    with pytest.raises(InputError, match=r"mlflow\.db cannot be used.*--no-track"):
+    with pytest.raises(InputError, match=r"mlflow\.db cannot be used.*MLFLOW_TRACKING_URI"):
         log_run("job", params={}, metrics={})
     assert Path(blocker).read_text() == "something else"
 
