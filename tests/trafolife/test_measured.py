@@ -112,6 +112,8 @@ def test_monitor_dates_a_fault_and_reports_a_healthy_unit_as_such():
     assert pd.read_csv("out/spells.csv")["max_excess_k"].item() == pytest.approx(9, abs=1.5)
     assert "never flagged" in cli("monitor", *files(healthy, true_unit()), "--out", "out").stdout
     assert "can hide a fault" in cli("monitor", *files(healthy)).stdout
+    healthy.measured["top_oil_c"][480:] -= 5
+    assert "lately read 5." in cli("monitor", *files(healthy, true_unit())).stdout
 
 
 @pytest.mark.parametrize("slow_k", [0, 25])

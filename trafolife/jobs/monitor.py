@@ -23,7 +23,7 @@ from trafolife.wording import counted, moment, span
 
 log = logging.getLogger(__name__)
 
-FIRST_H = 168
+WEEK_H = 168
 SILENT_H = 24
 
 
@@ -125,12 +125,18 @@ def _note_doubts(series: pd.DataFrame, history: History, tracker: KalmanMonitor,
     read = series["measured_c"].notna().to_numpy()
     elapsed_h = np.cumsum(history.step_min) / 60
     excess_k = (series["measured_c"] - series["model_c"] - tracker.usual_bias_k)[read]
-    first_k = excess_k[elapsed_h[read] <= elapsed_h[read][0] + FIRST_H].median()
+    first_k = excess_k[elapsed_h[read] <= elapsed_h[read][0] + WEEK_H].median()
     if abs(first_k) > tracker.limit_k / 2:
         notes.warn(
             f"From the start the sensor reads {abs(first_k):.1f} K {'above' if first_k > 0 else 'below'} the model, "
             f"which can {'raise a false flag' if first_k > 0 else 'hide a fault'}. Run 'calibrate' on a healthy period "
             "and give its transformer.toml."
+        )
+    last_k = excess_k[elapsed_h[read] >= elapsed_h[read][-1] - WEEK_H].median()
+    if last_k < -tracker.limit_k / 2 <= first_k:
+        notes.warn(
+            f"The sensor has lately read {-last_k:.1f} K below what is usual, which can hide a fault. "
+            "If the cooling or the season has changed, run 'calibrate' on newer data."
         )
     if rejected := series["rejected"].sum():
         notes.warn(f"{counted(rejected, 'reading')} lay too far from the estimate, and did not move it.")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from estimators.forecasting.paths import PERCENTS, Paths
 from trafolife.reports import charts
-from trafolife.reports.blocks import Block, Chart, Table
+from trafolife.reports.blocks import Block, Chart, Table, Text
 from trafolife.wording import counted, moment, number, span
 from training.backtest import Backtest
 
@@ -87,6 +87,13 @@ def blocks(table: pd.DataFrame, paths: Paths, figures: Mapping[str, Any], tested
             yield _fan(name, shown, past, paths, figures)
     if tested is not None:
         yield from _backtest_blocks(tested, figures)
+    if figures["model"]:
+        yield Text(
+            "Planning with this forecast",
+            "site-series.csv, beside this report, has the median load and weather in the form that a site case reads. "
+            "Add the prices and the assets, and run 'trafolife schedule'.",
+            code='series = "site-series.csv"\ntransformer = "transformer.toml"\n\n[files]\nprice = "prices.csv"',
+        )
 
 
 def _fan(name: str, shown: Shown, past: pd.DataFrame, paths: Paths, figures: Mapping[str, Any]) -> Chart:
