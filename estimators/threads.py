@@ -1,6 +1,6 @@
 """One thread for the numerical libraries.
 
-Our matrices are too small to gain from more, and on a busy machine their waiting slows a fit tenfold.
+Our matrices are too small to gain from more, and on a busy machine they spend minutes waiting for each other.
 """
 
 from collections.abc import Iterator
