@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from optimizers.cluster.cluster import Cluster, Islanding, gather_notes
 from optimizers.milp.search import OPTIMAL_GAP
@@ -22,11 +22,6 @@ class ClusterCase(Schema):
     """Each has a `name`, and either `case` or the keys of a site case."""
     islanding: Islanding = Islanding()
     gap: float = Field(OPTIMAL_GAP, ge=0, lt=1)
-
-    @field_validator("site", mode="before")
-    @classmethod
-    def _one_table_is_a_list(cls, tables: Any) -> Any:
-        return [tables] if isinstance(tables, dict) else tables
 
 
 def read_cluster(path: str | Path, reading: ReadOptions | None, notes: Notes) -> tuple[Cluster, float]:
