@@ -226,7 +226,7 @@ class Program:
         highs.setOptionValue("mip_abs_gap", max(gap * cost_scale, NEGLIGIBLE_COST))
         # The simplex solver's clock runs on from one solve to the next; the integer solver's does not.
         highs.setOptionValue("time_limit", max(time_limit_s, 0.0) + (0.0 if searching else highs.getRunTime()))
-        status = self._run()
+        status = self._run(searching)
         if status in INFEASIBLE:
             return None
         info = highs.getInfo()
@@ -239,14 +239,18 @@ class Program:
         bound = info.mip_dual_bound if searching else objective
         return Solution(np.array(highs.getSolution().col_value), objective, bound, status != HighsModelStatus.kOptimal)
 
-    def _run(self) -> HighsModelStatus:
-        self._highs.run()
-        if self._highs.getModelStatus() not in (HighsModelStatus.kOptimal, HighsModelStatus.kTimeLimit, *INFEASIBLE):
-            self._highs.clearSolver()  # steep cuts can spoil an old basis, and presolve the scaling
-            self._highs.setOptionValue("presolve", "off")
-            self._highs.run()
-            self._highs.setOptionValue("presolve", "choose")
-        return self._highs.getModelStatus()
+    def _run(self, searching: bool) -> HighsModelStatus:
+        highs = self._highs
+        highs.run()
+        # Steep cuts can spoil an old basis or presolve's scaling, and simplex may not decide a near miss.
+        for solver in ("choose", "ipx"):
+            if highs.getModelStatus() not in (HighsModelStatus.kOptimal, HighsModelStatus.kTimeLimit, *INFEASIBLE):
+                highs.clearSolver()
+                highs.setOptionValue("presolve", "off")
+                highs.setOptionValue("mip_lp_solver" if searching else "solver", solver)
+                highs.run()
+                highs.setOptionValue("presolve", "choose")
+        return highs.getModelStatus()
 
     def _set_integers(self, near: Solution | None, relaxed: bool) -> bool:
         """Return whether any integer is left to search for."""
