@@ -108,6 +108,8 @@ class Defaults:
         law = unit.options.ageing_law or (for_kraft if unit.paper == "kraft" else "arrhenius_110")
         if unit.options.ageing_law is None and "paper" not in unit.model_fields_set:
             self.assumptions.append("paper = upgraded (ages at the normal rate at 110 °C).")
+        if unit.options.ageing_law is None and unit.paper == "kraft":
+            self.assumptions.append(f"options.ageing_law = {law} (for kraft paper under this model's standard).")
         if "normal_life_h" not in unit.model_fields_set:
             self.assumptions.append(f"normal_life_h = {unit.normal_life_h:g} (IEEE C57.91).")
         return law

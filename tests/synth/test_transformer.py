@@ -85,3 +85,8 @@ def test_the_default_gradient_follows_the_rated_rise_else_the_paper(keys, gradie
 def test_what_real_nameplates_say_is_met_with_a_remedy(keys, remedy):
     with pytest.raises(InputError, match=remedy):
         Transformer.from_mapping(BARE | keys)
+
+
+@pytest.mark.parametrize(("kind", "law"), [(Clause7, "arrhenius_95"), (IEC, "doubling_98")])
+def test_kraft_papers_law_differs_by_standard_and_is_listed(kind, law):
+    assert any(f"ageing_law = {law}" in line for line in kind(Transformer(**BARE, paper="kraft")).assumptions)

@@ -81,8 +81,8 @@ def assess(
         run = build_on(use, history, run, thermal.ageing_law, notes, fine=fine)
     run, physics = _beside_physics(thermal, history, run, substep_min, notes)
     change = substep_change(thermal, history, run.aged_h) if substep_min is None else 0.0
-    figures = {"model": thermal.name, "standard": standard_of(thermal), "ageing_law": thermal.ageing_law, "use": use}
-    figures |= Totals.of(history, run, unit).figures(unit) | {"measured_rmse_k": errors_k, "physics": physics}
+    applied = {"model": thermal.name, "standard": standard_of(thermal), "ageing_law": thermal.ageing_law, "use": use}
+    figures = applied | Totals.of(history, run, unit).figures(unit) | {"measured_rmse_k": errors_k, "physics": physics}
 
     notes.warnings = [*limits_report.warnings(figures), *notes.warnings]
     notes.warn(*run.warnings, *input_warnings(thermal, history), *doubts(figures), *substep_hint(change))
@@ -124,7 +124,7 @@ def doubts(figures: dict[str, Any]) -> list[str]:
     if figures["remaining_life_years"] == 0:
         found.append("At this rate of ageing the insulation is past its normal life. Have the paper's state tested.")
     if (dp := figures["dp"]) and dp["remaining_life_years"] == 0:
-        found.append(f"The paper's degree of polymerisation ends at {dp['end']:.0f}, and 200 is the end of its life.")
+        found.append(f"The estimated degree of polymerisation ends at {dp['end']:.0f}; paper is worn out at 200.")
     elif dp and dp["lifetime_years"] < min(figures["lifetime_years"], LONGEST_CREDIBLE_LIFE_YEARS):
         found.append(
             f"In the paper's stated condition, its degree of polymerisation falls from new to 200 in "

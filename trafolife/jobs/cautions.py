@@ -9,7 +9,6 @@ from synth.arrays import Floats
 from synth.history import History
 from synth.lifetime import covers_the_seasons
 from synth.measured import SENSORS
-from synth.slips import likely_slips
 from synth.thermal.clause7 import Clause7
 from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalModel, ThermalRun
@@ -22,8 +21,8 @@ LONGEST_FAITHFUL_STEP_MIN = 180.0
 
 
 def input_warnings(model: ThermalModel, history: History) -> list[str]:
-    """Return likely slips in the nameplate, and what the data cannot show or shows in vain."""
-    warnings = likely_slips(model.transformer)
+    """Return what the data cannot show, or shows in vain."""
+    warnings = []
     if not covers_the_seasons(history):
         warnings.append(
             f"The data covers {span(history.hours)} and not every season, so a lifetime or a rating drawn from it "
