@@ -4,7 +4,6 @@ Run one from the repository's root with `python -m benchmarks.NAME`.
 """
 
 import json
-import os
 import re
 import subprocess
 import sys
@@ -18,6 +17,13 @@ from typing import Any
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 RESULTS = ROOT / "docs" / "results.md"
+# A child starts with its parent's peak memory as its own, so a small process stands between.
+MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
 
 
 @dataclass(frozen=True)
@@ -41,14 +47,10 @@ def best_s(work: Callable[[], object], repeats: int = 5) -> float:
 def run_command(*arguments: object, cwd: Path | None = None) -> Process:
     """Run `trafolife ARGUMENTS --json` as a user would, in `cwd` or an empty folder, and measure the whole process."""
     with TemporaryDirectory() as scratch:
-        start = time.perf_counter()
         command = [sys.executable, "-m", "trafolife", *map(str, arguments), "--json"]
-        with subprocess.Popen(command, cwd=cwd or scratch, stdout=subprocess.PIPE, text=True) as process:
-            output = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise RuntimeError(f"{' '.join(command)} failed")
-        return Process(json.loads(output), time.perf_counter() - start, usage.ru_maxrss / 1024)
+        output = subprocess.check_output([sys.executable, "-c", MEASURE, *command], cwd=cwd or scratch, text=True)
+    summary, _, measured = output.rstrip().rpartition("\n")
+    return Process(json.loads(summary), *map(float, measured.split()))
 
 
 def table(rows: Sequence[Mapping[str, object]]) -> str:

@@ -88,9 +88,9 @@ def _ranked(entries: Sequence[Entry], outcomes: Sequence[Outcome]) -> pd.DataFra
     table = table.astype({"rows": "Int64", "heat_limits_life": "boolean", "concern": object, "failure": object})
     table.insert(0, UNIT, [entry.name for entry in entries])
     remarks = pd.DataFrame([entry.remarks for entry in entries])
-    table = table.join(remarks, rsuffix="_given")
+    table = table.join(remarks.rename(columns={name: f"{name}_given" for name in (*table, "rank")}))
     table = table.sort_values("loss_of_life_pct", ascending=False, kind="stable", ignore_index=True)
-    table.insert(1, "rank", pd.Series(table.index + 1, dtype="Int64").where(table["failure"].isna()), True)
+    table.insert(1, "rank", pd.Series(table.index + 1, dtype="Int64").where(table["failure"].isna()))
     return table
 
 
