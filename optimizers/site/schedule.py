@@ -75,6 +75,8 @@ def schedule(
 
     price_only = found.plan
     if not ignore_ageing:
+        if site.final_load_pu is None:
+            notes.assume("Heat left after the last step costs nothing. [final] load_pu would price it.")
         price_only = _price_only(found.plan, replace(aim, price_ageing=False), notes, time_limit_s, journals)
         cost = price_only.objective(price_ageing=True)
         if cost < found.cost and _misses_no_more(price_only, found.plan):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from pydantic import NonNegativeFloat, field_validator
+from pydantic import NonNegativeFloat
 
 from optimizers.site.assets.base import Asset
 from optimizers.site.assets.ev_fleet import EVFleet
@@ -25,7 +25,6 @@ from trafolife.reading.series import read_series
 from trafolife.reading.sessions import read_sessions
 from trafolife.reading.toml import read_toml, read_transformer
 
-ASSET_TABLES = ("generator", "storage", "flexible_load", "swap_station", "ev_fleet")
 SESSION_ROLES = ("arrival", "departure", "energy", "max_power", "user")
 
 
@@ -54,18 +53,6 @@ class SiteCase(Schema):
     swap_station: tuple[SwapStation, ...] = ()
     ev_fleet: tuple[dict[str, Any], ...] = ()
     """Checked once their sessions are read."""
-
-    @field_validator("transformer")
-    @classmethod
-    def _is_file_or_table(cls, transformer: Any) -> Any:
-        if not isinstance(transformer, str | dict):
-            raise ValueError("needs a file's name in quotes, or a [transformer] table")
-        return transformer
-
-    @field_validator(*ASSET_TABLES, mode="before")
-    @classmethod
-    def _one_table_is_a_list(cls, tables: Any) -> Any:
-        return [tables] if isinstance(tables, dict) else tables
 
     def assets(self) -> list[Asset]:
         """Return the assets that need no file of their own."""

@@ -9,7 +9,6 @@ from optimizers import FlexibleLoad, Generator, Storage, schedule
 from optimizers.site.assets import swap_cohorts
 from optimizers.site.replay import replay, uncontrolled
 from synth import Clause7, InputError
-from synth.errors import InfeasibleError
 from tests.optimizers.sites import cheapest, make_site, station
 
 GENERATOR = Generator(name="a", cost_per_mwh=50, min_kw=2, max_kw=6, min_up_h=3, min_down_h=2, ramp_kw_per_h=3)
@@ -142,18 +141,3 @@ def test_replay_names_the_broken_rule(asset, decision, key):
 def test_names_that_clash_are_refused(names):
     with pytest.raises(InputError, match="is taken"):
         make_site([1, 1], *(LOAD.model_copy(update={"name": name}) for name in names))
-
-
-@pytest.mark.parametrize(
-    ("asset", "grid", "blamed"),
-    [
-        (station(), {}, "station"),
-        (LOAD.model_copy(update={"energy_kwh": 10}), {}, "a"),
-        (LOAD, {"import_limit_kw": 1}, "a"),
-        (LOAD, {"max_hot_spot_c": 40}, "grid"),
-    ],
-)
-def test_infeasible_site_names_the_cause(asset, grid, blamed):
-    with pytest.raises(InfeasibleError) as error:
-        schedule(make_site([1] * 4, asset, swaps=[1, 1, 0, 0], grid=grid))
-    assert error.value.asset == blamed

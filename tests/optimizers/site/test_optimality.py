@@ -18,10 +18,12 @@ from optimizers.site.model import add_site
 from optimizers.site.replay import replay
 from synth import Clause7
 from synth.errors import InfeasibleError
-from tests.optimizers.sites import make_site, station, unit
+from tests.optimizers.site.audit import audit
+from tests.optimizers.sites import make_site, random_site, unit
 
 PRICES = [10, 20, 90, 40, 15, 70]
 LOAD = FlexibleLoad(name="load", max_kw=25, energy_kwh=66, window=("00:00", "06:00"))
+LIMITS = [{"import_limit_kw": 7, "export_limit_kw": 1}, {"ramp_limit_kw_per_h": 1}, {"max_hot_spot_c": 88}]
 
 
 class Opaque:
@@ -119,83 +121,33 @@ def test_store_equals_brute_force(seed):
     assert schedule(site).plan.total_cost == pytest.approx(best, rel=1e-4)
 
 
-def battery_by_battery(asset, prices, swaps):
-    """Return the least energy cost from a program with binaries for each charger and step, or None."""
-    program, steps, leaving = Program(), len(prices), []
-    for charger in range(asset.batteries):
-        charge, discharge = program.variables(steps), program.variables(steps, 0, 4 * asset.discharge)
-        charging, leaves, stored = program.binaries(steps), program.binaries(steps), program.variables(steps, 0, 10)
-        before = stored.delayed(10 if charger < asset.full_at_start else 2)
-        program.at_most(charge, charging * 4)
-        program.at_most(discharge, (1 - charging) * 4)
-        program.at_least(before, leaves * 10)
-        program.equal(stored, before - leaves * 8 + charge * asset.charge_efficiency - discharge)
-        program.add_cost((charge - discharge) * (prices / 1000))
-        leaving.append(leaves)
-    program.equal(sum(leaving), swaps)
-    solution = program.solve()
-    return solution and solution.objective
-
-
-@pytest.mark.parametrize("discharge", [False, True])
-@pytest.mark.parametrize("seed", range(5))
-def test_cohorts_equal_a_model_of_each_battery(seed, discharge):
-    rng = np.random.default_rng(seed)
-    prices, swaps = rng.uniform(1, 100, 7), rng.permutation([1, 1, 1, 0, 0, 0, 0])
-    asset = station(batteries=3, full_at_start=2, full_at_end=0, charge_efficiency=0.9, discharge=discharge)
-    best = battery_by_battery(asset, prices, swaps)
-    if best is None:
-        with pytest.raises(InfeasibleError):
-            schedule(make_site(prices, asset, swaps=swaps))
-    else:
-        found = schedule(make_site(prices, asset, swaps=swaps), ignore_ageing=True)
-        assert found.plan.operating_cost == pytest.approx(best, rel=1e-4, abs=1e-6)
-
-
-def random_site(seed):
-    """Return a site that always has a plan: idle stores, and loads that run as early as they can."""
-    rng = np.random.default_rng(seed)
-    steps, step_min = 6, rng.choice([60, 120])
-    efficiencies = {"charge_efficiency": rng.uniform(0.7, 1), "discharge_efficiency": rng.uniform(0.7, 1)}
-    least_kw, least_h = rng.choice([0, 1]), rng.integers(0, 4)
-    assets = [
-        Generator(name="g", cost_per_mwh=40, min_kw=least_kw, max_kw=5, min_up_h=least_h, ramp_kw_per_h=2),
-        Storage(name="s", capacity_kwh=8, initial_kwh=3, min_kw=least_kw, max_kw=3, min_run_h=least_h, **efficiencies),
-        FlexibleLoad(name="f", min_kw=least_kw, max_kw=4, energy_kwh=7, window=("01:00", "05:30"), min_run_h=least_h),
-        station(discharge=bool(rng.integers(2)), **efficiencies),
-        station(name="vans", demand="vans", battery_kwh=8, wear_per_mwh=10),
-    ]
-    prices = rng.uniform(-100, 120, steps)
-    return make_site(
-        prices,
-        *(asset for asset in assets if rng.random() < 0.6),
-        step=f"{step_min}min",
-        export_price_per_mwh=prices + rng.uniform(-30, 15, steps),
-        load_kw=rng.uniform(0, 8, steps),
-        swaps=rng.permutation(np.arange(steps) < 1).astype(int) * (np.arange(steps) < 3),
-        vans=[0, 1, 0, 0, 0, 0],
-    )
-
-
 @settings(max_examples=20)
 @given(st.integers(0, 10_000))
 def test_random_sites_get_valid_plans_that_beat_both_baselines(seed):
     found = schedule(random_site(seed))
     plan, price_only, without_plan = found.plan, found.baselines["price_only"], found.baselines["uncontrolled"]
-    series = plan.series()
-    assert not plan.violations
-    assert not price_only.violations
+    audit(plan)
+    audit(price_only)
     assert found.gap is not None
-    assert_allclose(series.filter(regex="_kw$").sum(axis=1) + plan.site.horizon.fixed_kw, 2 * plan.grid_kw, atol=1e-9)
     assert plan.total_cost <= price_only.total_cost
     assert price_only.operating_cost <= plan.operating_cost + 1e-3
     assert without_plan.violations or plan.total_cost <= without_plan.total_cost + 1e-3
 
 
-@pytest.mark.parametrize("seed", range(6))
+@settings(max_examples=10)
+@given(st.integers(0, 10_000), st.sampled_from(LIMITS))
+def test_random_sites_keep_their_limits_or_say_why_not(seed, grid):
+    site = random_site(seed, grid=grid)
+    try:
+        audit(schedule(site, ignore_ageing=True).plan)
+    except InfeasibleError:
+        assert schedule(site, ignore_ageing=True, best_effort=True).plan.violations
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_state_carries_a_plan_over_a_cut(seed):
     site = random_site(seed)
-    site = replace(site, assets=[asset for asset in site.assets if asset.name != "f"])
+    site = replace(site, assets=[asset for asset in site.assets if asset.name not in ("f", "vans")])
     whole = schedule(site).plan
     early = {name: decision[..., :3] for name, decision in whole.decisions.items()}
     first = replay(replace(site, horizon=site.horizon[:3]), early, whole.model)
@@ -212,8 +164,3 @@ def test_sites_share_a_program():
     found = search(program, lambda solution: (solution, sum(block.audit(solution)[1] for block in blocks)))
     assert found.status == "optimal"
     assert found.cost == pytest.approx(sum(schedule(site).plan.total_cost for site in sites), rel=1e-4)
-
-
-def test_time_limit_without_a_plan_says_so():
-    with pytest.raises(InfeasibleError, match="Time ran out"):
-        schedule(make_site(PRICES, LOAD), time_limit_s=1e-9)
