@@ -16,7 +16,7 @@ from synth.arrays import Bools, Floats, Ints
 
 MAX_CELLS = 4500  # cohorts times their steps; the solver's time grows with its square
 MAX_SINGLE_CELLS = 200  # up to here each battery is a cohort of its own, which loses no plan
-MAX_DIRECTED_CELLS = 600  # past this, only the cohorts already in use get binaries
+MAX_DIRECTED_CELLS = 300  # past this, only the cohorts already in use get binaries
 SHORT_PACES = (1.0, 0.5, 0.25)
 
 
@@ -51,7 +51,8 @@ class Cohorts:
         self.charge_kw = self._charge_kw.sum_by(self._step, steps)
         self.discharge_kw = self._discharge_kw.sum_by(self._step, steps)
         self._directed = np.zeros(len(self._step), dtype=bool)
-        if battery.min_kw and len(self._step) <= MAX_DIRECTED_CELLS:
+        # Where directions lose plans they come later, so that the first solution proves a bound.
+        if battery.min_kw and len(self._step) <= MAX_DIRECTED_CELLS and (self._most <= 1).all():
             self._direct(~self._directed)
         elif battery.min_kw or battery.discharge_kw:
             program.lazy_rules.append(self._direct_where_needed)
