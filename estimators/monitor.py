@@ -60,6 +60,8 @@ class KalmanMonitor:
         The bias of a healthy unit, and the growth of its variance. `fit` sets these, `sensor_sd_k` and `limit_k`.
     """
 
+    _state: Floats | None
+
     def __init__(
         self, model: ThermalModel, *, target: Target = "top_oil", sensor_sd_k: float = 1.0, limit_k: float = 4.0
     ) -> None:
@@ -123,7 +125,7 @@ class KalmanMonitor:
         return pd.DataFrame(np.fromiter(rows, kinds, len(history)), index=history.time)
 
     def _reset(self) -> None:
-        self._state: Floats | None = None
+        self._state = None
         self._bias_k, self._variance_k2 = self.usual_bias_k, UNKNOWN_BIAS_K2
         self._doubted_k = 0.0
         self._run_h = 0.0

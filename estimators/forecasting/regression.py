@@ -89,4 +89,4 @@ def _robust_ridge(inputs: Floats, target: Floats, penalty: float, least_scale: F
         root = np.sqrt(trust / trust.sum())
         weighted = inputs * root[:, None]
         weights = np.linalg.solve(weighted.T @ weighted + shrinkage, (target * root) @ weighted)
-    return weights
+    return weights.astype(float)

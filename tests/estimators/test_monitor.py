@@ -11,6 +11,8 @@ from synth import Clause7, InputError
 from synth.generators import generate_history
 from synth.history import run_history
 from tests.estimators.sensors import sensed, true_unit, with_fault
+from tests.support import ROOT
+from training import load_model
 from training.metrics import rms
 
 MODEL = Clause7(true_unit())
@@ -89,3 +91,14 @@ def test_a_bad_row_is_refused_and_loses_nothing():
     assert monitor.update(1, 20, 60, 66) == fresh.update(1, 20, 60, 66)
     with pytest.raises(InputError, match="limit_k is 0"):
         KalmanMonitor(MODEL, limit_k=0)
+
+
+def test_it_takes_a_sensor_beside_fused_networks_row_by_row():
+    fusion = load_model(ROOT / "tests" / "training" / "saved" / "1" / "kalman")
+    history = generate_history(days=4, seed=0)
+    history = with_fault(sensed(history, fusion, missing=0.3, only="hot_spot_c"), 48)
+    whole, live = (KalmanMonitor(fusion, target="hot_spot") for _ in range(2))
+    rows = zip(history.load_pu, history.ambient_c, history.step_min, history.measured["hot_spot_c"], strict=True)
+    estimates = whole.run(history)
+    assert_allclose([live.update(*row) for row in rows], estimates.astype(float), atol=1e-6)
+    assert 48 < estimates["running_hot"].argmax() < 72
