@@ -41,9 +41,9 @@ def main() -> None:
         "Lost load is summed over the 24 islandings of one hour. The dissertation gives no costs or times.",
         table([*(measure(label, *change) for label, change in VARIANTS.items()), DISSERTATION]),
         "Assumed: the prices, the ambient, the transformers, a lost load worth 10,000 per MWh, stores that start and "
-        "end half full and discharge at 90 %, and generators that start at their minimum output. How much is lost "
-        "depends on these, since they decide how many units are kept spinning, and how far those can ramp in the "
-        "first hour.",
+        "end half full and discharge at 90 %, and generators that start at their minimum output. The dissertation "
+        "gives no starting state, but loses load only in hours 14 to 21, which units that start off cannot match: "
+        "they ramp too slowly for an islanding in the first hour.",
     )
 
 

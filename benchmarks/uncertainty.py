@@ -2,15 +2,19 @@
 
 from time import perf_counter
 
-from benchmarks.harness import ROOT, publish, table
+import numpy as np
+
+from benchmarks.harness import publish, table
 from optimizers import Site, schedule
 from optimizers.site.grid import energy_cost
+from optimizers.site.robust.outcomes import Outcome, Outcomes
 from optimizers.site.robust.schedule import RobustSchedule, schedule_robustly
+from optimizers.site.robust.sketch import Sketch
 from optimizers.site.robust.uncertainty import Uncertainty
 from synth.errors import InfeasibleError, Notes
+from trafolife import example
 from trafolife.cases.site import read_site
 
-EXAMPLES = ROOT / "trafolife" / "examples"
 SOLAR_COSTS = {0: -1216.14, 3: -1108.35, 6: -967.10, 9: -921.07, 12: -910.49}  # Mahoor, table 4.5
 # Mahoor, section 4.2.4, cases 1-b and 2 of scenario 1. The smaller budgets are ours.
 STATION_CASES = {
@@ -24,18 +28,19 @@ STATION_CASES = {
 MAX_BRUTE_FORCE = 50
 
 
+def solar(budget_h: int) -> Uncertainty:
+    return Uncertainty(solar_deviation_pct=20, solar_budget_h=budget_h)
+
+
 def solar_study(site: Site) -> tuple[list[dict[str, object]], float]:
     rows, began_s = [], perf_counter()
-    for budget_h, published in SOLAR_COSTS.items():
+    for budget_h in SOLAR_COSTS:
         start_s = perf_counter()
-        found = schedule_robustly(site, Uncertainty(solar_deviation_pct=20, solar_budget_h=budget_h))
-        worst = found.guarantee.policy.layout.outcomes.site_in(found.hindsight_outcome).horizon
+        found = schedule_robustly(site, solar(budget_h))
         rows.append(
             {
                 "Budget, h": budget_h,
                 "`hindsight_cost`": f"{found.hindsight_cost:.2f}",
-                "Station's share": f"{found.hindsight_cost - energy_cost(worst.fixed_kw, worst):.2f}",
-                "Dissertation": f"{published:.2f}",
                 "Plan on the forecast": f"{found.forecast_cost:.2f}",
                 "Worst replay": f"{found.sampled_costs.max():.2f}",
                 "Outcomes replayed": f"{len(found.sampled_costs):,}",
@@ -44,6 +49,42 @@ def solar_study(site: Site) -> tuple[list[dict[str, object]], float]:
             }
         )
     return rows, perf_counter() - began_s
+
+
+def station_alone(site: Site) -> list[dict[str, object]]:
+    """Return the worst cost with hindsight by the dissertation's objective, which leaves out the feeder's own load."""
+    outcomes = Outcomes.of(site, solar(max(SOLAR_COSTS)), Notes())
+    sketch = Sketch(outcomes, schedule(site, ignore_ageing=True).plan, False, lambda: np.inf)
+
+    def feeder_cost(outcome: Outcome) -> float:
+        horizon = outcomes.site_in(outcome).horizon
+        return energy_cost(horizon.fixed_kw, horizon)
+
+    def estimate(outcome: Outcome) -> float:
+        return sketch.cost(outcome) - feeder_cost(outcome)
+
+    moves = np.eye(len(site.horizon))[outcomes.sources[0].steps, None]
+    worst, costs = outcomes.forecast, {}
+    for budget_h in range(max(SOLAR_COSTS) + 1):
+        while True:  # change one step at a time, while that costs more
+            near = (worst * (1 - move) + level * move for move in moves for level in (-1, 0, 1))
+            best = max([worst, *(each for each in near if np.count_nonzero(each) <= budget_h)], key=estimate)
+            if estimate(best) <= estimate(worst):
+                break
+            worst = best
+        if budget_h in SOLAR_COSTS:
+            plan = schedule(outcomes.site_in(worst), ignore_ageing=True).plan
+            costs[budget_h] = plan.operating_cost - feeder_cost(worst)
+    return [
+        {
+            "Budget, h": budget_h,
+            "Station's cost": f"{cost:.2f}",
+            "Dissertation": f"{SOLAR_COSTS[budget_h]:.2f}",
+            "Rise": f"{cost - costs[0]:.2f}",
+            "Dissertation's rise": f"{SOLAR_COSTS[budget_h] - SOLAR_COSTS[0]:.2f}",
+        }
+        for budget_h, cost in costs.items()
+    ]
 
 
 def small_station(site: Site, label: str, uncertainty: Uncertainty, published: float | None) -> dict[str, object]:
@@ -81,17 +122,18 @@ def brute_force(found: RobustSchedule) -> tuple[str, str]:
 
 
 def main() -> None:
-    solar, study_s = solar_study(read_site(EXAMPLES / "swap-solar" / "case.toml", None, Notes()))
-    station = read_site(EXAMPLES / "swap-station" / "case.toml", None, Notes())
+    feeder, station = (read_site(example(name), None, Notes()) for name in ("swap-solar", "swap-station"))
+    study, study_s = solar_study(feeder)
     publish(
         "uncertainty",
-        "`python -m benchmarks.uncertainty`. The example `swap-solar`, with solar output up to 20 % off, beside "
-        f"Mahoor's table 4.5. The five budgets take {study_s:.0f} s in one process, baselines and replays included; "
+        "`python -m benchmarks.uncertainty`. The example `swap-solar`, with solar output up to 20 % off. "
+        f"The five budgets take {study_s:.0f} s in one process, baselines and replays included; "
         "the dissertation reports under 10 minutes a case. A replay that broke any limit would end the run.",
-        table(solar),
-        "The dissertation counts the station's cost alone. Ours include the feeder's own load, so the station's share "
-        "takes that off, in the outcome that is worst for the whole. Arrival energy, efficiencies, the full stock, "
-        "the ambient and the transformer are not given there, and are assumed.",
+        table(study),
+        "Those costs include the feeder's own load and the ageing. Mahoor's table 4.5 counts the station's operating "
+        "cost alone, for which other outcomes are worst; a local search finds these. Arrival energy, efficiencies, "
+        "wear, the full stock, the ambient and the transformer are not given there, and are assumed.",
+        table(station_alone(feeder)),
         "The example `swap-station` with ageing ignored, beside Mahoor's section 4.2.4, which reports under 75 minutes "
         "for the forecast alone. Arrival energy, efficiencies and wear are assumed. Where there are at most "
         f"{MAX_BRUTE_FORCE} extreme outcomes, each is also planned on its own and replayed under the rule.",

@@ -81,7 +81,7 @@ def schedule_cluster(
 def _alone(
     cluster: Cluster, models: Mapping[str, ThermalModel], notes: Notes, gap: float, deadline_s: float
 ) -> ClusterPlan:
-    sites = {}
+    sites, cut_short = {}, []
     for done, (name, site) in enumerate(cluster.sites.items()):
         log.info("Planning %s alone", name)
         # A site may take half of what is left, since most need far less than their share.
@@ -91,8 +91,10 @@ def _alone(
             if found is None:
                 raise explain(site, models[name], left_s)
         if found.status == "time_limit":
-            notes.warn(f"The search for {name} alone stopped at the time limit, so it may do better alone than shown.")
+            cut_short.append(name)
         sites[name] = found.plan.sites[name]
+    if cut_short:
+        notes.warn(f"{', '.join(cut_short)}: the search alone stopped at the time limit, so going alone may do better.")
     return ClusterPlan(cluster, sites)
 
 

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
@@ -12,6 +13,7 @@ from optimizers.site.robust import hindsight, tables
 from optimizers.site.robust.outcomes import Outcomes
 from optimizers.site.robust.schedule import schedule_robustly
 from optimizers.site.robust.uncertainty import Uncertainty
+from optimizers.site.site import SiteState
 from synth.errors import InfeasibleError, InputError, Notes
 from synth.thermal.catalogue import physical_model
 from tests.optimizers.sites import make_site, station
@@ -60,7 +62,7 @@ def assert_holds(found, plans):
     guarantee = found.guarantee
     for plan in plans:
         assert not plan.violations
-        assert (plan.total_cost if found.prices_ageing else plan.operating_cost) <= guarantee.cost + 1e-7
+        assert plan.objective(found.prices_ageing) <= guarantee.cost + 1e-7
         assert (plan.grid_kw >= guarantee.low_kw - 1e-6).all()
         assert (plan.grid_kw <= guarantee.high_kw + 1e-6).all()
         assert (plan.thermal.hot_spot_c <= guarantee.thermal.hot_spot_c + 1e-6).all()
@@ -211,6 +213,22 @@ def test_the_hot_spot_limit_holds_in_every_outcome(model):
     site = sunny(Storage(**{**STORE, "initial_kwh": 1, "final_kwh": 8}), grid={"max_hot_spot_c": 76})
     found = robust(site, model=physical_model(model, site.transformer), **solar(3))
     assert max(plan.thermal.hot_spot_c.max() for plan in followed(found)) == pytest.approx(75.95, abs=0.05)
+
+
+def test_heat_left_at_the_end_counts_in_every_cost():
+    site = replace(sunny(Storage(**STORE)), final_load_pu=1.1)
+    found, plain = robust(site, ignore_ageing=False, **solar(1)), schedule(site).plan
+    assert found.plain_cost == pytest.approx(plain.total_cost + plain.ageing_cost_after)
+    assert plain.total_cost + 0.1 < found.plain_cost < found.hindsight_cost <= found.guarantee.cost
+    assert_holds(found, followed(found))
+
+
+def test_the_buffer_is_the_largest_group_of_idle_batteries_that_are_alike():
+    site = sunny(station(batteries=6, discharge=True), swaps=[0, 0, 0, 1])
+    carried = SiteState({"station": {"stored_kwh": [10, 10, 5, 1, 5, 5]}})
+    found = robust(replace(site, start=carried), **solar(1))
+    assert tables.chargers(found.guarantee.policy).query("role == 'buffer'")["charger"].tolist() == [3, 5, 6]
+    assert_holds(found, followed(found))
 
 
 def test_an_outcome_with_no_plan_proves_that_none_exists():
