@@ -1,5 +1,6 @@
 """The smallest battery for a run of days: a floor from the hardest spell, then a plan for every day."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from optimizers.sizing.duty import Duty
 from optimizers.sizing.program import Progress, plan_smallest
 from synth.arrays import Floats
+
+log = logging.getLogger(__name__)
 
 CLOSE_ENOUGH = 0.01
 DAYS_IN_VIEW = (2, 5)
@@ -68,6 +71,7 @@ def _roll(duty: Duty, progress: Progress, days_in_view: int) -> Floats:
         today, window = slice(first, first + steps), duty[first : first + days_in_view * steps]
         planned_kw = _shave(window, progress)
         if planned_kw is None:
+            log.info("Planning the battery for %s", window.bench.time[0].date())
             planned_kw = plan_smallest(window, progress)
         if planned_kw is None:
             raise window.impossible()

@@ -59,7 +59,7 @@ def size(
     table = pd.DataFrame([{"variant": name, **variant.figures()} for name, variant in variants.items()])
     result = Result(
         title=f"Smallest battery: {strategies.case_label(case)}",
-        headline=report.headline(given, keys.limits),
+        headline=report.headline(given),
         figures={
             "model": bench.model.name,
             "replay_model": bench.model.physics.name,

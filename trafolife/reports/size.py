@@ -44,20 +44,22 @@ def _up(size: float) -> str:
     return f"{np.ceil(size - 1e-9):,.0f}" if size >= 20 else f"{np.ceil(10 * size - 1e-9) / 10:g}"
 
 
-def headline(given: Variant, limits: Limits) -> str:
+def headline(given: Variant) -> str:
     thermal, nameplate = given.thermal, given.nameplate
+    hottest_c = given.bare.thermal.hot_spot_c.max()
     if thermal and thermal.capacity_kwh:
         opening = (
-            f"A battery of {_size(thermal).replace(', ', ' and ')} keeps the hot spot within "
-            f"{limits.max_hot_spot_c:g} °C, where it would reach {given.bare.thermal.hot_spot_c.max():.0f} °C"
+            f"A battery of {_up(thermal.capacity_kwh)} kWh and {_up(thermal.max_kw)} kW keeps the transformer within "
+            f"its limits, and takes the hot spot from {hottest_c:.0f} to {thermal.plan.thermal.hot_spot_c.max():.0f} °C"
         )
     else:
-        opening = f"No battery is needed: the hot spot peaks at {given.bare.thermal.hot_spot_c.max():.0f} °C"
+        opening = f"No battery is needed: the hot spot peaks at {hottest_c:.0f} °C"
     if nameplate is None:
         return f"{opening}; no battery could hold the load to the nameplate."
     if not nameplate.capacity_kwh:
         return f"{opening}; the load stays within the nameplate."
-    return f"{opening}; holding the load to the nameplate would take {_up(nameplate.capacity_kwh)} kWh."
+    only = "only " if thermal and nameplate.capacity_kwh < thermal.capacity_kwh else ""
+    return f"{opening}; the nameplate would ask for {only}{_up(nameplate.capacity_kwh)} kWh."
 
 
 def facts(planning: Planning, given: Variant) -> dict[str, str]:
