@@ -13,6 +13,7 @@ from trafolife.reading.quantity import Quantity
 from trafolife.wording import counted
 
 DAY = pd.Timedelta(days=1)
+WHOLE = slice(None)
 YEAR_DAYS = 365.25
 OTHER_YEAR_DAYS, OTHER_KIND_OF_DAY_DAYS = 0.75, 3.0  # what each counts for, in days of season
 FAR_DAYS = 45
@@ -65,18 +66,20 @@ class Record:
         whole = np.flatnonzero(np.isfinite(self.values).all(axis=(1, 2)))
         return None if self.dates is None or not len(whole) else self.dates[whole[0] : whole[-1] + 1]
 
-    def on(self, dates: pd.DatetimeIndex, notes: Notes, columns: int = 1) -> Floats:
-        """Return `(columns, days, steps)` for `dates`.
+    def on(self, dates: pd.DatetimeIndex, notes: Notes, columns: int = 1, span: slice = WHOLE) -> Floats:
+        """Return `(columns, steps)` for the `span` of the steps of `dates`.
 
         What the record lacks comes from its most similar day. Columns beyond its own repeat those, from the next most
         similar days, so that copies of one home do not peak together.
         """
         days, steps, own_columns = self.values.shape
         covered = np.isfinite(self.values).all(axis=2)
-        if not covered.any(axis=0).all():
-            minute = int(covered.any(axis=0).argmin()) * 1440 // steps
+        needed = np.tile(np.arange(steps), len(dates))[span]
+        if len(lacking := needed[~covered.any(axis=0)[needed]]):
+            minute = int(lacking[0]) * 1440 // steps
             raise InputError(
-                f"{self.name} has nothing for {minute // 60:02}:{minute % 60:02}. Give a whole day or more."
+                f"{self.name} has nothing for {minute // 60:02}:{minute % 60:02} on any day. "
+                "Give every time of day that the study covers."
             )
         similar = self._similar_days(dates, notes)
         laid = np.empty((columns, len(dates), steps))
@@ -89,7 +92,7 @@ class Record:
                 source = np.where(missing, order[:, rank, None], source)
             count = min(own_columns, columns - first)
             laid[first : first + count] = np.moveaxis(self.values[source, np.arange(steps), :count], -1, 0)
-        return laid
+        return laid.reshape(columns, -1)[:, span]
 
     def _similar_days(self, dates: pd.DatetimeIndex, notes: Notes) -> Ints:
         """Return the record's days for each of `dates`, most similar first: by season, and weekday or weekend."""

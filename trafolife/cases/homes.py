@@ -20,7 +20,7 @@ from trafolife.reading.toml import read_toml, read_transformer
 
 MAX_STEPS = 10_000
 MAX_HOME_STEPS = 3_000_000
-DEFAULT_DATE, DEFAULT_START = pd.Timestamp("2025-01-15"), pd.Timedelta(hours=17)
+DEFAULT_START = pd.Timestamp("2025-01-15 17:00")
 APPLIANCES = ("hvac", "water_heater", "dryer")
 
 
@@ -48,16 +48,17 @@ def read_homes(path: Path, model: ModelSource, seed: int, notes: Notes) -> Homes
     case = HomesCase.from_mapping(_with_inherited_keys(read_toml(path, notes), path), str(path))
     thermal = read_model(model, read_transformer(case.transformer, notes, case=path), notes)
     sources = Sources(case, path, seed, notes)
-    dates, steps = _span(case, sources)
+    dates, steps = sources.span(_step_count(case, sources.homes, path), DEFAULT_START)
     time, step_h = sources.time(dates)[steps], case.step_min / 60
-    bench = Bench(thermal, time, np.full(len(time), step_h), sources.ambient_c(dates)[steps], case.power_factor)
+    bench = Bench(thermal, time, np.full(len(time), step_h), sources.ambient_c(dates, steps), case.power_factor)
 
     rng, homes = sources.rng("appliances"), _homes(case, sources.homes, path)
     opted_out = chosen(np.full(len(homes), case.opt_out_share), rng) > 0
     for home in case.home:
         if "opt_out" in home.model_fields_set:
             opted_out[home.number - 1] = home.opt_out
-    inflexible_kw, sessions = sources.household_kw(dates)[:, steps], sources.sessions(case.vehicles, dates)
+    inflexible_kw, sessions = sources.household_kw(dates, steps), sources.sessions(case.vehicles, dates)
+    sources.check_scale(inflexible_kw, bench.rated_kw)
     street = draw_street(homes, opted_out, inflexible_kw, sessions, bench, rng)
 
     _note_assumptions(case, bench, notes)
@@ -92,25 +93,14 @@ def _homes(case: HomesCase, count: int, path: Path) -> list[HomeSettings]:
     return homes
 
 
-def _span(case: HomesCase, sources: Sources) -> tuple[pd.DatetimeIndex, slice]:
-    """Return the dates that the study touches, and its steps among theirs."""
-    if case.start is None:
-        recorded = sources.recorded_dates()
-        start = (DEFAULT_DATE if recorded is None else recorded[0]) + DEFAULT_START
-        sources.notes.assume(f"start = {start:%Y-%m-%d %H:%M}.")
-    else:
-        start = pd.Timestamp(case.start)
-    first, rest = divmod(start - start.normalize(), pd.Timedelta(minutes=case.step_min))
-    if rest:
-        raise InputError(f"{sources.path}: start is not a whole number of {case.step_min}-minute steps past midnight.")
+def _step_count(case: HomesCase, homes: int, path: Path) -> int:
     steps = int(np.ceil(case.hours * 60 / case.step_min - 1e-9))
-    if steps > MAX_STEPS or steps * sources.homes > MAX_HOME_STEPS:
+    if steps > MAX_STEPS or steps * homes > MAX_HOME_STEPS:
         raise InputError(
-            f"{sources.path}: {sources.homes:,} homes over {steps:,} steps are too many; the limits are {MAX_STEPS:,} "
-            f"steps and {MAX_HOME_STEPS:,} for homes times steps. Use fewer hours or longer steps."
+            f"{path}: {homes:,} homes over {steps:,} steps are too many; the limits are {MAX_STEPS:,} steps and "
+            f"{MAX_HOME_STEPS:,} for homes times steps. Use fewer hours or longer steps."
         )
-    days = int(np.ceil((first + steps) * case.step_min / 1440))
-    return pd.date_range(start.normalize(), periods=days), slice(first, first + steps)
+    return steps
 
 
 def _note_assumptions(case: HomesCase, bench: Bench, notes: Notes) -> None:

@@ -14,7 +14,7 @@ from synth.errors import InputError, Notes
 from synth.generators import generate_ambient_c, solar_output_pu
 from synth.households import generate_household_kw
 from synth.vehicles import Sessions, generate_sessions, resample_sessions, sample_sessions
-from trafolife.cases.calendar import Record
+from trafolife.cases.calendar import WHOLE, Record
 from trafolife.cases.neighbourhood import MAX_HOMES, NeighbourhoodCase, Solar, Vehicles, note_defaults
 from trafolife.reading.keys import FileKeys
 from trafolife.reading.profiles import read_profiles
@@ -24,6 +24,7 @@ from trafolife.reading.text import listed
 from trafolife.wording import counted, number
 
 MAX_HOME_STEPS = 20_000_000
+MAX_HOUSEHOLD_PU = 5.0
 MAX_SESSIONS = 1_000_000
 SOLAR_NIGHT_SHARE = 0.002  # of a profile's energy around noon; the quietest home uses more at night
 HOUR = pd.Timedelta(hours=1)
@@ -59,6 +60,24 @@ class Sources:
             return pd.date_range(arrival.min().normalize(), arrival.max().normalize())
         return None
 
+    def span(self, steps: int, default: pd.Timestamp) -> tuple[pd.DatetimeIndex, slice]:
+        """Return the dates that so many steps touch, and those steps among theirs.
+
+        Without the key `start` they begin at `default`, or at that time of day on the files' first date.
+        """
+        step_min = self.case.step_min
+        if self.case.start is None:
+            recorded = self.recorded_dates()
+            start = default if recorded is None else recorded[0] + (default - default.normalize())
+            self.notes.assume(f"start = {start:%Y-%m-%d %H:%M}.")
+        else:
+            start = pd.Timestamp(self.case.start)
+        first, rest = divmod(start - start.normalize(), pd.Timedelta(minutes=step_min))
+        if rest:
+            raise InputError(f"{self.path}: start is not a whole number of {step_min}-minute steps past midnight.")
+        days = int(np.ceil((first + steps) * step_min / 1440))
+        return pd.date_range(start.normalize(), periods=days), slice(first, first + steps)
+
     def time(self, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """Return the start of every step of `dates`, on a local clock without summer time."""
         steps = len(dates) * 1440 // self.case.step_min
@@ -69,22 +88,22 @@ class Sources:
             )
         return pd.date_range(dates[0], periods=steps, freq=f"{self.case.step_min}min")
 
-    def ambient_c(self, dates: pd.DatetimeIndex) -> Floats:
+    def ambient_c(self, dates: pd.DatetimeIndex, span: slice = WHOLE) -> Floats:
         weather, time = self.case.weather, self.time(dates)
         if self._weather:
-            return self._weather.on(dates, self.notes).ravel()
+            return self._weather.on(dates, self.notes, span=span)[0]
         if weather.ambient_c is not None:
-            return np.full(len(time), weather.ambient_c)
+            return np.full(len(time[span]), weather.ambient_c)
         self.notes.assume("The weather is synthetic, with the seasons of the northern hemisphere.")
-        return generate_ambient_c(time, weather.climate, seed=self.rng("weather"))
+        return generate_ambient_c(time, weather.climate, seed=self.rng("weather"))[span]
 
-    def household_kw(self, dates: pd.DatetimeIndex) -> Floats:
+    def household_kw(self, dates: pd.DatetimeIndex, span: slice = WHOLE) -> Floats:
         """Return `(homes, steps)`."""
         time, profiles = self.time(dates), self._profiles
         if profiles is None:
             self.notes.assume("The households' load is synthetic.")
             mean_kw = self.case.households.mean_kw
-            return generate_household_kw(time, self.homes, mean_kw=mean_kw, seed=self.rng("households"))
+            return generate_household_kw(time, self.homes, mean_kw=mean_kw, seed=self.rng("households"))[:, span]
         columns = profiles.values.shape[-1]
         have = f"{profiles.name} has {counted(columns, 'profile')} for {counted(self.homes, 'home')}"
         if columns > self.homes:
@@ -93,7 +112,14 @@ class Sources:
             self.notes.assume(f"{have}; the other homes repeat them from nearby days.")
         elif columns < self.homes:
             self.notes.warn(f"{have}. Copies peak together, which overstates the neighbourhood's peak.")
-        return profiles.on(dates, self.notes, self.homes).reshape(self.homes, -1)
+        return profiles.on(dates, self.notes, self.homes, span)
+
+    def check_scale(self, household_kw: Floats, rated_kw: float) -> None:
+        if (mean_kw := float(np.abs(household_kw.sum(axis=0)).mean())) > MAX_HOUSEHOLD_PU * rated_kw:
+            raise InputError(
+                f"{self.path}: the households average {number(mean_kw)} kW, {mean_kw / rated_kw:,.0f} times the "
+                'rating. Check rated_kva and count; for profiles in watts, add units = {load = "w"}.'
+            )
 
     def solar_pu(self, solar: Solar, dates: pd.DatetimeIndex) -> Floats:
         """Return the output for each kW installed."""
@@ -102,7 +128,7 @@ class Sources:
             self.notes.assume("The solar output is synthetic, with the seasons of the northern hemisphere.")
             return solar_output_pu(self.time(dates), self.rng("solar"))
         record = self._read_quantity(solar.profile, "generation")
-        output_kw = np.abs(record.on(dates, self.notes).ravel())
+        output_kw = np.abs(record.on(dates, self.notes)[0])
         if not (highest_kw := np.nanmax(np.abs(record.values))) > 0:
             raise InputError(f"{record.name} shows no generation. Name its column with columns = {{generation = ...}}.")
         self.notes.assume(

@@ -62,7 +62,9 @@ class Planning:
         bench = Bench(
             thermal, time, np.full(len(time), case.step_min / 60), sources.ambient_c(dates), case.power_factor
         )
-        household_kw = sources.household_kw(dates).sum(axis=0).reshape(len(dates), -1)
+        homes_kw = sources.household_kw(dates)
+        sources.check_scale(homes_kw, bench.rated_kw)
+        household_kw = homes_kw.sum(axis=0).reshape(len(dates), -1)
         self.place = Neighbourhood(
             bench, household_kw, self.vehicle_kw(), self.solar_kw(case.solar.share if case.solar else 0.0)
         )
