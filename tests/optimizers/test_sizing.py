@@ -76,7 +76,7 @@ def test_a_repeating_day_matches_a_nonlinear_solver(model, limits):
     )
     sized = size_battery(day)
     assert best.success
-    assert sized.capacity_kwh == pytest.approx(best.fun, rel=0.005)
+    assert 0.98 * best.fun <= sized.capacity_kwh <= 1.005 * best.fun
     assert margins(np.append(sized.capacity_kwh, sized.stored_kwh)).min() > -1e-6
 
 

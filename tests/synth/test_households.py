@@ -6,7 +6,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from synth.households import generate_hot_water_l, generate_household_kw, generate_runs
-from synth.vehicles import Driving, Sessions, VehicleType, charging_kw, generate_sessions
+from synth.vehicles import (
+    Driving,
+    Sessions,
+    VehicleType,
+    charging_kw,
+    generate_sessions,
+    resample_sessions,
+    sample_sessions,
+)
 
 DAY = pd.date_range("2025-01-15", periods=96, freq="15min")
 TYPES = [VehicleType(battery_kwh=16, charger_kw=3.7), VehicleType(battery_kwh=60, charger_kw=7, share=3)]
@@ -65,3 +73,19 @@ def test_a_long_stay_takes_its_energy_within_its_power(arrival_h, energy_kwh, ta
     load_kw = charging_kw(stay(arrival_h, 24, energy_kwh, 3.7), np.linspace(0, 24, 49), taper_kwh)
     assert load_kw.sum() / 2 == pytest.approx(energy_kwh, abs=1e-9)
     assert_allclose(load_kw, np.clip(load_kw, 0, 3.7), atol=1e-9)
+
+
+def test_resampled_stays_keep_their_weekday_clock_time_and_length():
+    # One driver charges on Tuesdays at 18:00 and Saturdays at 9:00, for two weeks from a Monday.
+    arrival_h = np.array([42.0, 129, 210, 297])
+    record = Sessions(np.zeros(4, int), arrival_h, arrival_h + 5, np.arange(4.0), *np.ones((2, 4)))
+    stays = resample_sessions(record, vehicles=3, days=28, first_weekday=3, seed=1)
+    assert_array_equal(np.bincount(stays.vehicle), [8, 8, 8])
+    assert set((stays.arrival_h + 3 * 24) % 168) == {42, 129}
+    assert_allclose(stays.departure_h - stays.arrival_h, 5)
+    assert stays.energy_kwh.sum() == 3 * 2 * 6
+
+
+def test_without_drivers_each_vehicle_gets_a_recorded_stay_a_day():
+    stays = sample_sessions(stay(42, 50, 9, 7), vehicles=2, days=2, seed=1)
+    assert_allclose([stays.vehicle, stays.arrival_h, stays.departure_h], [[0, 0, 1, 1], [18, 42] * 2, [26, 50] * 2])
