@@ -1,5 +1,6 @@
 """The smallest battery for a day or two, as a program of the site model."""
 
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,7 +49,12 @@ def plan_smallest(duty: Duty, before: Progress, *, repeating: bool = False, any_
     A `repeating` day ends with the energy that it began with, and is held to the limits on its second time round.
     With `any_charge`, the plan chooses how full the battery starts.
     """
-    program, bench = Program(), duty.bench
+    with closing(Program()) as program:
+        return _plan(program, duty, before, repeating, any_charge)
+
+
+def _plan(program: Program, duty: Duty, before: Progress, repeating: bool, any_charge: bool) -> Floats | None:
+    bench = duty.bench
     most_kwh, most_kw = MAX_CAPACITY_H * bench.rated_kw, float(np.abs(duty.load_kw).max()) + duty.max_kw
     # The site's store is so large that its own bounds never bind. The battery is the band within it that is used.
     store = duty.battery.storage(2 * most_kwh, most_kw, most_kwh)

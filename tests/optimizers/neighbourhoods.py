@@ -42,15 +42,23 @@ def keeps_rules(price_per_mwh, factor, demand_kwh, rules):
 
 
 def grid_search_aged_h(day, rules, points):
-    """Return the least ageing among `points` by `points` thresholds and peak prices, each held against the rules."""
+    """Return the least ageing within the rules on a grid of thresholds and peak prices, refined around each best price."""
     design, demand_kwh = HotSpotDesign(day, rules), hourly_demand_kwh(day)
     least_h = day.bench.replay(day.net_kw).thermal.aged_h.sum()
     for peak_c in np.linspace(design.hot_spot_c.min(), design.hot_spot_c.max(), points):
-        tariffs = (
-            design.tariff(peak_c, each) for each in np.linspace(rules.off_peak_per_mwh, rules.max_peak_per_mwh, points)
-        )
-        if allowed := [each for each in tariffs if keeps_rules(each.price_per_mwh, each.factor, demand_kwh, rules)]:
-            least_h = min(least_h, design.aged_h(allowed).min())
+        low, high = rules.off_peak_per_mwh, rules.max_peak_per_mwh
+        for _ in range(2):
+            prices, apart = np.linspace(low, high, points // 2, retstep=True)
+            tariffs = {price: design.tariff(peak_c, price) for price in prices}
+            allowed = [
+                price
+                for price in prices
+                if keeps_rules(tariffs[price].price_per_mwh, tariffs[price].factor, demand_kwh, rules)
+            ]
+            if allowed:
+                aged_h = design.aged_h([tariffs[price] for price in allowed])
+                least_h, best = min(least_h, aged_h.min()), allowed[aged_h.argmin()]
+                low, high = max(best - apart, low), min(best + apart, high)
     return least_h
 
 

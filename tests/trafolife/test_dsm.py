@@ -106,6 +106,12 @@ def test_a_column_of_solar_output_is_no_home():
     assert said(summary, "'GG' looks like solar output")
 
 
+def test_a_readers_remedy_is_given_as_keys_of_the_case():
+    Path("ev.csv").write_text("arrival,departure\n2025-01-15 18:30,2025-01-16 07:00\n")
+    case = write_case("homes", vehicles=recorded(None, "ev.csv")["vehicles"])
+    assert '{file = "ev.csv", columns =' in " ".join(cli("dsm", "homes", case, status=2).stderr.split())
+
+
 def test_homes_runs_on_real_profiles_and_sessions(shared):
     summary = run("homes", "--model", TRAINED, **real_keys(shared, "ieee", 20), transformer={"rated_kva": 100}, hours=8)
     figures = summary["strategies"]
@@ -128,6 +134,7 @@ def test_homes_runs_on_real_profiles_and_sessions(shared):
         ("homes", {"households": {"profiles": "homes.csv"}}, "mean_kw has no effect"),
         ("homes", {"households": {"mean_kw": 900}}, "profiles in watts"),
         ("homes", recorded("nowhere.csv", None), "nowhere.csv"),
+        ("homes", {"transformer": 5}, "transformer"),
         ("tariff", {"tz": "Oslo"}, "no time zone"),
         ("tariff", {"start": "2025-01-15 17:00"}, "whole days"),
         ("tariff", {"households": {"count": 5000}}, "Use longer steps"),

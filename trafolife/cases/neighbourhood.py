@@ -111,13 +111,6 @@ class NeighbourhoodCase(Schema):
     vehicles: Vehicles | None = None
     weather: Weather = Weather()
 
-    @field_validator("transformer")
-    @classmethod
-    def _is_file_or_table(cls, transformer: Any) -> Any:
-        if not isinstance(transformer, str | dict):
-            raise ValueError("needs a file's name in quotes, or a [transformer] table")
-        return transformer
-
     @field_validator("start", mode="before")
     @classmethod
     def _is_a_local_time(cls, start: Any) -> datetime:

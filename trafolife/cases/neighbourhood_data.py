@@ -1,5 +1,7 @@
 """A neighbourhood's weather, households, sun and EV sessions: from the files of its case, or else drawn."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import tzinfo
 from functools import cached_property
@@ -202,14 +204,16 @@ class Sources:
     def _sessions(self) -> pd.DataFrame:
         keys = self.case.vehicles.sessions if self.case.vehicles else None
         assert keys is not None
-        table = read_sessions(keys.path(self.path), keys.options(), self.notes, zone=self._zone)
+        with _remedies_as_keys(keys):
+            table = read_sessions(keys.path(self.path), keys.options(), self.notes, zone=self._zone)
         if table.empty:
             raise InputError(f"{keys.file} has no usable session. Check its columns.")
         return table.assign(**{key: table[key].dt.tz_localize(None) for key in ("arrival", "departure")})
 
     def _read_profiles(self, keys: FileKeys) -> Record:
         path = keys.path(self.path)
-        profiles = read_profiles(path, keys.options(), self.notes)
+        with _remedies_as_keys(keys):
+            profiles = read_profiles(path, keys.options(), self.notes)
         self._zone = self._zone or getattr(profiles.index, "tz", None)
         record = Record.of_profiles(path.name, profiles, self.case.step_min, self._zone)
         hourly_kwh = np.nansum(np.abs(record.values), axis=0).reshape(24, -1, profiles.shape[1]).sum(axis=1)
@@ -225,7 +229,22 @@ class Sources:
         return record if is_solar.all() else replace(record, values=record.values[..., ~is_solar])
 
     def _read_quantity(self, keys: FileKeys, role: str) -> Record:
-        quantity = read_quantity(keys.path(self.path), role, keys.options(), self.notes)
+        with _remedies_as_keys(keys):
+            quantity = read_quantity(keys.path(self.path), role, keys.options(), self.notes)
         if quantity.time.tz and self._zone is None:
             self.notes.assume(f"{quantity.source} is read on its own clock, {quantity.time.tz}. Set tz for another.")
         return Record.of_quantity(quantity, self.case.step_min, self._zone)
+
+
+@contextmanager
+def _remedies_as_keys(keys: FileKeys) -> Iterator[None]:
+    """The readers advise options of the command line, which a case gives beside the file's name."""
+    try:
+        yield
+    except InputError as error:
+        if " --" not in str(error):
+            raise
+        raise InputError(
+            f'{error} In a case, such options are keys beside the file: {{file = "{Path(keys.file).name}", '
+            'columns = {ROLE = "NAME"}, units = {ROLE = "UNIT"}, tz = "ZONE", dayfirst = true}.'
+        ) from None
