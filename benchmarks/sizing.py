@@ -20,7 +20,7 @@ def real_case(folder: Path) -> Path:
     keys = {
         "start": None,
         "days": None,
-        "transformer": {"rated_kva": 160},
+        "transformer": {"rated_kva": 125},
         "weather": {"climate": None, "ambient_c": 25},
     }
     return write_case(
@@ -93,7 +93,7 @@ def main() -> None:
         publish(
             "sizing",
             "`python -m benchmarks.sizing`. The example `sizing`, and a real year: 80 homes made from the days of one "
-            "Ausgrid home, its solar output on 16 of them, and 80 EVs with Norwegian sessions, behind 160 kVA in air "
+            "Ausgrid home, its solar output on 16 of them, and 80 EVs with Norwegian sessions, behind 125 kVA in air "
             "of 25 °C. The limit is 110 °C. Each process sizes eight batteries.",
             table([*years, paper]),
             "Each battery's replay, and what the site scheduler finds for the hardest 48 hours when it starts with a "

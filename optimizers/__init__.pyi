@@ -1,3 +1,4 @@
+from .dsm.homes.control import Allocation, HomesController
 from .site.assets.ev_fleet import EVFleet
 from .site.assets.flexible_load import FlexibleLoad
 from .site.assets.generator import Generator
@@ -9,10 +10,12 @@ from .site.schedule import Schedule, schedule
 from .site.site import Site
 
 __all__ = [
+    "Allocation",
     "EVFleet",
     "FlexibleLoad",
     "Generator",
     "Grid",
+    "HomesController",
     "Horizon",
     "Schedule",
     "Site",

@@ -44,11 +44,11 @@ def _hardest_day(duty: Duty) -> int:
 
 
 def _deepest_spell(duty: Duty, depth_kwh: Floats) -> tuple[int, int]:
-    """Return the day before the battery was last full ahead of its lowest point, and the day after that point."""
+    """Return the days from two before the battery was last full, so that slow oil warms up, to one after its low."""
     deepest = int(depth_kwh.argmax())
     last_full = np.flatnonzero(depth_kwh[:deepest] <= NEGLIGIBLE_H * duty.bench.rated_kw).max(initial=0)
     last = deepest // duty.day_steps + 1
-    return max(last_full // duty.day_steps - 1, last + 1 - MAX_SPELL_DAYS), last
+    return max(last_full // duty.day_steps - 2, last + 1 - MAX_SPELL_DAYS), last
 
 
 def _floor(duty: Duty, first_day: int, last_day: int) -> Progress:

@@ -42,7 +42,7 @@ def keeps_rules(price_per_mwh, factor, demand_kwh, rules):
 
 
 def grid_search_aged_h(day, rules, points):
-    """Return the least ageing within the rules on a grid of thresholds and peak prices, refined around each best price."""
+    """Return the least ageing within the rules on a grid of thresholds and peak prices, refined around the best."""
     design, demand_kwh = HotSpotDesign(day, rules), hourly_demand_kwh(day)
     least_h = day.bench.replay(day.net_kw).thermal.aged_h.sum()
     for peak_c in np.linspace(design.hot_spot_c.min(), design.hot_spot_c.max(), points):
