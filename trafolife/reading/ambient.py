@@ -10,9 +10,10 @@ from synth.arrays import Floats
 from synth.errors import InputError
 from trafolife.reading.quantities import constant_ambient_c, read_temperature
 from trafolife.reading.recording import Channel, Recording
-from trafolife.reading.signal import Signal
+from trafolife.reading.signal import SHORT_WEATHER_GAP_NS, Signal
 from trafolife.reading.text import listed, quoted, words
-from trafolife.wording import number
+from trafolife.reading.zones import HOUR
+from trafolife.wording import number, span
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ def read_ambient(recording: Recording, main: Signal, default_c: float | None = N
         check_overlap(weather, signal, main, "ambient")
     else:
         recording.report_ends(channel, signal)
+    if signal.spacing.usual_ns > max(SHORT_WEATHER_GAP_NS, main.spacing.usual_ns):
+        notes.warn(
+            f"{signal.title} has values only {span(signal.spacing.usual_ns / HOUR)} apart, which miss the day's "
+            "swing. They are interpolated."
+        )
     signal.bridged(notes)  # only for its report, as `at` interpolates
     return Ambient(signal, weather)
 

@@ -5,12 +5,14 @@ import numpy as np
 from synth.arrays import Bools, Floats
 from synth.errors import InputError, Notes
 from trafolife.reading.signal import Signal
-from trafolife.reading.zones import HOUR
+from trafolife.reading.zones import DAY, HOUR
 from trafolife.wording import counted, moment, number, span
 
 _NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999, 99999999, 999999999)
 _WORD_ENDS = (3276.7, 6553.5, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1)
-SENTINELS = np.array(sorted({*_NINES, *_WORD_ENDS, *(-x for x in (*_NINES, *_WORD_ENDS, 99, 99.9, 6999, 7999, 8888))}))
+SENTINELS = np.array(
+    sorted({*_NINES, *_WORD_ENDS, *(-x for x in (*_NINES, *_WORD_ENDS, 99, 99.9, 888, 6999, 7999, 8888))})
+)
 HUGE = 1e15
 
 RANGES_C = {"ambient": (-60, 60), "top_oil": (-60, 200), "hot_spot": (-60, 400)}
@@ -100,12 +102,14 @@ def _likely_cause(values: Floats, role: str) -> str:
 
 
 def _spikes(values: Floats, changes: Floats, limit_k: float) -> Bools:
-    """Mark up to three readings that leap away and come back, and exact zeros that are entered and left by a leap."""
+    """Mark up to three readings that leap away and come back, and zeros or a scale's low end between two leaps."""
     bad = np.zeros(len(values), dtype=bool)
     leaps = np.flatnonzero(np.abs(changes) > limit_k)
     for out, back in zip(leaps[:-1], leaps[1:], strict=True):  # noqa: RUF007
         is_return = changes[out] * changes[back] < 0 and abs(values[back + 1] - values[out]) < limit_k / 2
-        bad[out + 1 : back + 1] |= back - out <= LONGEST_SPIKE_ROWS and is_return and not bad[out]
+        is_stuck = back - out > 1 and changes[out] < 0 < changes[back] and not changes[out + 1 : back].any()
+        is_spike = back - out <= LONGEST_SPIKE_ROWS and is_return and not bad[out]
+        bad[out + 1 : back + 1] |= is_spike or (is_stuck and min(-changes[out], changes[back]) > 2 * limit_k)
     around = np.concatenate([[np.inf], np.abs(values), [np.inf]])
     for first, end in zip(*runs(values == 0), strict=True):
         bad[first:end] |= min(around[first], around[end + 1]) > DROPOUT_K
@@ -171,16 +175,23 @@ def checked_load_pu(signal: Signal, read_as: str, notes: Notes) -> Signal:
 
 
 def _report_dropouts(signal: Signal, usual_pu: float, notes: Notes) -> None:
-    """Some loggers write 0 for a missing reading. An outage looks the same, so the zeros stay."""
-    is_zero = signal.values == 0
-    if not 0 < np.count_nonzero(is_zero) < 0.2 * len(is_zero):
+    """Some loggers write 0 or -1 for a missing reading. An outage looks the same, so these stay."""
+    is_zero = np.abs(signal.values) < 0.005 * usual_pu
+    if not is_zero.any():
         return
     around = np.concatenate([[np.inf], np.abs(signal.values), [np.inf]])
     firsts, ends = runs(is_zero)
     is_sudden = np.minimum(around[firsts], around[ends + 1]) > 0.2 * usual_pu
-    if is_sudden.mean() > 0.5:
+    longest = slice(firsts[(ends - firsts).argmax()], ends[(ends - firsts).argmax()])
+    low = signal.values[longest]
+    if len(low) * signal.spacing.usual_ns >= DAY and low.all() and np.ptp(low) and len(firsts) <= 3:
         notes.warn(
-            f"{signal.title} drops to exactly 0 in {counted(int((ends - firsts)[is_sudden].sum()), 'row')}, first at "
+            f"{signal.title} is hundreds of times smaller than usual for {counted(len(low), 'row')} from "
+            f"{moment(signal.time[longest.start])}. The values are kept; if their unit differs, convert them."
+        )
+    elif is_sudden.mean() > 0.5 and is_zero.mean() < 0.2:
+        notes.warn(
+            f"{signal.title} drops to about 0 in {counted(int((ends - firsts)[is_sudden].sum()), 'row')}, first at "
             f"{moment(signal.time[firsts[is_sudden][0]])}. These are kept as outages; if they are gaps, blank them."
         )
 

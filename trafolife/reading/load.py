@@ -4,14 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from synth.errors import InputError
+from synth.errors import InputError, Notes
 from synth.transformer import Transformer
 from trafolife.reading import units
 from trafolife.reading import vocabulary as say
 from trafolife.reading.cleaning import checked_load_pu
-from trafolife.reading.quantities import LOADS, POWERS, combined, in_base_unit, power_channels, read_with_unit
+from trafolife.reading.quantities import (
+    LOADS,
+    POWERS,
+    combined,
+    in_base_unit,
+    is_counter,
+    power_channels,
+    read_with_unit,
+)
 from trafolife.reading.recording import Channel, Recording
-from trafolife.reading.roles import CLEAN, phases_among
+from trafolife.reading.roles import CLEAN, OWN_OUTPUT, phases_among
 from trafolife.reading.signal import Signal
 from trafolife.reading.text import listed, words
 from trafolife.reading.units import UNITS, Unit
@@ -37,10 +45,16 @@ def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
         raise InputError(f"{recording.name}: {listed(c.name for c in channels)} are of different kinds. Name one.")
     unit = stated[0] if stated else _unit_by_rating(recording, channels[0], [s for s, _ in written], transformer)
     signal = combined(
-        [in_base_unit(recording, signal, own or unit) for signal, own in written],
+        [in_base_unit(signal, own or unit, recording.notes) for signal, own in written],
+        recording.notes,
         is_current=unit.kind in (units.CURRENT, units.RELATIVE),
     )
     recording.understood.append(f"load from {signal.column} in {unit.name}")
+
+    if channels[0].meaning.rank != OWN_OUTPUT and (solar := recording.candidates("generation")):
+        recording.notes.assume(
+            f"The load is what the transformer carries, so {listed(c.name for c in solar)} is not used."
+        )
 
     base = 1.0 if unit.kind == units.RELATIVE else rated_a if unit.kind == units.CURRENT else transformer.rated_kva
     if base is None:
@@ -59,8 +73,11 @@ def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
 
 def _unit_by_rating(recording: Recording, channel: Channel, signals: list[Signal], transformer: Transformer) -> Unit:
     """Return the one unit in which an unlabelled load suits the rating."""
-    peak = sum(np.quantile(np.abs(signal.values), 0.99) for signal in signals)
+    names: tuple[str, ...]
     names = ("kva", "mva", "va") if channel.meaning.kind == units.APPARENT else ("kw", "mw", "w", "pu", "%")
+    if channel.meaning.kind == units.ENERGY or is_counter(signals[0]):
+        names, signals = ("kwh", "mwh", "wh"), [in_base_unit(signal, UNITS["kwh"], Notes()) for signal in signals]
+    peak = sum(np.quantile(np.abs(signal.values), 0.99) for signal in signals)
     peaks_pu = {n: peak * UNITS[n].factor / (1 if n in ("pu", "%") else transformer.rated_kva) for n in names}
     likely = [name for name, peak_pu in peaks_pu.items() if LIKELY_PEAK_PU[0] <= peak_pu <= LIKELY_PEAK_PU[1]]
     likely = [name for name in likely if USUAL_PEAK_PU[0] <= peaks_pu[name] <= USUAL_PEAK_PU[1]] or likely
@@ -68,7 +85,7 @@ def _unit_by_rating(recording: Recording, channel: Channel, signals: list[Signal
         raise InputError(
             f"{signals[0].title} has no unit, and its peaks of {number(peak)} suit {'several' if likely else 'none'} "
             f"at a rating of {number(transformer.rated_kva)} kVA. "
-            f"Give --unit load=UNIT, with {' or '.join(likely or names)}."
+            f"Give --unit load=UNIT, with one of {', '.join(likely or names)}; or check rated_kva."
         )
     recording.notes.warn(
         f"{signals[0].title} has no unit. It is read as {UNITS[likely[0]].name}, which puts its peaks at "
@@ -85,7 +102,8 @@ def _net_of_export(recording: Recording, channel: Channel, load: Signal, unit: U
     signal, own = read_with_unit(recording, recording.choose("export"), "export", POWERS)
     recording.understood.append(f"less the export in {signal.column}")
     return replace(
-        load, values=load.values - np.nan_to_num(np.abs(in_base_unit(recording, signal, own or unit).at(load.time)))
+        load,
+        values=load.values - np.nan_to_num(np.abs(in_base_unit(signal, own or unit, recording.notes).at(load.time))),
     )
 
 
@@ -118,7 +136,11 @@ def _with_reactive(recording: Recording, active: Signal, unit: Unit) -> Signal:
         channels = [recording.one_of(channels, "reactive")]
     kinds = (units.REACTIVE, units.REACTIVE_ENERGY, *POWERS)
     written = [read_with_unit(recording, channel, "reactive", kinds) for channel in channels]
-    reactive = combined([in_base_unit(recording, signal, own or unit) for signal, own in written], is_current=False)
+    reactive = combined(
+        [in_base_unit(signal, own or unit, recording.notes) for signal, own in written],
+        recording.notes,
+        is_current=False,
+    )
     own = written[0][1]
     recording.understood.append(
         f"reactive from {reactive.column} {f'in {own.name}' if own else 'on the scale of the load'}"

@@ -40,7 +40,9 @@ def read_profiles(source: TableSource, options: ReadOptions | None, notes: Notes
     if not channels:
         raise InputError(f"{recording.name} has no column of numbers. Give one column for each profile.")
     written = [read_with_unit(recording, channel, "load", POWERS, "start") for channel in channels]
-    signals = [in_base_unit(recording, s, unit or UNITS["kw"]).bridged(notes).marking("start") for s, unit in written]
+    signals = [
+        in_base_unit(s, unit or UNITS["kw"], recording.notes).bridged(notes).marking("start") for s, unit in written
+    ]
 
     step_ns = min(signal.spacing.usual_ns for signal in signals)
     first, last = min(signal.ns[0] for signal in signals), max(signal.ns[-1] for signal in signals)

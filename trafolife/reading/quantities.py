@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from synth.errors import InputError
+from synth.errors import InputError, Notes
 from trafolife.reading import units
 from trafolife.reading import vocabulary as say
 from trafolife.reading.cleaning import checked_temperature
@@ -15,9 +15,9 @@ from trafolife.reading.recording import Channel, Recording
 from trafolife.reading.roles import CLEAN, phases_among
 from trafolife.reading.signal import SHORT_WEATHER_GAP_NS, Signal
 from trafolife.reading.text import fold, listed, quoted, words
-from trafolife.reading.units import PER_MWH, POWER_OF_ENERGY, UNITS, Unit, as_price, named_unit, unit_in
+from trafolife.reading.units import ENERGIES, PER_MWH, UNITS, Unit, as_price, named_unit, unit_in
 from trafolife.reading.zones import HOUR
-from trafolife.wording import number
+from trafolife.wording import counted, number
 
 POWERS = (units.APPARENT, units.POWER, units.APPARENT_ENERGY, units.ENERGY)
 LOADS = (*POWERS, units.CURRENT, units.RELATIVE)
@@ -61,17 +61,24 @@ def read_with_unit(
     return signal, unit
 
 
-def in_base_unit(recording: Recording, signal: Signal, unit: Unit) -> Signal:
+def in_base_unit(signal: Signal, unit: Unit, notes: Notes) -> Signal:
     """Convert to the unit's base. Energy, whether per interval or on a counter, becomes mean power."""
     values = unit.to_base(signal.values)
-    if unit.kind not in POWER_OF_ENERGY:
+    if unit.kind not in ENERGIES:
         return signal if values is signal.values else replace(signal, values=values)
-    rises = np.diff(values)
-    if len(values) >= LEAST_COUNTER_ROWS and (rises < 0).mean() < 0.02 and (rises > 0).mean() > 0.3:
-        recording.notes.warn(f"{signal.title} keeps rising, so it is read as a meter's counter.")
-        power = np.append(np.nan, rises / (signal.spacing.between_ns / HOUR))
+    if is_counter(signal):
+        notes.warn(f"{signal.title} keeps rising, so it is read as a meter's counter.")
+        power = np.append(np.nan, np.diff(values) / (signal.spacing.between_ns / HOUR))
         return replace(signal, values=power, marks="end").only(power >= 0)
     return replace(signal, values=values / (signal.spacing.by_row(signal.spacing.step_ns, signal.marks) / HOUR))
+
+
+def is_counter(signal: Signal) -> bool:
+    """Whether the values rise for longer than a morning's load does, or from too high a start to be a load."""
+    rises = np.diff(signal.values)
+    if len(rises) < LEAST_COUNTER_ROWS or (rises < 0).mean() >= 0.02 or (rises > 0).mean() <= 0.3:
+        return False
+    return bool(signal.ns[-1] - signal.ns[0] >= 20 * HOUR or signal.values[0] > 200 * rises.max())
 
 
 def read_temperature(recording: Recording, channel: Channel, role: str, usual: Unit = UNITS["c"]) -> Signal:
@@ -110,7 +117,7 @@ def read_price(recording: Recording, channel: Channel, role: str) -> Signal:
         recording.notes.warn(f"{signal.title} never reaches 1 per MWh. If it is per kWh, give --unit {role}=/kwh.")
     recording.understood.append(f"{role} from {signal.column}, {(unit or PER_MWH).name}")
     recording.report_ends(channel, signal)
-    return in_base_unit(recording, signal, unit or PER_MWH)
+    return in_base_unit(signal, unit or PER_MWH, recording.notes)
 
 
 def power_channels(recording: Recording, role: str, kinds: Sequence[str | None]) -> list[Channel]:
@@ -119,6 +126,11 @@ def power_channels(recording: Recording, role: str, kinds: Sequence[str | None])
         return recording.named(recording.options.columns[role])
     found = recording.plausible(role)
     if len(found) == 1:
+        if found[0].meaning.kind in POWERS and say.ONE_PHASE.search(words(found[0].name)):
+            recording.notes.warn(
+                f"{recording.name}: {quoted(found[0].name)} may be one phase alone. If so, give the sum of the phases, "
+                f"or a scale such as --unit {role}=3kw."
+            )
         return found
     given = given_unit(recording.options, role, LOADS)
     order = [given.kind, None, *kinds] if given else [*kinds, None]
@@ -141,26 +153,36 @@ def power_channels(recording: Recording, role: str, kinds: Sequence[str | None])
     return chosen
 
 
-def combined(signals: Sequence[Signal], *, is_current: bool) -> Signal:
+def combined(signals: Sequence[Signal], notes: Notes, *, is_current: bool) -> Signal:
     """Return the largest of currents, as the hottest phase ages first, or the sum of powers."""
-    first = signals[0]
+    fullest = max(signals, key=lambda signal: len(signal.time))
     if len(signals) == 1:
-        return first
-    values = np.array([signal.at(first.time) for signal in signals])
-    values = np.abs(values).max(axis=0) if is_current else values.sum(axis=0)
+        return fullest
+    values = np.array([signal.at(fullest.time) for signal in signals])
+    for signal, is_lacking in zip(signals, np.isnan(values), strict=True):
+        if is_lacking.any():
+            notes.warn(
+                f"{signal.title} is missing in {counted(int(is_lacking.sum()), 'row')}, "
+                f"{'where the other phases count' if is_current else 'which are left out'}."
+            )
+    values = np.fmax.reduce(np.abs(values)) if is_current else values.sum(axis=0)
     column = f"the {'largest' if is_current else 'sum'} of {', '.join(signal.column for signal in signals)}"
-    return replace(first, values=values, column=column).only(np.isfinite(values))
+    return replace(fullest, values=values, column=column).only(np.isfinite(values))
 
 
 def read_power_kw(recording: Recording, role: str, marks: str | None = None) -> Signal:
     """Read a power where there is no rating to judge it by."""
-    signals = []
+    signals, names = [], set()
     for channel in power_channels(recording, role, (units.POWER, units.ENERGY, *POWERS)):
         signal, unit = read_with_unit(recording, channel, role, POWERS, marks)
         if unit is None:
-            recording.notes.warn(f"{signal.title} has no unit, and is read as kW. --unit {role}=UNIT sets another.")
+            unit = UNITS["kwh" if channel.meaning.kind == units.ENERGY else "kw"]
+            recording.notes.warn(
+                f"{signal.title} has no unit, and is read as {unit.name}. --unit {role}= sets another."
+            )
         recording.report_ends(channel, signal)
-        signals.append(in_base_unit(recording, signal, unit or UNITS["kw"]))
-    signal = combined(signals, is_current=False)
-    recording.understood.append(f"{role} from {signal.column} in {(unit or UNITS['kw']).name}")
+        names.add(unit.name)
+        signals.append(in_base_unit(signal, unit, recording.notes))
+    signal = combined(signals, recording.notes, is_current=False)
+    recording.understood.append(f"{role} from {signal.column} in {' and '.join(sorted(names))}")
     return signal

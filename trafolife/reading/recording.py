@@ -76,6 +76,8 @@ class Recording:
         found = [channel for channel in found if channel.holds_numbers] if len(found) > 1 else found
         if role in TEMPERATURES and len(found) > 1:  # alarm contacts are named after their thermometer
             found = [channel for channel in found if not set(channel.column.sample) <= {"0", "1"}] or found
+        tags = {channel.tag for channel in self.taken}  # with one unit's load go that unit's temperatures
+        found = [channel for channel in found if channel.tag in tags] or found
         best = max((channel.meaning.rank for channel in found), default=0)
         return [channel for channel in found if channel.meaning.rank == best]
 
@@ -145,10 +147,10 @@ class Recording:
         values = numbers.values[rows]
         faults = {
             at: numbers.unreadable[rows[at]]
-            for at in np.flatnonzero(np.isnan(values))
+            for at in np.flatnonzero(np.isnan(values)).tolist()
             if rows[at] in numbers.unreadable
         }
-        faults |= {at: f"{values[at]:.10g}" for at in np.flatnonzero(sentinels(values))}
+        faults |= {at: f"{values[at]:.10g}" for at in np.flatnonzero(sentinels(values)).tolist()}
         faults |= _flagged(channel, rows)
         if faults:
             values[list(faults)] = np.nan
@@ -205,7 +207,9 @@ class Recording:
             slack_ns = signal.spacing.usual_ns
             lacking = np.count_nonzero((time.asi8 <= signal.ns[0] - slack_ns) | (time.asi8 >= signal.ns[-1] + slack_ns))
             if lacking:
-                self.notes.warn(f"{signal.title} is missing in {counted(lacking, 'row')} at the file's start or end.")
+                self.notes.warn(
+                    f"{signal.title} is missing in {counted(int(lacking), 'row')} at the file's start or end."
+                )
 
 
 def check_roles(options: ReadOptions, extra_roles: Collection[str] = ()) -> None:

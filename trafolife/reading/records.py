@@ -38,8 +38,8 @@ def read_records(source: TableSource, notes: Notes, *, text: Collection[str] = (
 
 def without_remarks(table: Table) -> Table:
     """Leave out blank rows, comments, and totals or notes below the data."""
-    filled = sum(~_is_blank(column) for column in table.columns)
-    keep = np.asarray(filled > 0)
+    filled = np.sum([~_is_blank(column) for column in table.columns], axis=0)
+    keep = filled > 0
     first = table.columns[0]
     for row in np.flatnonzero(keep)[:-20:-1]:
         is_note = filled[row] == 1 and len(table.columns) > 2 and " " in first.shown(row)

@@ -62,7 +62,8 @@ def meaning(name: str, labels: tuple[str, ...]) -> Meaning:
             rank = min(rank, SECOND_BEST)
     if unit is None and say.CURRENT.search(text) and role == "load" and not re.search("power|demand|consum", text):
         return Meaning(role, rank, None, units.CURRENT)
-    return Meaning(role, rank, unit, unit.kind if unit else units.APPARENT if say.APPARENT.search(text) else None)
+    kind = units.ENERGY if "energ" in text else units.APPARENT if say.APPARENT.search(text) else None
+    return Meaning(role, rank, unit, unit.kind if unit else kind)
 
 
 def _role(text: str, unit: Unit | None) -> tuple[str | None, int]:
@@ -93,7 +94,8 @@ def _temperature_role(text: str, kind: str | None) -> tuple[str, int] | None:
         if pattern.search(text):
             return "other" if say.OTHER_TEMPERATURE.search(text) else role, WORDED
     if is_temperature and not (say.CURRENT.search(text) and not say.TEMPERATURE.search(text)):
-        return ("other", WORDED) if say.OTHER_TEMPERATURE.search(text) else ("ambient", LIKELY)
+        is_other = say.OTHER_TEMPERATURE.search(text) or say.TRANSFORMER.search(text)
+        return ("other", WORDED) if is_other else ("ambient", LIKELY)
     return None
 
 
@@ -148,6 +150,7 @@ def _named(wanted: str, columns: Sequence[Column], file: str) -> Column | None:
 def phases_among(names: Sequence[str], *, is_current: bool) -> list[int]:
     """Return the places of the names that differ only in their phase, such as IL1, IL2 and IL3."""
     families: dict[tuple[str, ...], dict[str, int]] = {}
+    marked = set()
     for place, name in enumerate(names):
         parts = re.sub(r"\bi([abcrst])\b", r"i \1", words(name)).split()
         for at, part in enumerate(parts):
@@ -155,5 +158,11 @@ def phases_among(names: Sequence[str], *, is_current: bool) -> list[int]:
             is_phase = say.PHASE.search(" ".join(parts[max(at - 1, 0) : at + 2]))
             if len(part) == 1 and (is_phase or (is_current and not say.EQUIPMENT.search(before))):
                 families.setdefault((*parts[:at], "", *parts[at + 1 :]), {})[part] = place
-    whole = [family for family in families.values() if any(set(family) == set(trio) for trio in PHASE_LETTERS)]
+                if is_current and is_phase:  # often only two phases have a current transformer
+                    marked.add((*parts[:at], "", *parts[at + 1 :]))
+    whole = [
+        family
+        for key, family in families.items()
+        if len(family) >= 3 - (key in marked) and any(set(family) <= set(trio) for trio in PHASE_LETTERS)
+    ]
     return list(whole[0].values()) if len(whole) == 1 else []

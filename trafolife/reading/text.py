@@ -19,10 +19,13 @@ CODE_PAGES = ["cp1251", "gb18030", "cp932", "cp949", "cp1253"]
 UNACCENTED = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "ı": "i", "−": "-", "–": "-", "—": "-"})  # noqa: RUF001
 MAX_QUOTED_CHARS, MAX_LISTED = 60, 12
 
-codecs.register_error(
-    "western",
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
-)
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("western", _as_western)
 
 
 def decode(data: bytes, name: str, notes: Notes) -> str:

@@ -107,25 +107,36 @@ def _first(columns: Sequence[Column], pattern: re.Pattern[str], lowest: float, h
     return None
 
 
-def _from_numbers(columns: Sequence[Column], table: Table, options: ReadOptions, notes: Notes) -> Times | None:
+def _from_date_parts(columns: Sequence[Column], table: Table, notes: Notes) -> Times | None:
     year = _first(columns, say.YEAR, 1901, 2199)
     month, day = _first(columns, say.MONTH, 1, 12), _first(columns, say.DAY, 1, 31)
     ordinal = _first(columns, say.DAY_OF_YEAR, 1, 366) or (None if month else _first(columns, say.DAY, 1, 366))
-    if not year and len(columns) > 2:  # whatever their headers, the first three may be year, month and day
+    if not (year or month) and len(columns) > 2:  # whatever their headers, the first three may be the date
         spans = ((1970, 2100), (1, 12), (1, 31))
-        year, month, day = (_first([c], ANY_HEADER, *span) for c, span in zip(columns, spans, strict=False))
-        year = year if year and len(set(year.sample)) <= len(year.sample) / 4 else None
-    if year and (ordinal or (month and day)):
-        used = (year, month, day) if month and day else (year, ordinal)
-        parts = [bare_numbers(column) for column in used if column]
-        days = pd.to_datetime(
-            pd.DataFrame({"year": parts[0], "month": parts[1], "day": parts[2]})
-            if len(parts) == 3
-            else pd.DataFrame({"year": parts[0], "month": 1, "day": 1}),
-            errors="coerce",
-        )
-        days = days if len(parts) == 3 else days + pd.to_timedelta(np.minimum(parts[1], 367) - 1, "D")
-        return Times(read_stamps(Column("", days), table, None, notes), tuple(filter(None, used)))
+        parts = [_first([column], ANY_HEADER, *span) for column, span in zip(columns, spans, strict=False)]
+        if all(parts) and len(set(columns[0].sample)) <= len(columns[0].sample) / 4:
+            year, month, day = parts
+    if month and day:
+        calendar = {"month": bare_numbers(month), "day": bare_numbers(day)}
+        usual_year = UNDATED_START.year - ((calendar["month"] == 2) & (calendar["day"] == 29)).any()
+        days, used = _dates(year=bare_numbers(year) if year else usual_year, **calendar), [year, month, day]
+        if not year:
+            notes.assume(f"{table.name} names no year, so its year is called {usual_year}.")
+    elif year and ordinal:
+        into_year = pd.to_timedelta(np.minimum(bare_numbers(ordinal), 367) - 1, "D")
+        days, used = _dates(year=bare_numbers(year), month=1, day=1) + into_year, [year, ordinal]
+    else:
+        return None
+    return Times(read_stamps(Column("", days), table, None, notes), tuple(filter(None, used)))
+
+
+def _dates(**parts: Floats | int) -> pd.Series:
+    return pd.to_datetime(pd.DataFrame(parts).clip(upper=9999), errors="coerce")
+
+
+def _from_numbers(columns: Sequence[Column], table: Table, options: ReadOptions, notes: Notes) -> Times | None:
+    if times := _from_date_parts(columns, table, notes):
+        return times
     worded = [column for column in columns if say.TIME.search(words(column.name))]
     for column in [*worded, columns[0]]:
         stamps = read_stamps(column, table, options.dayfirst, notes)

@@ -12,6 +12,8 @@ from trafolife.reading.time_columns import Times
 from trafolife.reading.zones import DAY, HOUR, Placed, as_index, place, place_periods, regional_zones, zones_in
 from trafolife.wording import counted, moment
 
+STRAY_NS = 60 * DAY
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -41,7 +43,14 @@ def build_timeline(times: Times, rows: Ints, hints: ZoneHints, name: str, notes:
     if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
         rows, ns = rows[::-1], ns[::-1]
         notes.assume(f"{name} has its newest row first.")
+    if len(strays := _strays(ns)):
+        notes.warn(
+            f"{name} has {counted(len(strays), 'time')} months away from the rows on either side, first "
+            f"{moment(pd.Timestamp(ns[strays[0]]))}. Such rows are left out."
+        )
+        rows, ns = np.delete(rows, strays), np.delete(ns, strays)
     marks = times.stamps.marks
+    zone: tzinfo | None
     if times.stamps.zone is not None:
         zone, origin = hints.given or times.stamps.zone, "from the stamps"
     else:
@@ -73,6 +82,15 @@ def build_timeline(times: Times, rows: Ints, hints: ZoneHints, name: str, notes:
     return Timeline(
         as_index(np.ascontiguousarray(ns if firsts is None else ns[firsts]), zone), rows, firsts, marks, origin
     )
+
+
+def _strays(ns: Ints) -> Ints:
+    """Return the single rows of an ordered file whose date is mistyped, or comes from a clock that was reset."""
+    steps = np.diff(ns)
+    is_far = np.abs(steps) > STRAY_NS
+    if not 0 < np.count_nonzero(is_far) < 0.05 * len(ns):
+        return np.zeros(0, dtype=np.int64)
+    return np.flatnonzero(is_far[:-1] & is_far[1:] & (np.abs(ns[2:] - ns[:-2]) <= DAY)) + 1
 
 
 def _move_closing_midnights(ns: Ints) -> bool:

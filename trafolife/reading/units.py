@@ -27,7 +27,7 @@ class Unit:
 POWER, APPARENT, REACTIVE = "power", "apparent power", "reactive power"
 ENERGY, APPARENT_ENERGY, REACTIVE_ENERGY = "energy", "apparent energy", "reactive energy"
 CURRENT, RELATIVE, TEMPERATURE, PRICE, OTHER = "current", "share of the rating", "temperature", "price", "other"
-POWER_OF_ENERGY = {ENERGY: POWER, APPARENT_ENERGY: APPARENT, REACTIVE_ENERGY: REACTIVE}
+ENERGIES = (ENERGY, APPARENT_ENERGY, REACTIVE_ENERGY)
 
 SYMBOLS = {"W": POWER, "VA": APPARENT, "var": REACTIVE, "Wh": ENERGY, "VAh": APPARENT_ENERGY, "varh": REACTIVE_ENERGY}
 PREFIXES = {"": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}

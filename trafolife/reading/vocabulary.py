@@ -52,6 +52,7 @@ OTHER_TEMPERATURE = _any(
     r"inferior bubbl burbuj feels apparent_temp indoor innen inside cabinet batter gradient \d_cm",
     whole=r"sea rise ltc oltc cpu cell wetb [qj]$ qc uncert\w* source code",
 )
+TRANSFORMER = _any("transform trafo xfmr", whole="tank core body")
 
 # Load
 LOAD = _any(
@@ -61,7 +62,8 @@ LOAD = _any(
     whole="last charge carga carico import teho ^p$ ^s$ p_tot\\w* s_tot\\w*",
 )
 CURRENT = _any(
-    r"current stromstarke courant corrente corriente intensi[td] stroom\b strom\b amper",
+    r"current(?!_(?:load|demand|power|value|usage))",
+    r"stromstarke courant corrente corriente intensi[td] stroom\b strom\b amper",
     whole=r"amps? virta il_[123] i_l_[123] i_[123abc] i[abc] ^i[rst]$ ^i$ i_avg",
 )
 APPARENT = _any("apparent aparente schein schijnba tilsynelat skenbar", whole="^s$")
@@ -77,6 +79,7 @@ EXPORT = _any("export einspeis teruglever inject immess vertid feed_?in", whole=
 IMPORT = _any("import bezug afname prelev soutir levering")
 TOTAL = _any("total gesamt totaal average", whole="sum summe tot avg mean")
 PHASE = _any(whole="l il ph phase fase leiter")
+ONE_PHASE = _any(whole="(?:l|ph|phase|fase)_[123abc]")
 EQUIPMENT = _any("feeder transform trafo circuit abgang", whole="t tr tx unit bay line")
 
 PRICE = _any(r"price preis prix precio prezzo prijs pris\b hinta tarif", whole="cena lmp rrp apx epex hoep spot")

@@ -173,6 +173,12 @@ def test_a_load_cycle_needs_no_dates(time):
     assert_allclose(history.load_pu * 1000, SERIES["load_kw"][:24])
 
 
+def test_a_typical_year_needs_no_year():
+    starts = (SERIES["time"] - pd.Timedelta(hours=1)).dt
+    table = SERIES.assign(Month=starts.month, Day=starts.day, Hour=starts.hour + 1).drop(columns="time")
+    assert_same(history_and_notes(saved(table))[0], SERIES.assign(time=SERIES["time"] - pd.DateOffset(years=23)))
+
+
 def test_an_unknown_zone_is_answered_with_the_nearest():
     with pytest.raises(InputError, match="Did you mean 'Europe/Berlin'"):
         history_and_notes(saved(SERIES), tz="Berlin")

@@ -167,10 +167,35 @@ def test_a_logger_may_change_its_step():
     assert (history.hours, notes.warnings) == (72, [])
 
 
-def test_a_stray_date_does_not_stretch_the_record():
-    history, notes = history_and_notes(with_cells("time", [50], "1970-01-01 00:00:00"))
-    assert history.hours == pytest.approx(72, abs=0.5)
-    assert notes.warnings
+@pytest.mark.parametrize("stamp", ["1970-01-01 00:00", "2042-01-13 01:30", "9999-12-31 00:00", "soon"])
+def test_a_stray_time_does_not_stretch_the_record(stamp):
+    history, notes = history_and_notes(with_cells("time", [50], stamp))
+    assert np.array_equal(history.time, SERIES["time"])
+    assert warned(notes, stamp, "left out")
+
+
+@pytest.mark.parametrize(
+    ("columns", "warning"),
+    [
+        ({"load_kw": KW.mask(KW.index > 72, KW / 1000)}, "if their unit differs"),
+        ({"load_kw": KW.mask(KW.index % 40 == 7, -1)}, "drops to about 0 in 4 rows"),
+        ({"load_kw": KW / 1000}, "never passes"),
+        ({"kW L1": KW / 3}, "one phase alone"),
+        ({"IL1": KW.mask(KW.index > 72), "IL3": KW}, "where the other phases count"),
+        ({"Energy": KW / 2}, "read as kWh"),
+        ({"Reading": 50_000 + KW.cumsum() / 2}, "counter"),
+        ({"Current load": KW}, "read as kW,"),
+        ({"load_kw": KW, "ambient_c": AIR_C.mask(KW.index % 48 > 0)}, "miss the day's swing"),
+        ({"load_kw": KW, "ambient_c": AIR_C.mask(KW.index // 8 == 6, -40)}, "8 spikes"),
+    ],
+)
+def test_doubts_are_voiced(columns, warning):
+    assert warned(history_and_notes(with_load(**columns))[1], warning)
+
+
+def test_one_unit_is_chosen_from_a_long_table():
+    units = pd.concat([SERIES.assign(unit="T1", load_kw=KW / 2, ambient_c=AIR_C + 5), SERIES.assign(unit="T2")])
+    assert_same(history_and_notes(saved(units), columns={"load": "T2 load_kw"})[0], SERIES)
 
 
 @pytest.mark.parametrize(
@@ -182,7 +207,7 @@ def test_a_stray_date_does_not_stretch_the_record():
         ({"load_kw": KW, "ambient": AIR_C * 1.8 + 32}, "Fahrenheit"),
         ({"load_kw": KW, "ambient_c": AIR_C + 273}, "kelvin"),
         ({"load_kw": KW, "ambient": AIR_C * 10 + 150}, "tenths"),
-        ({"load_kw": KW}, "--ambient FILE"),
+        ({"load_kw": KW, "Transformer temp": AIR_C + 20}, "--ambient FILE"),
         ({"load_kw": "Bad", "ambient_c": AIR_C}, "no usable values"),
     ],
 )
