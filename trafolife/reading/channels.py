@@ -50,6 +50,10 @@ class Channel:
     def holds_numbers(self) -> bool:
         return _holds_numbers(self.column)
 
+    @property
+    def is_contact(self) -> bool:
+        return set(self.column.sample) <= {"0", "1"}
+
 
 def find_channels(tables: Sequence[Table], options: ReadOptions, notes: Notes) -> list[Channel]:
     """Return the channels of the first table, and of those other sheets that hold series too."""

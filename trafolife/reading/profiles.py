@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from synth.errors import InputError, Notes
+from trafolife.reading.files import check_size
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.quantities import POWERS, in_base_unit, read_with_unit
 from trafolife.reading.recording import Recording
@@ -46,7 +47,9 @@ def read_profiles(source: TableSource, options: ReadOptions | None, notes: Notes
 
     step_ns = min(signal.spacing.usual_ns for signal in signals)
     first, last = min(signal.ns[0] for signal in signals), max(signal.ns[-1] for signal in signals)
-    time = as_index(first + step_ns * np.arange((last - first) // step_ns + 1), signals[0].time.tz)
+    steps = int(last - first) // step_ns + 1
+    check_size(f"{recording.name}, on even steps,", "rows", steps)
+    time = as_index(first + step_ns * np.arange(steps), signals[0].time.tz)
     values = np.column_stack([signal.mean_over(time, np.full(len(time), step_ns)) for signal in signals])
     if np.isnan(values).any():
         row, column = np.argwhere(np.isnan(values))[0]

@@ -15,12 +15,13 @@ from trafolife.reading.cleaning import sentinels
 from trafolife.reading.containers import read_tables
 from trafolife.reading.numbers import Numbers, is_number, read_numbers
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.roles import ROLES, TEMPERATURES, named_columns
+from trafolife.reading.roles import LIKELY, ROLES, TEMPERATURES, named_columns
 from trafolife.reading.signal import Signal
 from trafolife.reading.table import Ints, Table, TableSource, distinct, spread
 from trafolife.reading.text import listed, quoted, squashed, words
 from trafolife.reading.time_columns import UNDATED_START
 from trafolife.reading.timeline import Timeline, ZoneHints, build_timeline
+from trafolife.reading.units import CURRENT
 from trafolife.reading.zones import HOUR, named_zone
 from trafolife.wording import counted, moment, span
 
@@ -75,7 +76,8 @@ class Recording:
         found = [channel for channel in self.free() if channel.meaning.role == role]
         found = [channel for channel in found if channel.holds_numbers] if len(found) > 1 else found
         if role in TEMPERATURES and len(found) > 1:  # alarm contacts are named after their thermometer
-            found = [channel for channel in found if not set(channel.column.sample) <= {"0", "1"}] or found
+            found = [channel for channel in found if not channel.is_contact] or found
+        found = [c for c in found if c.meaning.rank != LIKELY or c.meaning.kind != CURRENT or not c.is_contact]
         tags = {channel.tag for channel in self.taken}  # with one unit's load go that unit's temperatures
         found = [channel for channel in found if channel.tag in tags] or found
         best = max((channel.meaning.rank for channel in found), default=0)

@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from html.parser import HTMLParser
@@ -14,7 +14,7 @@ import pandas as pd
 
 from synth.errors import InputError, Notes, check_choice
 from trafolife.reading.delimited import read_delimited
-from trafolife.reading.files import check_size
+from trafolife.reading.files import LIMITS, check_size
 from trafolife.reading.layout import HEAD_ROWS, find_layout
 from trafolife.reading.table import Column, Table, cell_text
 
@@ -46,14 +46,23 @@ def _spellings(titles: list[str]) -> list[str]:
 
 
 def check_workbook_size(archive: zipfile.ZipFile, name: str) -> None:
-    """A stray cell far from the table makes a sheet of billions of cells, which the sheet's first bytes declare."""
+    """A stray value far from the table makes a sheet of billions of cells."""
     for member in archive.namelist():
-        if member.startswith("xl/worksheets/"):
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
             with archive.open(member) as file:
-                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', file.read(4096))
-            if corner:
-                columns = sum(26**place * (letter - 64) for place, letter in enumerate(reversed(corner[1])))
-                check_size(name, "cells in a sheet", columns * int(corner[2]))
+                declared = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', file.read(4096))
+            if not declared or _cells_up_to(declared) > LIMITS["cells in a sheet"]:  # formatting alone may widen it
+                filled = re.finditer(rb'<c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)', archive.read(member))
+                check_size(name, "cells in a sheet", _cells_up_to(cell.groups() for cell in filled))
+
+
+def _cells_up_to(places: Iterable[Sequence[bytes]]) -> int:
+    """Return the size of the block from A1 that holds the places, each of column letters and a row's digits."""
+    letters, rows = set(), 0
+    for column, row in places:
+        letters.add(column)
+        rows = max(rows, int(row))
+    return rows * max((sum(26**at * (x - 64) for at, x in enumerate(reversed(name))) for name in letters), default=0)
 
 
 def read_markup(text: str, name: str, notes: Notes) -> list[Table]:

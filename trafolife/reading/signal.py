@@ -9,6 +9,7 @@ import pandas as pd
 
 from synth.arrays import Bools, Floats
 from synth.errors import InputError, Notes
+from trafolife.reading.files import check_size
 from trafolife.reading.table import Ints
 from trafolife.reading.zones import HOUR, as_index, first_instants
 from trafolife.wording import counted, moment, span
@@ -163,6 +164,7 @@ class Signal:
         if not spacing.on_grid:
             return self
         parts = np.where(is_short, np.round(spacing.between_ns / spacing.step_ns), 1).astype(np.int64)
+        check_size(f"{self.source}, with its short gaps filled,", "rows", int(parts.sum()))
         ns = np.cumsum(np.append(0, np.repeat(spacing.between_ns // parts, parts)))
         values = np.interp(ns, self.ns - self.ns[0], self.values)
         return replace(self, time=as_index(ns + self.ns[0], self.time.tz), values=values)

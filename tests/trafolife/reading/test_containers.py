@@ -158,6 +158,17 @@ def test_a_file_past_a_limit_is_refused(limit, form, monkeypatch):
         history_and_notes("export.dat")
 
 
+def test_a_far_cell_counts_only_if_it_holds_a_value():
+    workbook = openpyxl.load_workbook(book({"Data": rows_of(SERIES)}))
+    workbook.active["XFD9000"].number_format = "0.0"
+    workbook.save("book.xlsx")
+    assert_same(history_and_notes("book.xlsx")[0], SERIES)
+    workbook.active["XFD9000"] = 1
+    workbook.save("book.xlsx")
+    with pytest.raises(InputError, match="147,456,000 cells in a sheet"):
+        history_and_notes("book.xlsx")
+
+
 def test_records_keep_names_as_text_and_are_indexed_by_line():
     text = "Fleet list\n\nUnit;Rated kVA;Cooling;Loss ratio\n007;1.000;ONAN;7,5\n1e3;630;onaf;n/a\n\nTotal;1.630;;\n"
     records = read_records(saved(text), Notes(), text=["unit"])

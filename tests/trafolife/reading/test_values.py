@@ -208,6 +208,7 @@ def test_one_unit_is_chosen_from_a_long_table():
         ({"load_kw": KW, "ambient_c": AIR_C + 273}, "kelvin"),
         ({"load_kw": KW, "ambient": AIR_C * 10 + 150}, "tenths"),
         ({"load_kw": KW, "Transformer temp": AIR_C + 20}, "--ambient FILE"),
+        ({"MOG_A": KW // 700, "ambient_c": AIR_C}, "no column for load"),
         ({"load_kw": "Bad", "ambient_c": AIR_C}, "no usable values"),
     ],
 )
