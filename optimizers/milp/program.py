@@ -79,6 +79,8 @@ class Program:
         self.is_relaxation = True
         """Whether the optimum bounds the true problem's from below. Whoever spoils that must clear it."""
         self.restrictions: list[str] = []
+        self.futile_gap = 0.0
+        """Within this share of the relaxation, a search of all the integers is known to gain next to nothing."""
         self.negligible_cost = 0.0
         """An error in the objective that no refiner need chase."""
         self._lower, self._upper = np.empty(0), np.empty(0)

@@ -154,7 +154,9 @@ class _Search(Generic[Plan]):
             rounded = self._solve_integers(relaxation)
             if rounded is None or not self._polish(rounded):
                 break
-        return self.plan is None or proving or abs(self.cost - least_cost) > self.solver_tolerance
+        if self.plan is None or proving:
+            return True
+        return abs(self.cost - least_cost) > max(self.solver_tolerance, self.program.futile_gap * abs(self.cost))
 
     def _is_proven(self) -> bool:
         found = self.found()

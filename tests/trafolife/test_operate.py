@@ -185,3 +185,8 @@ def test_larger_store_costs_less_under_any_of_its_keys(key):
 )
 def test_bad_sweep_is_explained(sweep, status, words):
     assert words in refused(case(STORE), "--sweep", sweep, status=status)
+
+
+def test_sweep_takes_a_case_as_loosely_written_as_a_plain_run_does():
+    loose = case(STORE.replace("[[storage]]", "[Storage]").replace("max_kw", "MAX_KW"))
+    assert len(planned(loose, "--sweep", "store.max_kw=1,2")["sweep"]["points"]) == 2

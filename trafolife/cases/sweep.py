@@ -16,8 +16,7 @@ from optimizers.site.robust.uncertainty import Uncertainty
 from synth.errors import InputError, Notes, suggestion
 from synth.transformer import Transformer
 from trafolife.cases.site import Edge, SiteCase
-from trafolife.reading.keys import beside
-from trafolife.reading.toml import read_toml
+from trafolife.reading.toml import read_toml, read_transformer
 
 MAX_VALUES = 100
 ASSET_KINDS = {kind.table: kind for kind in (Generator, Storage, FlexibleLoad, SwapStation, EVFleet)}
@@ -48,10 +47,9 @@ def variants(path: Path, key: str, values: Sequence[Any], notes: Notes) -> list[
     """Return the case once for each value. All are checked before any is planned."""
     if not 0 < len(values) <= MAX_VALUES:
         raise InputError(f"The sweep of {key!r} has {len(values):,} values. Give 1 to {MAX_VALUES}.")
-    original = read_toml(path, notes)
-    SiteCase.from_mapping(original, str(path))
-    if isinstance(original["transformer"], str) and key != "transformer":
-        original["transformer"] = read_toml(beside(path, original["transformer"]), notes)
+    # Keys pass through their schemas, which take them in any letter case and a lone table as a list.
+    original = SiteCase.from_mapping(read_toml(path, notes), str(path)).model_dump(exclude_unset=True)
+    original["transformer"] = read_transformer(original["transformer"], notes, case=path).model_dump(exclude_unset=True)
     cases = []
     for value in values:
         keys = deepcopy(original)
@@ -88,11 +86,10 @@ def _places(keys: Keys) -> dict[str, list[Keys]]:
     places = {"series": [keys], "transformer": [keys]}
     for kind, schema in ASSET_KINDS.items():
         tables = keys.get(kind, [])
-        tables = [tables] if isinstance(tables, dict) else tables
         owners = {f"{prefix}{table.get('name')}": [table] for prefix in ("", f"{kind}.") for table in tables}
         for owner, owned in {**owners, **({kind: tables} if tables else {})}.items():
             places |= {f"{owner}.{name}": owned for name in schema.model_fields if name != "name"}
     for owner, table_schema in TABLES.items():
-        if isinstance(table := keys.get(owner, {}), dict):
-            places |= {f"{owner}.{name}": [table] for name in table_schema.model_fields}
+        table = keys.get(owner, {})
+        places |= {f"{owner}.{name}": [table] for name in table_schema.model_fields}
     return places

@@ -161,7 +161,7 @@ class _Request:
             figures={"model": model.name, "replay_model": model.physics.name, **found.summary()},
             notes=notes,
             series=plan.series(),
-            tables=plan.tables() | ({"shortfalls": plan.shortfalls()} if plan.violations or self.best_effort else {}),
+            tables=plan.tables() | {"shortfalls": plan.shortfalls()},  # even if empty, to replace an earlier run's
             facts=report.facts(found),
             overview=report.overview(found),
             blocks=partial(report.blocks, found),

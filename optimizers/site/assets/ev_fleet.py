@@ -91,7 +91,7 @@ class EVFleet(Asset):
         if (arrival.dt.tz is None) != (horizon.time.tz is None):
             raise InputError(f"Of the series and the sessions of {name!r}, only one has a time zone. Give both one.")
         stays = Stays.over(horizon, self.sessions)
-        if len(arrival) and not len(stays):
+        if len(arrival) and not (arrival.min() < horizon.end and self.sessions["departure"].max() > horizon.time[0]):
             raise InputError(
                 f"The series starts at {horizon.label(0)} and ends at {horizon.label(len(horizon))}, but the sessions "
                 f"of {name!r} arrive from {arrival.min():%Y-%m-%d %H:%M} to {arrival.max():%Y-%m-%d %H:%M}, and none "

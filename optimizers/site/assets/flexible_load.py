@@ -52,10 +52,15 @@ class FlexibleLoad(Asset):
         return self
 
     def review(self, horizon: Horizon, notes: Notes) -> None:
-        last_kwh = self._daily_kwh(horizon)[-1]
-        if last_kwh < self.energy_kwh:
+        daily_kwh, is_part = self._daily_kwh(horizon), self._is_part_day(horizon)
+        for day in np.flatnonzero((daily_kwh > 0) & (daily_kwh < self.energy_kwh) & ~is_part):
+            notes.warn(
+                f"{self.name}: the day from {horizon.label(int(np.argmax(horizon.day == day)))} has a shorter window, "
+                f"in which only {daily_kwh[day]:g} of the {self.energy_kwh:g} kWh fit."
+            )
+        if is_part[-1] and self.energy_kwh:
             notes.assume(
-                f"{self.name}: the series ends part-way through a day, which gets {last_kwh:g} of the "
+                f"{self.name}: the series ends part-way through a day, which gets {daily_kwh[-1]:g} of the "
                 f"{self.energy_kwh:g} kWh, by its share of the window."
             )
 
@@ -78,7 +83,7 @@ class FlexibleLoad(Asset):
         share, daily_kwh = self._share(horizon), self._daily_kwh(horizon)
         power_kw = program.variables(len(horizon), 0, self.max_kw * share)
         served_kwh = (power_kw * horizon.step_h).sum_by(horizon.day, len(daily_kwh))
-        for key, days in self._days_by_rule(daily_kwh):
+        for key, days in self._days_by_rule(horizon):
             program.equal(served_kwh[days], daily_kwh[days], Rule(self.name, key, "kWh", _last_steps(horizon)[days]))
         if self.min_kw == 0:  # it may idle while on, so a minimum time binds nothing
             return Block(power_kw, power_kw * 0.0, lambda solution: np.maximum(solution[power_kw], 0.0))
@@ -105,7 +110,7 @@ class FlexibleLoad(Asset):
             *violations(self.name, "max_kw", np.where(share > 0, over_kw, 0), "kW", self.max_kw),
             *violations(self.name, "window", np.where(share > 0, 0, over_kw), "kW", self.max_kw),
         ]
-        for key, days in self._days_by_rule(daily_kwh):
+        for key, days in self._days_by_rule(horizon):
             broken += violations(self.name, key, np.bincount(_last_steps(horizon), missed_kwh * days), "kWh", size_kwh)
         if self.min_kw > 0:
             broken += violations(self.name, "min_run_h", np.where(ended == 1, self.min_run_h - lasted_h, 0), "h")
@@ -142,18 +147,27 @@ class FlexibleLoad(Asset):
         share = self._share(horizon)
         return horizon.step_h * np.where(share > 0, share, 1.0)
 
-    def _days_by_rule(self, daily_kwh: Floats) -> tuple[tuple[str, Bools], ...]:
-        return ("energy_kwh", daily_kwh == self.energy_kwh), (SHARE, daily_kwh != self.energy_kwh)
+    def _days_by_rule(self, horizon: Horizon) -> tuple[tuple[str, Bools], ...]:
+        is_part = self._is_part_day(horizon)
+        return ("energy_kwh", ~is_part), (SHARE, is_part)
+
+    def _open_share(self, horizon: Horizon) -> Floats:
+        """Return the hours of each day's window over the usual ones."""
+        return np.round(np.bincount(horizon.day, self._share(horizon) * horizon.step_h) / self._window_h, 9)
+
+    def _is_part_day(self, horizon: Horizon) -> Bools:
+        """Return which day, if any, loses some of its window because the series ends."""
+        days = np.arange(horizon.day[-1] + 1)
+        end_h = horizon.clock_h[-1] + horizon.step_h[-1] - horizon.clock_h[0] + horizon.into_day_h
+        return (end_h < 24 * (days + 1) - TIME_TOLERANCE_H) & (self._open_share(horizon) < 1)
 
     def _daily_kwh(self, horizon: Horizon) -> Floats:
-        """Return each day's need. A last day that is cut short needs its share of the window."""
-        day, clock_h = horizon.day, horizon.clock_h
-        first_h = clock_h[0] - horizon.into_day_h
-        daily_kwh = np.where(np.bincount(day) > 0, self.energy_kwh, 0.0)
-        if clock_h[-1] + horizon.step_h[-1] - first_h < 24 * len(daily_kwh) - TIME_TOLERANCE_H:
-            open_h = (self._share(horizon) * horizon.step_h)[day == day[-1]].sum()
-            daily_kwh[-1] *= min(round(open_h / self._window_h, 9), 1.0)
-        return daily_kwh
+        """Return each day's need: its share if the series cuts it short, and what fits if the clock does."""
+        open_share, usual_most_kwh = self._open_share(horizon), self.max_kw * self._window_h
+        daily_kwh = np.where(np.bincount(horizon.day) > 0, self.energy_kwh, 0.0)
+        if self.energy_kwh <= usual_most_kwh:
+            daily_kwh = np.minimum(daily_kwh, usual_most_kwh * open_share)
+        return np.where(self._is_part_day(horizon), self.energy_kwh * open_share, daily_kwh)
 
 
 def _last_steps(horizon: Horizon) -> Ints:

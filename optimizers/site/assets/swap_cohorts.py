@@ -17,6 +17,7 @@ from synth.arrays import Bools, Floats, Ints
 MAX_CELLS = 4500  # cohorts times their steps; the solver's time grows with its square
 MAX_SINGLE_CELLS = 200  # up to here each battery is a cohort of its own, which loses no plan
 MAX_DIRECTED_CELLS = 300  # past this, only the cohorts already in use get binaries
+DIRECTED_FUTILE_GAP = 0.01  # nearly all of such a gap is the slack of the directions, which rounding already closes
 SHORT_PACES = (1.0, 0.5, 0.25)
 
 
@@ -141,6 +142,7 @@ class Cohorts:
             program.at_most(self._discharge_kw[cells] * (step_h / battery.discharge_efficiency), before_kwh)
         if (most > 1).any():
             program.restrict("Swap batteries that come and go together are made to charge or discharge together.")
+            program.futile_gap = DIRECTED_FUTILE_GAP
 
     def _add_minimums(self, cells: Bools, power_kw: Expr, on: Expr, direction: int) -> None:
         """Keep the minimum power and time of one direction. `cells` holds whole cohorts."""

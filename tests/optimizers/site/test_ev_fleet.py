@@ -92,3 +92,7 @@ def test_bad_session_is_refused(stay, words):
 def test_sessions_of_other_dates_are_refused():
     with pytest.raises(InputError, match="Check the dates"):
         schedule(make_site([1, 1], fleet((50, 52, 1, 1))))
+
+
+def test_day_between_sessions_has_nothing_to_charge():
+    assert not schedule(make_site([1, 1], fleet((-9, -5, 1, 1), (50, 52, 1, 1), discharge=True))).plan.grid_kw.any()

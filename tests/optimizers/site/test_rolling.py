@@ -81,3 +81,11 @@ def test_listed_arrival_energies_keep_their_order_over_the_days():
     asset = station(batteries=1, each_arrival_kwh=[1, 5, 3, 8])
     plan = cheapest([1, 2] * 4, asset, step="12h", swaps=[1, 0] * 4)
     assert_allclose(12 * plan.grid_kw[::2], [9, 5, 7, 2], atol=1e-6)
+
+
+def test_load_that_fills_its_day_gets_what_fits_in_23_hours():
+    time = pd.date_range("2025-03-29", periods=71, freq="h", tz="Europe/Paris")
+    load = FlexibleLoad(name="load", min_kw=1.8, max_kw=2, energy_kwh=47, min_run_h=24)
+    found = schedule(make_site(np.ones(71), load, time=time), ignore_ageing=True)
+    assert_allclose(pd.Series(found.plan.grid_kw).groupby(time.day).sum(), [47, 46, 47], atol=1e-5)
+    assert "2025-03-30 00:00 has a shorter window, in which only 46 of the 47 kWh fit" in found.notes.warnings[0]
