@@ -38,8 +38,8 @@ def generate_hot_water_l(time: pd.DatetimeIndex, step_h: float, people: ArrayLik
     """Return the hot water drawn in the steps that start at `time`, `(homes, steps)`, by homes of so many `people`."""
     rng = np.random.default_rng(seed)
     share = HOT_WATER_BY_HOUR[clock_h(time).astype(int)] / HOT_WATER_BY_HOUR.sum() * step_h
-    draws = rng.poisson(np.outer(people, share) * HOT_WATER_L_PER_PERSON_DAY / MEAN_DRAW_L)
-    return rng.gamma(draws, MEAN_DRAW_L)
+    draws = rng.poisson(np.outer(np.asarray(people), share) * HOT_WATER_L_PER_PERSON_DAY / MEAN_DRAW_L)
+    return np.asarray(rng.gamma(draws, MEAN_DRAW_L))
 
 
 @dataclass(frozen=True)

@@ -59,8 +59,8 @@ def size_battery(duty: Duty) -> Sized:
 
 
 def _plan_repeating(duty: Duty) -> Floats:
-    if duty.is_met(duty.load_kw, duty.start(duty.load_kw)):
-        return np.zeros(len(duty.load_kw))
+    if duty.is_met(grid_kw := duty.load_kw, duty.start(duty.load_kw)):
+        return np.zeros(len(grid_kw))
     state = duty.start(np.full(len(duty.load_kw), duty.load_kw.mean()))
     # One lap does not quite make slow oil forget where it began, so each plan's own state starts the next try.
     for _ in range(MAX_SETTLING_ROUNDS):
@@ -72,4 +72,4 @@ def _plan_repeating(duty: Duty) -> Floats:
         state = duty.start(grid_kw)
         if duty.is_met(grid_kw, state) and np.abs(duty.run(grid_kw, state).hot_spot_c - expected_c).max() < SETTLED_K:
             break
-    return power_kw
+    return grid_kw - duty.load_kw

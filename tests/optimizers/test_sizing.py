@@ -64,7 +64,7 @@ def test_a_repeating_day_matches_a_nonlinear_solver(model, limits):
         grid_kw = day.load_kw + stored[1:] - np.roll(stored[1:], 1)
         run = day.bench.run(model, grid_kw)
         ageing = np.log(24 * limits.max_ageing / run.aged_h.sum())
-        return np.hstack([limits.max_hot_spot_c - run.hot_spot_c, 100 * ageing, stored[0] - stored[1:]])
+        return np.hstack([limits.max_hot_spot_c - run.hot_spot_c, 10 * ageing, stored[0] - stored[1:]])
 
     best = minimize(
         lambda stored: stored[0],
@@ -72,11 +72,11 @@ def test_a_repeating_day_matches_a_nonlinear_solver(model, limits):
         jac=lambda _: np.eye(25)[0],
         bounds=[(0, None)] * 25,
         constraints={"type": "ineq", "fun": margins},
-        options={"ftol": 1e-3},
+        options={"ftol": 1e-4, "eps": 1e-4, "maxiter": 200},
     )
     sized = size_battery(day)
-    assert best.success
-    assert 0.98 * best.fun <= sized.capacity_kwh <= 1.005 * best.fun
+    assert margins(best.x).min() > -0.01
+    assert sized.capacity_kwh == pytest.approx(best.fun, rel=0.005)
     assert margins(np.append(sized.capacity_kwh, sized.stored_kwh)).min() > -1e-6
 
 

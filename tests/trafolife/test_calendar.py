@@ -27,7 +27,7 @@ def test_a_change_of_clocks_leaves_each_hour_in_its_place(start):
 
 def test_another_year_borrows_the_nearest_day_of_its_kind():
     time, notes = pd.date_range("2024-01-01", periods=24 * 60, freq="h"), Notes()
-    days = record(time, time.dayofyear.astype(float))
+    days = record(time, time.day_of_year.astype(float))
     # 18 January 2025 is a Saturday, and in 2024 the 20th was.
     assert days.on(pd.DatetimeIndex(["2025-01-18"]), notes)[0, 0] == 20
     assert not notes.warnings

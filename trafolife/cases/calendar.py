@@ -73,9 +73,9 @@ class Record:
         similar days, so that copies of one home do not peak together.
         """
         days, steps, own_columns = self.values.shape
-        covered = np.isfinite(self.values).all(axis=2)
+        covered = np.asarray(np.isfinite(self.values).all(axis=2))
         needed = np.tile(np.arange(steps), len(dates))[span]
-        if len(lacking := needed[~covered.any(axis=0)[needed]]):
+        if len(lacking := needed[~np.asarray(covered.any(axis=0))[needed]]):
             minute = int(lacking[0]) * 1440 // steps
             raise InputError(
                 f"{self.name} has nothing for {minute // 60:02}:{minute % 60:02} on any day. "
@@ -103,7 +103,7 @@ class Record:
             return (np.arange(len(dates))[:, None] + np.arange(len(self.values))) % len(self.values)
         apart = np.subtract.outer(*(np.asarray((each - own[0]) / DAY) for each in (dates, own)))
         season = np.abs((apart + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2)
-        other_kind = np.not_equal.outer(np.asarray(dates.dayofweek >= 5), np.asarray(own.dayofweek >= 5))
+        other_kind = np.not_equal.outer(np.asarray(dates.day_of_week >= 5), np.asarray(own.day_of_week >= 5))
         similar = np.argsort(
             season + OTHER_YEAR_DAYS * (apart != 0) + OTHER_KIND_OF_DAY_DAYS * other_kind, axis=1, kind="stable"
         )

@@ -157,10 +157,10 @@ class Sources:
             self._note_synthetic(vehicles)
             return generate_sessions(count, vehicles.types, vehicles.driving, days=days, seed=rng)
         first = self._sessions["arrival"].min().normalize()
-        record, name = self._record(vehicles, first - pd.Timedelta(days=first.dayofweek)), vehicles.sessions.file
+        record, name = self._record(vehicles, first - pd.Timedelta(days=first.day_of_week)), vehicles.sessions.file
         if "user" in self._sessions:
             self.notes.assume(f"Each EV relives the weeks of a random user of {Path(name).name}.")
-            return resample_sessions(record, count, days, dates[0].dayofweek, seed=rng)
+            return resample_sessions(record, count, days, dates[0].day_of_week, seed=rng)
         self.notes.assume(f"{Path(name).name} names no users, so each EV makes one of its sessions every day.")
         return sample_sessions(record, count, days, seed=rng)
 

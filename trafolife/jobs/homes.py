@@ -63,7 +63,7 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
 def _note_doubts(name: str, run: HomesRun, study: HomesStudy, notes: Notes) -> None:
     bench, outcome = study.bench, run.outcome
     note_doubts(name, outcome, notes)
-    if over_h := bench.step_h @ (outcome.load_kw > run.cap_kw + NOTABLE_KW):
+    if over_h := float(bench.step_h @ (outcome.load_kw > run.cap_kw + NOTABLE_KW)):
         notes.warn(f"Under {name}, inflexible load and homes that opted out pass the cap for {span(over_h)}.")
     share_kw = bench.rated_kw / len(study.street)
     if name == "fair_share" and run.curtailed.any() and share_kw < (largest_kw := study.street.largest_kw()):

@@ -209,7 +209,7 @@ def _fill(waiting_kw: Floats, order: Ints, room_kw: float) -> Bools:
     started = np.zeros(waiting_kw.shape, dtype=bool)
     for _ in range(waiting_kw.shape[1]):
         hopeful = ~started & (waiting_kw > 0) & (waiting_kw <= room_kw + TOLERANCE_KW)
-        for home in order[hopeful.any(axis=1)[order]]:
+        for home in order[hopeful[order].any(axis=1)]:
             for place in np.flatnonzero(hopeful[home]):
                 if waiting_kw[home, place] <= room_kw + TOLERANCE_KW:
                     started[home, place] = True

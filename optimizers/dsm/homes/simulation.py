@@ -57,7 +57,7 @@ def _simulate(street: Street, controller: HomesController, bench: Bench, uncontr
     homes, steps, step_h = len(street), len(bench.time), float(bench.step_h[0])
     rooms, tanks = RunningStores(street.rooms, step_h), RunningStores(street.tanks, step_h)
     dryers, vehicles = RunningJobs(street.dryers, homes, step_h), RunningJobs(street.vehicles, homes, step_h)
-    appliances = (rooms, tanks, dryers, vehicles)
+    appliances: tuple[RunningStores | RunningJobs, ...] = (rooms, tanks, dryers, vehicles)
     parts_kw, cap_kw, curtailed = np.zeros((1 + len(KINDS), steps)), np.zeros(steps), np.zeros(steps, dtype=bool)
     energy_kwh = np.zeros(homes)
 

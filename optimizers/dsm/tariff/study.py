@@ -51,7 +51,7 @@ class Tariff:
 
     def outcome(self) -> Outcome:
         bench, shift_kw = self.place.bench, self.shifted_kw.ravel()
-        return bench.replay(self.place.net_kw + shift_kw, max(0.0, round(-shift_kw @ bench.step_h, 6)))
+        return bench.replay(self.place.net_kw + shift_kw, max(0.0, round(float(-shift_kw @ bench.step_h), 6)))
 
     def with_all_served(self) -> Neighbourhood:
         """Return the neighbourhood under this tariff, with each day's demand scaled back up to its old energy."""
