@@ -34,6 +34,8 @@ class Channel:
     table: Table
     times: Times
     rows: Ints
+    place: int
+    """The column's place in `table`."""
     tag: str = ""
     is_lettered: bool = False
     """Whether the header ends in a letter that only looks like a unit, as 'Load A' does beside 'Load B'."""
@@ -52,7 +54,7 @@ class Channel:
 
     @property
     def is_contact(self) -> bool:
-        return set(self.column.sample) <= {"0", "1"}
+        return set(self.column.sample) <= {"0", "1", "0.0", "1.0"}
 
 
 def find_channels(tables: Sequence[Table], options: ReadOptions, notes: Notes) -> list[Channel]:
@@ -82,13 +84,20 @@ def _channels(table: Table, found: Sequence[Times], notes: Notes, *, is_alone: b
         tags, groups = split_by_tag(replace(part, columns=others), times, rows)
         others = [column for column in others if column not in tags]
         series = _measures(others) if tags else others
+        places = {column: place for place, column in enumerate(part.columns)}
         stems = {name[:-1] for name in (*groups, *(c.name for c in series)) if re.search(r"(?i)(^|[\W_])b$", name)}
         for tag, own_rows in (groups or {"": rows}).items():
             for column in series:
                 named = _named(column, tag, None if is_alone else table.sheet)
                 is_lettered = named.name[:-1] in stems and is_unit(named.name[-1:])
                 yield Channel(
-                    _with_details(named, column, others, part, own_rows), part, times, own_rows, tag, is_lettered
+                    _with_details(named, column, others, part, own_rows),
+                    part,
+                    times,
+                    own_rows,
+                    places[column],
+                    tag,
+                    is_lettered,
                 )
 
 

@@ -144,8 +144,8 @@ def _names(header: Sequence[Row]) -> list[str]:
 
 def _legend(name: str, preamble: Sequence[str]) -> list[str]:
     """Return what lines such as '# T : temperature in 0.1 °C' say of a column."""
-    entry = re.compile(rf"[#/*\s]*{re.escape(name)}\s*[:=]\s*(\D.*)")
-    return [match[1] for line in preamble if name and (match := entry.fullmatch(line))]
+    entries = (re.fullmatch(rf"[#/*\s]*{re.escape(name)}\s*[:=]\s*(\D.*)", line) for line in preamble if name in line)
+    return [entry[1] for entry in entries if name and entry]
 
 
 def _decimal_mark(data: Sequence[Row]) -> str | None:

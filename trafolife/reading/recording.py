@@ -223,9 +223,8 @@ def check_roles(options: ReadOptions, extra_roles: Collection[str] = ()) -> None
 def _flagged(channel: Channel, rows: Ints) -> dict[int, str]:
     """Return the flags, by place in `rows`, with which a quality column to the right disowns a value."""
     columns = channel.table.columns
-    place = next((at for at, column in enumerate(columns) if column.cells is channel.column.cells), len(columns))
     flagged: dict[int, str] = {}
-    for flags in columns[place + 1 :]:
+    for flags in columns[channel.place + 1 :]:
         header = words(flags.name)
         if say.QUALITY.search(header) and not say.FAN.search(header):
             texts, codes = distinct(flags.text)

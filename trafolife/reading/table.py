@@ -50,7 +50,8 @@ class Column:
         """Some filled cells from all along the column, as text."""
         filled = np.flatnonzero(self.cells.notna().to_numpy())
         picked = filled[np.linspace(0, len(filled) - 1, min(len(filled), SAMPLE_CELLS)).astype(int)]
-        return [text for cell in self.cells.iloc[picked].tolist() if (text := cell_text(cell))]
+        cells = self.cells.array  # cell by cell, as taking them together would first join a long column's chunks
+        return [text for row in picked.tolist() if (text := cell_text(cells[row]))]
 
     def take(self, rows: Ints) -> Self:
         return replace(self, cells=self.cells.iloc[rows])
