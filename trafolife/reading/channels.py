@@ -90,15 +90,8 @@ def _channels(table: Table, found: Sequence[Times], notes: Notes, *, is_alone: b
             for column in series:
                 named = _named(column, tag, None if is_alone else table.sheet)
                 is_lettered = named.name[:-1] in stems and is_unit(named.name[-1:])
-                yield Channel(
-                    _with_details(named, column, others, part, own_rows),
-                    part,
-                    times,
-                    own_rows,
-                    places[column],
-                    tag,
-                    is_lettered,
-                )
+                named = _with_details(named, column, others, part, own_rows)
+                yield Channel(named, part, times, own_rows, places[column], tag, is_lettered)
 
 
 def _holds_numbers(column: Column) -> bool:

@@ -228,12 +228,14 @@ def _flagged(channel: Channel, rows: Ints) -> dict[int, str]:
         header = words(flags.name)
         if say.QUALITY.search(header) and not say.FAN.search(header):
             texts, codes = distinct(flags.text)
-            # The OPC standard codes good as 192, and bad as less than 64.
-            is_bad = [
-                say.BAD_QUALITY.search(words(t)) or ("192" in texts and t.isdecimal() and int(t) < 64) for t in texts
-            ]
-            bad = np.flatnonzero(spread(list(map(bool, is_bad)), codes[rows], False))
+            bad = np.flatnonzero(spread([_is_bad(text, header, texts) for text in texts], codes[rows], False))
             flagged |= {at: f"flagged {texts[codes[rows[at]]]}" for at in bad.tolist()}
         elif not say.VALUE.search(header) and (flags.is_typed or any(map(is_number, flags.sample))):
             break
     return flagged
+
+
+def _is_bad(flag: str, header: str, flags: Sequence[str]) -> bool:
+    if flag.isdecimal():  # the OPC standard codes good as 192, and bad as less than 64
+        return float(flag) < 64 and "192" in flags
+    return flag.lower() == "false" if header == "good" else bool(say.BAD_QUALITY.search(words(flag)))

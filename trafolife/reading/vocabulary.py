@@ -106,7 +106,7 @@ VALUE = _any(r"value wert\b valeur valor waarde verdi varde reading", whole="val
 UNIT = _any("yksikko", whole="units? uom einheit unite unidad unita eenheid enhet enhed")
 TARIFF_BAND = _any(whole="dag nacht day night jour nuit off_?peak peak ht nt hp hc dal piek")
 QUALITY = _any("qualit status calidad kwaliteit validity ^good$")
-BAD_QUALITY = _any(r"^bad ^false$ invalid ungultig fault fail error fehler timeout offline missing")
+BAD_QUALITY = _any(r"^bad invalid ungultig fault fail error fehler timeout offline missing")
 
 PLACEHOLDER = re.compile(
     r"[-?*#. ]+|#[a-z/0!?]+[!?a]|n[/.]?[ade]\.?|nan|null|none|nil|-?inf(inity)?|bad( input)?|i/o timeout|no data|error"
