@@ -10,6 +10,7 @@ from optimizers.site.assets.storage import Storage
 from optimizers.site.assets.swap_station import SwapStation
 from optimizers.site.headroom import keeps_direction
 from optimizers.site.replay import Decisions, Plan, replay
+from optimizers.site.robust.free_store import FreeStore
 from optimizers.site.robust.outcomes import Outcome, Outcomes
 from optimizers.site.robust.stations import Roles
 from optimizers.site.site import Site
@@ -35,9 +36,11 @@ class Layout:
         states, load_kw = dict(site.start.assets), site.horizon.columns.get("load_kw", np.zeros(len(site.horizon)))
         for asset in site.assets:
             own = Roles.assign(asset, outcomes) if isinstance(asset, SwapStation) else None
-            assets.append(asset if own is None else own.serving_station())
             if own is None:
+                is_free = isinstance(asset, Storage) and not keeps_direction(asset)
+                assets.append(FreeStore.model_construct(**dict(asset)) if is_free else asset)
                 continue
+            assets.append(own.serving_station())
             roles[asset.name] = own
             states[asset.name] = {"stored_kwh": own.stored_kwh[own.in_service].tolist()}
             load_kw = load_kw + own.top_up_kw().sum(axis=0)

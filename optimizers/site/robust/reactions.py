@@ -7,11 +7,11 @@ from optimizers.milp.program import Program
 from optimizers.site.assets.base import Block, State
 from optimizers.site.assets.generator import Generator
 from optimizers.site.assets.storage import Storage
-from optimizers.site.headroom import keeps_direction, ramp_room_kw
+from optimizers.site.headroom import ramp_room_kw
 from optimizers.site.horizon import Horizon
 from optimizers.site.model import SiteBlock
+from optimizers.site.robust.free_store import FreeStore
 from optimizers.site.robust.outcomes import Source
-from optimizers.site.robust.stations import Buffer
 from optimizers.site.robust.swing import Effect, Swing
 from synth.arrays import Floats
 
@@ -58,14 +58,13 @@ def _keep_generator_room(
 def _keep_store_room(program: Program, store: Storage, block: Block, swing: Swing, horizon: Horizon) -> None:
     parts, into, out_of = block.parts, store.charge_efficiency, 1 / store.discharge_efficiency
     gain_kw, (_, moved_kw) = parts["charge_kw"] * into - parts["discharge_kw"] * out_of, swing.reach(program)
-    if keeps_direction(store):
+    if isinstance(store, FreeStore):
+        program.at_most(gain_kw + moved_kw, into * store.max_kw)
+        program.at_least(gain_kw - moved_kw, -out_of * store.max_kw * store.discharge)
+    else:
         charging, discharging = parts["charging"] * into, parts["discharging"] * out_of
         program.at_most(gain_kw + moved_kw, charging * store.max_kw - discharging * store.min_kw)
         program.at_least(gain_kw - moved_kw, charging * store.min_kw - discharging * store.max_kw)
-    else:
-        may_discharge = not isinstance(store, Buffer) or store.discharge
-        program.at_most(gain_kw + moved_kw, into * store.max_kw)
-        program.at_least(gain_kw - moved_kw, -out_of * store.max_kw * may_discharge)
     _, moved_kwh = swing.mapped(np.tri(len(horizon)) * horizon.step_h).reach(program)
     program.at_most(parts["stored_kwh"] + moved_kwh, store.capacity_kwh)
     program.at_least(parts["stored_kwh"] - moved_kwh, store.min_kwh)

@@ -101,6 +101,13 @@ def test_solar_rules_match_brute_force(budget):
     assert found.guarantee.cost == pytest.approx(max(plan.operating_cost for plan in followed(found)))
 
 
+def test_a_negative_price_does_not_make_a_store_burn_energy():
+    """It is paid for 1 kWh that fills it, at a price that may be 30 % less generous."""
+    store = Storage(name="store", capacity_kwh=4, initial_kwh=3.5, max_kw=3, charge_efficiency=0.5)
+    found = robust(make_site([-100, 0], store, grid={"export_limit_kw": 0}), **price(1))
+    assert found.guarantee.cost == pytest.approx(-0.07)
+
+
 def test_the_written_rule_is_the_one_that_holds():
     found = robust(sunny(Storage(**STORE), grid={"ramp_limit_kw_per_h": 1.5}), **solar(2))
     series, rule = tables.series(found).set_index("time"), tables.rule(found.guarantee.policy)
