@@ -71,18 +71,6 @@ class FeederCase(Schema):
     generator: tuple[FeederGenerator, ...] = ()
     storage: tuple[FeederStorage, ...] = ()
 
-    @field_validator("transformer")
-    @classmethod
-    def _is_file_or_table(cls, transformer: Any) -> Any:
-        if not isinstance(transformer, str | dict):
-            raise ValueError("needs a file's name in quotes, or a [transformer] table")
-        return transformer
-
-    @field_validator("generator", "storage", mode="before")
-    @classmethod
-    def _one_table_is_a_list(cls, tables: Any) -> Any:
-        return [tables] if isinstance(tables, dict) else tables
-
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if (self.series is None) == (self.date is None):

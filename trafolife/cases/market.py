@@ -81,11 +81,6 @@ class MarketCase(NeighbourhoodCase):
     limits: Limits = Limits()
     initial: Edge = Edge()
 
-    @field_validator("appliance", mode="before")
-    @classmethod
-    def _one_table_is_a_list(cls, tables: Any) -> Any:
-        return [tables] if isinstance(tables, dict) else tables
-
     @model_validator(mode="after")
     def _appliances_fit(self) -> Self:
         if len({each.name for each in self.appliance}) < len(self.appliance):

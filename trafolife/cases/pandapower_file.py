@@ -16,7 +16,16 @@ from synth.errors import InputError, Notes
 Element = dict[str, Any]
 Table = dict[int, Element]
 
-CONVERTED = ("bus", "line", "trafo", "load", "sgen", "shunt", "ext_grid")
+CONVERTED = {
+    "bus": ("vn_kv",),
+    "line": ("length_km", "r_ohm_per_km", "x_ohm_per_km"),
+    "trafo": ("sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent", "pfe_kw", "i0_percent"),
+    "load": ("p_mw",),
+    "sgen": ("p_mw",),
+    "shunt": ("q_mvar",),
+    "ext_grid": ("vm_pu",),
+}
+"""Each kind, with the figures that it must have."""
 NOT_ELECTRICAL = ("controller",)
 SWITCHED = {"l": "line", "t": "trafo"}
 FAULTS_SHOWN = 12
@@ -107,8 +116,10 @@ class _Converter:
             raise InputError("\n  - ".join([heading, *faults[:FAULTS_SHOWN], *more]))
 
     def _obstacle(self, kind: str, element: Element) -> str | None:
-        if kind not in CONVERTED + NOT_ELECTRICAL:
+        if kind not in (*CONVERTED, *NOT_ELECTRICAL):
             return "this kind is not modelled"
+        if blank := [key for key in CONVERTED.get(kind, ()) if not math.isfinite(element.get(key, math.nan))]:
+            return f"it has no {' or '.join(blank)}"
         if kind == "ext_grid" and len(self._at_buses(kind)) > 1:
             return "a feeder has one source"
         if kind == "load" and any(share for key, share in element.items() if key.startswith("const_")):
