@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self, get_args
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from optimizers.feeder import distributions
 from optimizers.feeder.assets import FeederAsset, FeederGenerator, FeederStorage

@@ -71,8 +71,10 @@ class AgeingPrice:
 
     def begin(self, step: int) -> None:
         """Price a step from the temperatures at its start."""
-        bench = self._bench
-        steps = slice(step, step + round(HEAT_MEMORY_H / bench.step_h[step]))
+        bench, count = self._bench, len(self._expected_pu)
+        steps = step + np.arange(round(HEAT_MEMORY_H / bench.step_h[step]))
+        # Where the days repeat, heat that is left at the end ages the transformer at the start.
+        steps = steps % count if bench.initial_load_pu is None else steps[steps < count]
         load_pu = np.tile(self._expected_pu[steps], (len(self._edges_pu), 1))
         load_pu[:, 0] = self._edges_pu
         run = self._model.simulate(load_pu, bench.ambient_c[steps], 60 * bench.step_h[steps], self._state)

@@ -50,10 +50,11 @@ def test_off_peak_may_span_midnight():
     assert TimeOfUse(off_peak_h=(23, 7)).per_mwh(np.array([22.9, 23, 3, 7])).tolist() == [170, 40, 40, 170]
 
 
-def test_the_price_of_ageing_is_the_slope_of_its_cost(transformer):
-    time = pd.date_range("2025-01-01", periods=6, freq="h")
-    bench = Bench(Clause7(transformer), time, np.ones(6), np.full(6, 30.0), initial_load_pu=1.0)
-    load_kw = np.array([900, 1100, 1300, 1200, 800, 700.0])
-    less, more = (bench.run(bench.model, load_kw + sign * np.eye(6)).aged_h.sum(axis=1) for sign in (-0.5, 0.5))
-    per_mwh = AgeingPrice(bench, load_kw, 1.0).per_mwh(np.arange(6), load_kw + 0j)
-    assert_allclose(per_mwh, 1000 * (more - less) * 90_000 / 180_000, rtol=0.04)
+@pytest.mark.parametrize("initial_load_pu", [1.0, None])
+def test_the_price_of_ageing_is_the_slope_of_its_cost(transformer, initial_load_pu):
+    time = pd.date_range("2025-01-01", periods=24, freq="h")
+    bench = Bench(Clause7(transformer), time, np.ones(24), np.full(24, 30.0), initial_load_pu=initial_load_pu)
+    load_kw = np.repeat([1300, 1100, 900, 1200, 800, 700.0], 4)
+    less, more = (bench.run(bench.model, load_kw + sign * np.eye(24)).aged_h.sum(axis=1) for sign in (-0.5, 0.5))
+    per_mwh = AgeingPrice(bench, load_kw, 1.0).per_mwh(np.arange(24), load_kw + 0j)
+    assert_allclose(per_mwh, 1000 * (more - less) * 90_000 / 180_000, rtol=0.05)
