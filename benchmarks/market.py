@@ -133,7 +133,7 @@ def main() -> None:
             [
                 against_highs("EV alone, 4 kVA connection", 600, jobs=0, connection_kva=4),
                 against_highs("EV and two appliances, 20 kVA", 60, jobs=2, connection_kva=20),
-                against_highs("EV and two appliances, 5 kVA", 150, jobs=2, connection_kva=5),
+                against_highs("EV and two appliances, 5 kVA", 90, jobs=2, connection_kva=5),
             ]
         ),
     )
