@@ -33,6 +33,7 @@ COLUMNS = {
 }
 SEEDS = range(5)
 SMALL_KVA = 630
+SUPPLIES = {"The paper's": {}, "100 + 0.001 × kW": {"constant": 100, "linear": 0.001, "square": 0}}
 
 
 def beside_the_paper(summary: dict) -> list[dict[str, str]]:
@@ -45,7 +46,7 @@ def beside_the_paper(summary: dict) -> list[dict[str, str]]:
     return rows
 
 
-def copied(folder: Path, feeders: int = 1, rated_kva: float | None = None) -> Path:
+def copied(folder: Path, feeders: int = 1, **changes: dict[str, float]) -> Path:
     """Copy the example, with so many of its feeders on one substation, and a supply curve stretched to match."""
     path = trafolife.example("market", folder)
     case = tomllib.loads(path.read_text(encoding="utf-8"))
@@ -60,9 +61,27 @@ def copied(folder: Path, feeders: int = 1, rated_kva: float | None = None) -> Pa
     case["households"]["count"] *= feeders
     case["supply"]["linear"] /= feeders
     case["supply"]["square"] /= feeders**2
-    case["transformer"]["rated_kva"] = rated_kva or feeders * case["transformer"]["rated_kva"]
+    case["transformer"]["rated_kva"] *= feeders
+    for name, keys in changes.items():
+        case[name] |= keys
     path.write_text(tomli_w.dumps(case), encoding="utf-8")
     return path
+
+
+def ageing_priced(folder: Path, supply: dict[str, float]) -> list[dict[str, str]]:
+    case = copied(folder, transformer={"rated_kva": SMALL_KVA}, supply=supply)
+    found = trafolife.dsm_market(case, strategies="real_time,real_time_ageing", track=False).summary["strategies"]
+    return [
+        {
+            "Supply curve": folder.name,
+            "Strategy": f"`{name}`",
+            "Hot spot, °C": f"{each['max_hot_spot_c']:.1f}",
+            "Aged, h": f"{each['aged_h']:,.0f}",
+            "Cost": f"{each['cost']:,.0f}",
+            "Ageing cost": f"{each['ageing_cost']:,.0f}",
+        }
+        for name, each in found.items()
+    ]
 
 
 def timing(process: Process, first: Process) -> dict[str, object]:
@@ -101,8 +120,7 @@ def main() -> None:
         one, ten = copied(Path(scratch, "one")), copied(Path(scratch, "ten"), 10)
         seeded = [trafolife.dsm_market(one, strategies="flat,real_time", seed=seed, track=False) for seed in SEEDS]
         processes = [run_command("dsm", "market", case, "--no-track") for case in (one, ten)]
-        small = copied(Path(scratch, "small"), rated_kva=SMALL_KVA)
-        stressed = trafolife.dsm_market(small, strategies="real_time,real_time_ageing", track=False)
+        ageing = [row for label, supply in SUPPLIES.items() for row in ageing_priced(Path(scratch, label), supply)]
     shares_pct = [100 * each.series["real_time_kw"].max() / each.series["flat_kw"].max() for each in seeded]
     publish(
         "market",
@@ -111,18 +129,7 @@ def main() -> None:
         "(the paper: 32.1 %).",
         table(beside_the_paper(processes[0].summary)),
         f"The same homes behind a {SMALL_KVA} kVA transformer, whose life is then worth pricing.",
-        table(
-            [
-                {
-                    "Strategy": f"`{name}`",
-                    "Hot spot, °C": f"{each['max_hot_spot_c']:.1f}",
-                    "Aged, h": f"{each['aged_h']:.1f}",
-                    "Cost": f"{each['cost']:,.1f}",
-                    "Ageing cost": f"{each['ageing_cost']:,.1f}",
-                }
-                for name, each in stressed.summary["strategies"].items()
-            ]
-        ),
+        table(ageing),
         "`trafolife dsm market CASE --no-track`: all five strategies, and three of them again without EVs, 144 steps "
         "each, with compiled code cached. The second row has ten such feeders on one substation. The paper takes up to "
         "4 s for one step of one strategy.",

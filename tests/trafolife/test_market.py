@@ -115,7 +115,11 @@ def test_recorded_sessions_are_charged():
         ({"vehicles": {"cars_per_home": 2}}, [], "120 vehicles for 60 homes"),
         ({"start": "2025-07-15 12:20"}, [], "whole number of 60-minute steps"),
         ({"households": {"count": 20_000}, "days": 7, "step_min": 5}, [], "more than 4,000,000"),
-        ({"households": {"count": 60, "mean_kw": 900}}, [], "Under flat: The power flow does not converge"),
+        (
+            {"households": {"count": 60, "mean_kw": 900}, "rated_kva": 50_000},
+            [],
+            "Under flat: The power flow does not converge",
+        ),
         ({}, ["--strategy", "realtime"], "Did you mean 'real_time'?"),
     ],
 )

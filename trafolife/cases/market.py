@@ -30,7 +30,7 @@ from trafolife.wording import counted, number
 
 MAX_HOME_STEPS = 4_000_000
 WORST_ERROR_SDS = 3.0
-DEFAULT_DATE, DEFAULT_START = pd.Timestamp("2025-01-15"), pd.Timedelta(hours=17)
+DEFAULT_START = pd.Timestamp("2025-01-15 17:00")
 DAY = pd.Timedelta(days=1)
 
 ErrorSd = Annotated[float, Field(ge=0, le=0.2)]
@@ -97,15 +97,17 @@ def read_market(path: Path, model: ModelSource, seed: int, notes: Notes) -> Mark
     dates, steps = _span(case, sources)
     time = sources.time(dates)[steps]
     step_h = np.full(len(time), case.step_min / 60)
-    bench = Bench(thermal, time, step_h, sources.ambient_c(dates)[steps], initial_load_pu=case.initial.load_pu)
+    bench = Bench(thermal, time, step_h, sources.ambient_c(dates, steps), initial_load_pu=case.initial.load_pu)
     if case.initial.load_pu is None:
         notes.assume("The study's days repeat, so the transformer starts as warm as it ends.")
     for name in ("time_of_use", "forecast", "limits"):
         note_defaults(notes, name, getattr(case, name))
+    homes = _homes(case, sources, network, dates, steps)
+    sources.check_scale(homes.load_kw, bench.rated_kw)
     return Market(
         bench=bench,
         flow=PowerFlow(network),
-        homes=_homes(case, sources, network, dates, steps),
+        homes=homes,
         appliances=tuple(each.name for each in case.appliance),
         supply=case.supply,
         time_of_use=case.time_of_use,
@@ -116,27 +118,18 @@ def read_market(path: Path, model: ModelSource, seed: int, notes: Notes) -> Mark
 
 def _span(case: MarketCase, sources: Sources) -> tuple[pd.DatetimeIndex, slice]:
     """Return the dates that the study touches, and its steps among theirs."""
-    if case.start is None:
-        recorded = sources.recorded_dates()
-        start = (DEFAULT_DATE if recorded is None else recorded[0]) + DEFAULT_START
-        sources.notes.assume(f"start = {start:%Y-%m-%d %H:%M}.")
-    else:
-        start = pd.Timestamp(case.start)
-    first, rest = divmod(start - start.normalize(), pd.Timedelta(minutes=case.step_min))
-    if rest:
-        raise InputError(f"{sources.path}: start is not a whole number of {case.step_min}-minute steps past midnight.")
     steps = case.days * 1440 // case.step_min
     if steps * sources.homes > MAX_HOME_STEPS:
         raise InputError(
             f"{sources.path}: {sources.homes:,} homes over {steps:,} steps are more than {MAX_HOME_STEPS:,} values. "
             "Use fewer days or longer steps."
         )
-    return pd.date_range(start.normalize(), periods=case.days + (first > 0)), slice(first, first + steps)
+    return sources.span(steps, DEFAULT_START)
 
 
 def _homes(case: MarketCase, sources: Sources, network: Network, dates: pd.DatetimeIndex, steps: slice) -> Homes:
     rng, count, step_h = sources.rng("appliances"), sources.homes, case.step_min / 60
-    load_kw = np.ascontiguousarray(sources.household_kw(dates)[:, steps])
+    load_kw = np.ascontiguousarray(sources.household_kw(dates, steps))
     # Tasks are drawn from the day before too, whose night may reach into the study.
     edges_h = 24 + step_h * np.arange(steps.start, steps.stop + 1)
     jobs, cut_jobs = draw_jobs(case.appliance, count, edges_h, rng)

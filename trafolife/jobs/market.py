@@ -51,7 +51,7 @@ def dsm_market(
     bare_tradings = run_strategies(bare, bare_names, seed)
     for name, trading in tradings.items():
         note_doubts(name, trading.outcome, notes)
-        notes.warn(*report.warnings(name, trading))
+    notes.warn(*report.warnings(tradings))
 
     figures = {name: trading.figures() for name, trading in tradings.items()}
     bare_figures = {name: trading.figures() for name, trading in bare_tradings.items()}

@@ -1,5 +1,6 @@
 """What a market study says and shows."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -27,17 +28,26 @@ def headline(figures: Figures) -> str:
     return f"{text}."
 
 
-def warnings(name: str, trading: Trading) -> Iterator[str]:
+def warnings(tradings: Tradings) -> Iterator[str]:
+    """Return each fault once, with the strategies that share it."""
+    names = defaultdict(list)
+    for name, trading in tradings.items():
+        for fault in _faults(trading):
+            names[fault].append(name)
+    return (f"Under {', '.join(shared)} {fault}" for fault, shared in names.items())
+
+
+def _faults(trading: Trading) -> Iterator[str]:
     for breach in trading.breaches:
-        yield f"Under {name} {breach.describe()}, at {trading.market.bench.time[breach.step]:%H:%M}."
+        yield f"{breach.describe()}, at {trading.market.bench.time[breach.step]:%H:%M}."
     if trading.short_vehicles:
         yield (
-            f"Under {name} the homes' connections leave {counted(trading.short_vehicles, 'vehicle')} short, by "
+            f"the homes' connections leave {counted(trading.short_vehicles, 'vehicle')} short, by "
             f"{number(trading.outcome.unserved_kwh)} kWh in all. Raise connection_kva."
         )
     if trading.over_connection_kvah:
         yield (
-            f"Under {name} some appliances have no start within their home's connection, and pass it by "
+            "some appliances have no start within their home's connection, and pass it by "
             f"{number(trading.over_connection_kvah)} kVAh in all. Raise connection_kva."
         )
 

@@ -104,7 +104,7 @@ def lay_stays(sessions: Sessions, efficiency: Floats, target_share: Floats, edge
     energies = (arrival_kwh, target_kwh, sessions.battery_kwh, sessions.max_kw, efficiency)
     steps = (column[rows].astype(np.intp) for column in (sessions.vehicle, arrival, departure))
     stays = Stays._make([*steps, *(column[rows].astype(float) for column in energies)])
-    return Laid(stays, int(is_cut[rows].sum()), float((wanted_kwh - reachable_kwh)[rows].clip(0).sum()))
+    return Laid(stays, int(is_cut[rows].sum()), float((wanted_kwh - reachable_kwh)[kept].clip(0).sum()))
 
 
 def _on_steps(from_h: Floats, to_h: Floats, edges_h: Floats) -> tuple[Bools, Bools, Ints, Ints]:
