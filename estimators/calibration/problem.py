@@ -123,7 +123,9 @@ class Problem:
             for rows in (self._block == block for block in range(BLOCKS))
         ]
         variance = np.maximum((BLOCKS - 1) * np.var(shifts, axis=0), np.diag(np.linalg.inv(information)))
-        widths = stdtrit(BLOCKS - 1, 0.975) * np.sqrt(variance)
+        # That variance is about the optimum at which `held` moves too, so the interval must reach around it.
+        off_centre = np.abs(np.linalg.solve(information, weighted.T @ errors)) if held else 0.0
+        widths = stdtrit(BLOCKS - 1, 0.975) * np.sqrt(variance) + off_centre
         return {one.key: float(width) for one, width in zip(free, widths, strict=False)}
 
     def _loss(self, fit: Fit) -> Floats:

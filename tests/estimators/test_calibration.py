@@ -81,6 +81,12 @@ def test_intervals_cover_the_truth_when_errors_last_for_days():
     assert sum(covered) >= 17
 
 
+def test_the_rises_interval_allows_for_an_exponent_that_was_kept_and_is_wrong():
+    histories = (sensed(generate_history(days=90, step_min=15, seed=seed), wander_k=1, seed=seed) for seed in range(6))
+    rises = [fitted(history).estimates_["top_oil_rise_k"] for history in histories]
+    assert sum(rise.low < 45 < rise.high for rise in rises) >= 5
+
+
 def test_restarts_after_gaps_do_not_bend_the_fit():
     whole = sensed(steps(days=40), noise_k=0.3, only="top_oil_c")
     day = np.arange(len(whole)) // 96

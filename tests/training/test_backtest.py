@@ -31,7 +31,7 @@ def test_rows_after_an_origin_do_not_move_its_forecast(transformer):
 
 def test_origins_and_baselines_are_those_of_the_clock():
     time = pd.date_range("2025-03-01 01:00", "2025-04-04", freq="h", tz="Europe/London")
-    table = pd.DataFrame({"time": time, "x": 100.0 * time.dayofyear + time.hour})
+    table = pd.DataFrame({"time": time, "x": 100.0 * time.day_of_year + time.hour})
     tested = run_backtest(SeriesForecaster("x", horizon_h=48, n_paths=10), table)
     rows = tested.scored("x")
     assert list(rows["origin"].unique()) == list(pd.date_range("2025-03-27", "2025-04-02", tz="Europe/London"))
