@@ -124,7 +124,16 @@ def peer_rows():
     ]
 
 
+def verdict(rows):
+    wins = {row["Model"]: row["Seeds where it beats both"] for row in rows if row["Model"] in FUSIONS}
+    helpful = [name for name, text in wins.items() if int(text.split()[0]) > len(SEEDS) / 2]
+    if helpful:
+        return f"Fusion helps here: {' and '.join(helpful)} beat both sources in most seeds."
+    return "Fusion does not help here: in most seeds, each fusion is no better than the better of its two sources."
+
+
 def main() -> None:
+    rows = fusion_rows()
     publish(
         "dissertation",
         "Section 2.3 of Mahoor's dissertation: an hour's load, the load before it and the ambient go in, and the "
@@ -133,7 +142,8 @@ def main() -> None:
         "default settings, the second tunes the fusions of ANFIS and RBF, and the third is scored. Figures are the "
         "median, with the range. The published R² are on other data, so only their order can be compared. "
         "Repeat with `python -m benchmarks.dissertation`.",
-        table(fusion_rows()),
+        table(rows),
+        verdict(rows),
         "On the same years, standardised, each ANFIS has eight Gaussian rules and 20 epochs of hybrid training, and "
         "its other settings at their defaults. Times are CPU times, without imports.",
         table(peer_rows()),

@@ -96,8 +96,8 @@ def ett_rows(parts: dict[str, tuple[int, int]]) -> dict[str, list[dict[str, str]
     return rows
 
 
-def backtest_row(name: str, *arguments: object) -> dict[str, str]:
-    process = run_command("forecast", *arguments, "--backtest")
+def backtest_row(name: str, data: Path, *arguments: object) -> dict[str, str]:
+    process = run_command("forecast", data, *arguments, "--backtest", "--track" if data == STENTAWAY else "--no-track")
     summary = process.summary
     return {
         "Data": name,
@@ -141,8 +141,8 @@ def main() -> None:
         "`trafolife forecast DATA -t T --backtest`: the hot spot a day ahead, from each midnight of the last 25 %, "
         "without a weather forecast. Every unit has the thermal data of Mahoor's table 2.1, and an assumed rating. "
         "The method was chosen on the sets marked *, and on Stentaway before October 2019. "
-        "Time and memory are of the "
-        "whole process, which includes creating the MLflow store. Repeat with `python -m benchmarks.forecast`.",
+        "Time and memory are of the whole process, which for Stentaway includes creating the MLflow store. "
+        "Repeat with `python -m benchmarks.forecast`.",
         table(backtests),
         "ETTh1's oil temperature from its own past, as MSE / MAE of standardised values. Rows 0 to 8,639 are fitted, "
         "and every window within rows 11,520 to 14,399 is scored. trafolife runs with its defaults; unlike the "
