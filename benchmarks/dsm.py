@@ -108,7 +108,7 @@ def search_rows() -> list[dict[str, object]]:
                 "Flat, aged h": f"{flat_h:.3f}",
                 "SHGO": f"{shgo_h:.4f}",
                 "Grid": f"{grid_h:.4f}",
-                "SHGO over grid, %": f"{100 * (shgo_h / grid_h - 1):+.2f}",
+                "SHGO over grid, %": f"{100 * (shgo_h / grid_h - 1):+z.2f}",
                 "SHGO, s": f"{best_s(design.optimise, 3):.2f}",
                 "Grid, s": f"{grid_s:.1f}",
             }
