@@ -50,7 +50,7 @@ class Planned:
             operation = plan.operations[asset.name]
             parts = {"power_kw": operation.power_kw}
             if isinstance(asset, Generator):
-                parts["on"] = 1.0 * (is_running(-operation.power_kw, asset.min_kw) | (asset.min_kw == 0))
+                parts["on"] = (is_running(-operation.power_kw, asset.min_kw) | (asset.min_kw == 0)).astype(float)
             elif isinstance(asset, Storage):
                 direction = plan.decisions[asset.name][1]
                 parts |= {"charging": 1.0 * (direction > 0), "discharging": 1.0 * (direction < 0)}
@@ -158,8 +158,8 @@ class _IslandedHotSpotLimit:
         planned_pu, islanded_pu = solution[self._planned_pu], solution[self._islanded_pu]
         hottest_c = {}
         for start in sorted(self._unguarded):
-            load_pu = self._cells.spliced(start, planned_pu, islanded_pu)
-            hottest_c[start] = first_steps(self._conditions, len(load_pu)).run(load_pu).hot_spot_c[start:].max()
+            found_pu = self._cells.spliced(start, planned_pu, islanded_pu)
+            hottest_c[start] = first_steps(self._conditions, len(found_pu)).run(found_pu).hot_spot_c[start:].max()
         if max(hottest_c.values(), default=-np.inf) <= self._limit_c:
             return False
         for start in (start for start, peak_c in hottest_c.items() if peak_c > self._limit_c - NEAR_LIMIT_K):

@@ -90,10 +90,7 @@ def blocks(found: RobustSchedule) -> Iterator[Block]:
         hot_spot_c = {"On the forecast": plan.thermal.hot_spot_c, "At most": guarantee.thermal.hot_spot_c}
         yield charts.lines("Hot spot in any outcome", edges(plan)[1:], hot_spot_c, "°C", dashed=["At most"])
         for name, gains in tables.rule(guarantee.policy).groupby("asset"):
-            time = plan.site.horizon.time
-            table = gains.pivot(index="error_time", columns="time", values="gain").reindex(index=time, columns=time)
-            note = "kW of consumption added for each kW of solar output above the forecast. Blank is none."
-            yield charts.heatmap(f"Gains of {name}", table, "kW per kW", x_label="Reaction", y_label="Error", note=note)
+            yield _gains(str(name), gains, plan.site.horizon.time)
         worst = outcomes.site_in(found.hindsight_outcome).horizon
         for column in (source.column for source in outcomes.sources):
             courses = {"Forecast": plan.site.horizon.columns[column], "Worst outcome": worst.columns[column]}
@@ -107,6 +104,14 @@ def _grid_band(found: RobustSchedule) -> Chart:
     chart = held(title, plan, {"On the forecast": plan.grid_kw}, unit)
     corners = edges(plan).repeat(2)[1:-1]
     chart.traces.extend(charts.band("Any outcome", corners, guarantee.low_kw.repeat(2), guarantee.high_kw.repeat(2)))
+    return chart
+
+
+def _gains(name: str, gains: pd.DataFrame, time: pd.DatetimeIndex) -> Chart:
+    table = gains.pivot(index="error_time", columns="time", values="gain").reindex(index=time, columns=time)
+    note = "kW of consumption added for each kW of solar output above the forecast. Blank is none."
+    chart = charts.heatmap(f"Gains of {name}", table, "kW per kW", x_label="Reaction", y_label="Error", note=note)
+    chart.layout["yaxis"]["type"] = "date"
     return chart
 
 

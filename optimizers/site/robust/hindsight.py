@@ -156,7 +156,7 @@ class HindsightSearch:
     def _turn(self, outcome: Outcome, row: int) -> Outcome:
         """Reverse each straying step where that costs more."""
         if self._outcomes.sources[row].kind != "swaps":
-            for step in np.flatnonzero(outcome[row]):
+            for step in np.flatnonzero(outcome[row]).tolist():
                 outcome = max(outcome, _with(outcome, row, step, -outcome[row, step]), key=self._estimate)
         return outcome
 

@@ -133,7 +133,7 @@ class Outcomes:
     def describe(self, outcome: Outcome) -> str:
         parts = []
         for source, course in zip(self.sources, outcome, strict=True):
-            steps = np.flatnonzero(course)
+            steps = np.flatnonzero(course).tolist()
             strays = [f"{source.size[step] * course[step]:+g} at {self.site.horizon.label(step)}" for step in steps]
             if len(strays) > MAX_STEPS_DESCRIBED:
                 strays[MAX_STEPS_DESCRIBED - 1 :] = [f"and off in {len(strays) - MAX_STEPS_DESCRIBED + 1} more steps"]
@@ -157,4 +157,4 @@ def _candidates(site: Site, uncertainty: Uncertainty) -> Iterator[tuple[Kind, di
         if not demands:
             raise InputError("[uncertainty] has swaps_deviation, but the site has no swap station. Remove the key.")
         for name in demands:
-            yield "swaps", {name: 1.0 * ones}, -np.minimum(columns[name], most).astype(np.intp), most * ones
+            yield "swaps", {name: ones.astype(float)}, -np.minimum(columns[name], most).astype(np.intp), most * ones

@@ -31,7 +31,8 @@ class Layout:
 
     @classmethod
     def of(cls, outcomes: Outcomes) -> "Layout":
-        site, roles, buffers = outcomes.site, {}, {}
+        site, roles = outcomes.site, {}
+        buffers: dict[str, str] = {}
         assets: list[Asset] = []
         states, load_kw = dict(site.start.assets), site.horizon.columns.get("load_kw", np.zeros(len(site.horizon)))
         for asset in site.assets:

@@ -137,7 +137,7 @@ class _Study:
         plan = self.plain.plan
         if not self.outcomes.sources:
             certain = certify(Policy(layout, plan.model, plan.decisions, {}), self.price_ageing)
-            return certain and Found(certain, certain.cost, None, self.plain.status == "time_limit")
+            return None if certain is None else Found(certain, certain.cost, None, self.plain.status == "time_limit")
         log.info("Planning for every outcome")
         found = best_guarantee(
             layout, plan.model, self.notes, price_ageing=self.price_ageing, time_limit_s=self.time_limit_s
@@ -201,7 +201,7 @@ class _Study:
             f"No plan was found that holds for every outcome: {obstacle or 'no linear rule keeps every limit'}. "
             f"A rule of another form may exist: with hindsight, {covered} has a plan, "
             f"and the worst costs {hindsight.cost:,.2f}. {remedy}",
-            asset=obstacle and obstacle.asset,
+            asset=None if obstacle is None else obstacle.asset,
         )
 
 

@@ -99,7 +99,7 @@ class Roles:
         decision[0, self.buffer] = buffer_kw / max(len(self.buffer), 1)
         decision[0, self.spares] = self.top_up_kw()
         ready_at = np.count_nonzero(decision[0, self.spares], axis=1)
-        for step in np.flatnonzero(surplus_cars):
+        for step in np.flatnonzero(surplus_cars).tolist():
             cars = round(surplus_cars[step])
             for charger, stay in _unswapped(serving, step, -cars):
                 decision[1, self.in_service[charger], step] = decision[0, self.in_service[charger], stay] = 0.0
@@ -132,7 +132,7 @@ def _take_spares(
 
 def _most_alike(left: list[int], stored_kwh: Floats, wanted: int) -> list[int]:
     """Return the largest group of equal energy among the `wanted` emptiest chargers: only such can act as one store."""
-    groups = groupby(left[:wanted], key=lambda charger: round(stored_kwh[charger], 9))
+    groups = groupby(left[:wanted], key=lambda charger: stored_kwh[charger].round(9))
     return max((list(group) for _, group in groups), key=len, default=[])
 
 
