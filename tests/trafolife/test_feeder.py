@@ -118,6 +118,15 @@ def test_records_are_fitted_by_time_of_day(record):
     assert not notes.warnings
 
 
+def test_a_plants_recorded_output_stands_for_its_weather(record):
+    record.assign(**{"PV (kW)": 5 * record["Air temperature (°C)"]}).to_csv("record.csv")
+    history = dict.fromkeys(("load", "price", "ambient", "solar_output"), "record.csv")
+    case = write_case(date="2025-06-18", history=history, solar={"rated_kw": {"2": 50, "3": 150}})
+    solar = read_feeder(case, None, Notes())[0].renewables["solar"]
+    assert_allclose([solar.kw.mean, solar.kw.sd], [[100] * 24, [12.91] * 24], rtol=1e-3)
+    assert_allclose(solar.per_kw, [0, -0.25, -0.75])
+
+
 def test_stamps_at_the_end_move_the_fit(record):
     study, _ = recorded(load={"file": "record.csv", "stamp": "end"})
     assert study.load_kw.mean[5] == pytest.approx(555)

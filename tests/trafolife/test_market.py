@@ -6,6 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import trafolife
+from estimators import RBFRegressor, ThermalSurrogate
+from synth import Clause7
+from synth.generators import generate_history
 from tests.support import cli, cli_json
 from tests.trafolife.networks import write_case
 
@@ -72,11 +75,16 @@ def test_each_strategy_does_what_it_is_for():
     assert "Costs by kind of load" in Path("out/report.html").read_text(encoding="utf-8")
 
 
-def test_ageing_in_the_price_spares_the_transformer_where_the_supply_curve_would_not():
-    found = run(market_case(supply={"constant": 80, "linear": 0.001}), "real_time,real_time_ageing").summary[
-        "strategies"
-    ]
-    assert found["real_time_ageing"]["aged_h"] < 0.9 * found["real_time"]["aged_h"]
+def test_ageing_in_the_price_spares_the_transformer_where_the_supply_curve_would_not(transformer):
+    case = market_case(supply={"constant": 80, "linear": 0.001})
+    plain, priced = run(case, "real_time,real_time_ageing").summary["strategies"].values()
+    assert priced["aged_h"] < 0.9 * plain["aged_h"]
+
+    history = generate_history(days=90, profile="steps", climate="warm", start="2025-06-01", seed=0)
+    surrogate = ThermalSurrogate(RBFRegressor(random_state=0), name="rbf").fit(history, Clause7(transformer))
+    steered = run(case, "real_time_ageing", model=surrogate).summary
+    assert (steered["model"], steered["replay_model"]) == ("rbf", "clause7")
+    assert steered["strategies"]["real_time_ageing"]["aged_h"] == pytest.approx(priced["aged_h"], rel=0.2)
 
 
 def test_a_seed_repeats_and_another_differs():

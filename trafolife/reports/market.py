@@ -99,9 +99,8 @@ def blocks(market: Market, tradings: Tradings, rows: Figures) -> Iterator[Block]
     yield from strategies.blocks(bench, {name: trading.outcome for name, trading in tradings.items()})
     lowest_pu = {name: trading.flows.voltage_pu.min(axis=1) for name, trading in tradings.items()}
     yield strategies.held("Lowest voltage", bench, lowest_pu, "pu", limits={"Limit": market.limits.min_voltage_pu})
-    prices = {name: trading.price_per_mwh for name, trading in tradings.items() if name != "flat"}
-    if prices:
-        yield strategies.held("The price that homes see", bench, prices, "per MWh")
+    prices = {name: trading.price_per_mwh for name, trading in tradings.items()}
+    yield strategies.held("The price that homes see", bench, prices, "per MWh")
     if trading := tradings.get("real_time"):
         parts_kw = {"Households": trading.household_kw, "Vehicles": trading.vehicle_kw}
         parts_kw |= {f"Appliance: {name}": kw for name, kw in zip(market.appliances, trading.appliance_kw, strict=True)}

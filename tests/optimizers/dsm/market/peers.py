@@ -18,7 +18,7 @@ def random_home(rng, *, jobs, connection_kva):
     load_kw = rng.uniform(0, 1.5, (1, STEPS))
     battery_kwh, efficiency = rng.uniform(4, 12), rng.uniform(0.8, 1)
     arrival_kwh = rng.uniform(0, battery_kwh)
-    target_kwh = min(battery_kwh, max(0, arrival_kwh + rng.uniform(-1, 5)))
+    target_kwh = min(battery_kwh, max(0.0, arrival_kwh + rng.uniform(-1, 5)))
     stay = (0, 0, rng.integers(8, STEPS + 1), arrival_kwh, target_kwh, battery_kwh, rng.uniform(2.5, 5), efficiency)
     zeros = np.zeros(jobs, dtype=np.intp)
     home = Homes(
