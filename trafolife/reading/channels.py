@@ -22,7 +22,7 @@ from trafolife.reading.units import is_unit
 from trafolife.reading.zones import NO_TIME
 from trafolife.wording import counted
 
-MAX_UNTIMED_SHARE, MAX_FOOTER_ROWS = 0.2, 12
+MAX_UNTIMED_SHARE, MAX_FOOTER_ROWS, MAX_REPEATED_HEADERS = 0.2, 12, 1000
 UNIT_IN_TITLE = re.compile(r"(?:\b(?:units?|einheit|unite|unidad|eenheid|enhet|in|en)\W+|[(\[])([^\s)\]]+)[)\]]?$")
 
 
@@ -121,6 +121,8 @@ def _timed_rows(table: Table, times: Times, others: Sequence[Column], notes: Not
         if not is_empty.any():
             break
     rows = np.flatnonzero(is_timed)
+    if 0 < len(rows) < len(table):
+        _check_repeated_headers(table, np.flatnonzero(~is_timed[: rows[-1]]))
     if len(untimed := np.flatnonzero(~is_timed & ~is_empty)):
         _report_untimed(table, times, untimed, rows[-1] if len(rows) else len(table), notes)
     if len(rows) < 2:
@@ -129,6 +131,20 @@ def _timed_rows(table: Table, times: Times, others: Sequence[Column], notes: Not
         is_blank = is_empty & np.logical_and.reduce([_says_nothing(column) for column in others])
         rows = rows[~is_blank[rows] | (rows < filled[0]) | (rows > filled[-1])]
     return rows
+
+
+def _check_repeated_headers(table: Table, untimed: Ints) -> None:
+    """Refuse exports that were pasted together with other columns, or with theirs in another order."""
+    names = {column.name for column in table.columns}
+    is_filled = table.columns[0].cells.iloc[untimed].notna().to_numpy()
+    for row in untimed[is_filled][:MAX_REPEATED_HEADERS].tolist():
+        cells = {column: " ".join(column.shown(row).split()) for column in table.columns}
+        is_same = all(cell in ("", column.name, *column.labels) for column, cell in cells.items())
+        if not is_same and names & set(cells.values()):
+            raise InputError(
+                f"{table.name}, {table.line(row)}: a second table begins, with the headers "
+                f"{listed(filter(None, cells.values()))}. Put the same columns in one order, or split the file."
+            )
 
 
 def _report_untimed(table: Table, times: Times, untimed: Ints, last_timed: int, notes: Notes) -> None:
@@ -178,6 +194,10 @@ def _with_details(named: Column, column: Column, others: Sequence[Column], table
             details += found
         elif is_value and say.TAG.search(header) and len(set(other.sample)) == 1:
             details += [text for text in other.sample[:1] if meaning(text, ()).role not in (None, "other")]
+    if role := meaning(named.name, named.labels).role:  # such as 'Load in MW, temperature in °F'
+        phrases = (phrase for line in table.preamble for phrase in re.split("[,;]", line))
+        said = ((phrase, UNIT_IN_TITLE.search(fold(phrase))) for phrase in phrases)
+        details += [unit[1] for phrase, unit in said if unit and is_unit(unit[1]) and meaning(phrase, ()).role == role]
     titled = (UNIT_IN_TITLE.search(fold(line)) for line in table.preamble)
     units = [match[1] for match in titled if match and is_unit(match[1])][:1]
     if units and (

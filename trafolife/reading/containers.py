@@ -28,6 +28,8 @@ def read_tables(source: TableSource | Table, notes: Notes) -> list[Table]:
         return [source]
     if isinstance(source, pd.DataFrame):
         return [_from_frame(source, "the table")]
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A table is a file's path or a pandas DataFrame, not a {type(source).__name__}.")
     path, sheet = Path(source), None
     if "#" in path.name and not os.path.lexists(path):
         name, _, sheet = path.name.rpartition("#")
@@ -93,16 +95,19 @@ def _from_parquet(data: bytes, name: str) -> Table:
 def _from_frame(frame: pd.DataFrame, name: str) -> Table:
     if frame.empty:
         raise InputError(f"{name} has no rows of data.")
-    columns = [Column(_header(header), cells) for header, cells in frame.items()]
+    columns = [Column(_header(header), _with_stamps(cells)) for header, cells in frame.items()]
     index = frame.index
     for level, header in enumerate(index.names):
         if (header is not None or index.dtype.kind not in "iuf") and header not in frame.columns:
-            cells = index.get_level_values(level)
-            cells = cells.to_timestamp() if isinstance(cells, pd.PeriodIndex) else cells
-            columns.insert(level, Column("index" if header is None else str(header), pd.Series(cells)))
+            cells = _with_stamps(pd.Series(index.get_level_values(level)))
+            columns.insert(level, Column("index" if header is None else str(header), cells))
     # Lists and tables within cells are of no use here, and cannot be compared.
     flat = [c for c in columns if c.cells.dtype != object or pd.api.types.is_scalar(c.cells.iloc[0]) or _is_flat(c)]
     return Table(name, flat, range(1, len(frame) + 1), "row")
+
+
+def _with_stamps(cells: pd.Series) -> pd.Series:
+    return cells.dt.to_timestamp() if isinstance(cells.dtype, pd.PeriodDtype) else cells
 
 
 def _is_flat(column: Column) -> bool:

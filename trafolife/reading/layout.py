@@ -13,7 +13,7 @@ from trafolife.reading.units import is_unit
 from trafolife.reading.vocabulary import PLACEHOLDER, TIME
 
 HEAD_ROWS = 600
-MAX_HEADER_ROWS = 5
+MAX_HEADER_ROWS, MAX_DETAIL_ROWS = 5, 40
 COMMENT_MARKS = ("#", "//", "\\\\", "```", "!", "*")
 
 Row = Sequence[str]
@@ -46,7 +46,7 @@ def find_layout(rows: Sequence[Row]) -> Layout:
     if block and all(len(rows[at]) < usual_width and any(map(is_value, rows[at])) for at in (block[0], block[-1])):
         block = []  # details of the site, above a table without a header
     above = block[0] if block else first
-    preamble = tuple(" ".join(filter(None, row)) for row in rows[:above] if any(row))
+    preamble = tuple(", ".join(filter(None, row)) for row in rows[:above] if any(row))
 
     header = [[re.sub(r"^(#+|//)\s+|^#(?=\D{2})", "", rows[at][0]), *rows[at][1:]] for at in block]
     width = max(map(_filled_width, header or data), default=0)
@@ -90,9 +90,13 @@ def _first_data_row(rows: Sequence[Row]) -> int:
     if not data:  # nothing but words: the widest row names the columns
         return max(filled, key=lambda at: sum(map(bool, rows[at])), default=len(rows) - 1) + 1
     # Details above the header may look like data. A new row of names below them gives them away.
-    for at in reversed([at for at in filled if data[0] < at < data[len(data) // 2] and at not in data]):
+    for at in reversed(
+        [at for at in filled if data[0] < at <= data[min(len(data) // 2, MAX_DETAIL_ROWS)] and at not in data]
+    ):
         is_text = texts(rows[at])
         if sum(is_text) >= max(2, 0.7 * len(is_text)) and rows[at] not in rows[: data[0]]:
+            if data[0] and TIME.search(words(rows[at][0])) and rows[at][:1] == rows[data[0] - 1][:1]:
+                continue  # a second table, which must not displace the first
             return next(row for row in data if row > at)
     return data[0]
 
@@ -105,6 +109,8 @@ def _header_rows(above: Sequence[Row], width: int) -> list[int]:
         count = sum(map(bool, row))
         is_named = any(not _is_unit_row(above[kept]) for kept in block)
         is_header = count >= min(2, width) or (count == 1 and not row[0] and not is_named)
+        if is_named and count < width and len(row[0].split() if row else ()) > 2:  # a title with a comma in it
+            is_header = False
         if is_comment(row):
             is_header &= not is_named and count >= width and all(is_comment(r) or not any(r) for r in above[:at])
         if is_header and len(block) < MAX_HEADER_ROWS:

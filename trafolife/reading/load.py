@@ -60,7 +60,11 @@ def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
     if base is None:
         raise InputError(f"{signal.title} is in amperes. Give the transformer's rated_current_a or rated_kv.")
     if unit.name == "percent" and "load" not in recording.options.units and np.abs(signal.values).max() < 0.025:
-        raise InputError(f"{signal.title} is headed percent but looks like per unit. Give --unit load=pu or load=%.")
+        doubt = f"{signal.title} is headed percent but looks like per unit"
+        if not channels[0].table.sheet:
+            raise InputError(f"{doubt}. Give --unit load=pu or load=%.")
+        recording.notes.warn(f"{doubt}, as a sheet stores 65 % as 0.65, and is read so. Otherwise give --unit load=%.")
+        signal = replace(signal, values=100 * signal.values)
     if unit.kind in (units.POWER, units.ENERGY):
         signal = _with_reactive(recording, _net_of_export(recording, channels[0], signal, unit), unit)
     read_as = (

@@ -138,6 +138,8 @@ class Recording:
         known = np.isfinite(values)
         if np.count_nonzero(known) < 2:
             example = f" It holds {listed(dict.fromkeys(channel.column.sample[:3]))}." if channel.column.sample else ""
+            if channel.table.sheet and not example:
+                example = " If it holds formulas, open the workbook and save it, so that their results are stored."
             raise InputError(f"{title} has no usable values, or only one.{example} Name another column with --col.")
         marks = self.options.stamp or timeline.marks or marks
         if self.options.stamp and channel.times.into_day_ns is not None:

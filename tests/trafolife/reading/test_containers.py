@@ -62,7 +62,16 @@ def test_a_file_is_known_by_its_content(form):
     assert not notes.warnings
 
 
-@pytest.mark.parametrize("table", [SERIES, SERIES.set_index("time"), SERIES.astype(str), SERIES.convert_dtypes()])
+@pytest.mark.parametrize(
+    "table",
+    [
+        SERIES,
+        SERIES.set_index("time"),
+        SERIES.astype(str),
+        SERIES.convert_dtypes(),
+        SERIES.set_index("time").to_period(),
+    ],
+)
 def test_a_data_frame_is_read_and_left_unchanged(table):
     before = table.copy()
     assert_same(history_and_notes(table)[0], SERIES)
@@ -103,6 +112,27 @@ def test_a_sheet_with_one_row_a_day_has_clock_times_for_headers():
     rows = [[pd.Timestamp(2024, 1, 12 + at), *day, day.sum()] for at, day in enumerate(days)]
     path = book({"Data": [["Date", *(time(hour % 24) for hour in range(1, 25)), "Total"], *rows]})
     assert_same(history_and_notes(path, ambient=5, units={"load": "kw"})[0], SERIES.assign(ambient_c=5))
+
+
+def test_cells_formatted_as_percent_hold_fractions():
+    table = SERIES.assign(load_kw=SERIES["load_kw"] / 1000).rename(columns={"load_kw": "Load %"})
+    assert_same(history_and_notes(book({"Data": rows_of(table)}))[0], SERIES)
+
+
+@pytest.mark.parametrize("row", [5, 30, 700])
+def test_exports_pasted_together_must_have_the_same_columns(row):
+    series = known_series(days=32)
+    text = series[:row].to_csv(index=False) + series[row:][["time", "ambient_c", "load_kw"]].to_csv(index=False)
+    with pytest.raises(InputError, match=f"line {row + 2}: a second table begins"):
+        history_and_notes(saved(text))
+
+
+def test_a_title_may_give_the_units():
+    table = SERIES.assign(load_kw=SERIES["load_kw"] / 1000, ambient_c=SERIES["ambient_c"] * 1.8 + 32)
+    text = "Load in MW, temperature in F\ntime,load,temp\n" + table.to_csv(index=False, header=False)
+    history, notes = history_and_notes(saved(text))
+    assert_same(history, SERIES)
+    assert not notes.warnings
 
 
 def test_a_line_cut_short_by_a_failed_export_is_left_out():
