@@ -140,8 +140,8 @@ def _names(header: Sequence[Row]) -> list[str]:
     repeated = {name for name, count in Counter(names).items() if name and count > 1}
     others = [row for at, row in enumerate(header) if at != best]
     if repeated and others:  # a merged cell names the group of columns that begins below it
-        merged: Row = max(others, key=lambda row: len(set(row)))
-        groups = list(accumulate(merged, lambda left, cell: cell or left))
+        merged = max(others, key=lambda row: len(set(row)))
+        groups: list[str] = list(accumulate(merged, lambda left, cell: cell or left))
         names = [
             f"{group} {name}".strip() if name in repeated else name for group, name in zip(groups, names, strict=True)
         ]
