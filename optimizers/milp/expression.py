@@ -116,7 +116,8 @@ class Expr:
     def sum_by(self, group: Ints, groups: int) -> "Expr":
         """Return one sum for each of `groups`; item i counts towards ``group[i]``."""
         group = np.asarray(group, dtype=np.intp)
-        return Expr(group[self.rows], self.columns, self.weights, np.bincount(group, self.constant, groups) + 0.0)
+        constant = np.bincount(group, self.constant, groups).astype(float)
+        return Expr(group[self.rows], self.columns, self.weights, constant)
 
     def sum(self) -> "Expr":
         return self.sum_by(np.zeros(len(self), dtype=np.intp), 1)

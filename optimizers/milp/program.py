@@ -88,6 +88,10 @@ class Program:
         self._highs = Highs()
         self._highs.silent()
 
+    def forget_basis(self) -> None:
+        """Make the next solve start afresh, without the rounding errors that warm starts gather."""
+        self._highs.clearSolver()
+
     def close(self) -> None:
         """Free the solver's memory now. Refiners point back here, so Python would wait for a full collection."""
         self.approximations.clear()

@@ -170,11 +170,14 @@ class _Search(Generic[Plan]):
 
     def _polish(self, solution: Solution) -> bool:
         """Audit a solution, and the best one with the same integers. Return whether a lazy rule had to be added."""
-        self._consider(solution)
+        is_valid = self._consider(solution)
         if _refine(self.program.approximations, solution):
             solution = self._settle(solution) or solution
-            self._consider(solution)
-        return _refine(self.program.lazy_rules, solution)
+            is_valid = self._consider(solution)
+        repaired = _refine(self.program.lazy_rules, solution)
+        if not (is_valid or repaired):
+            self.program.forget_basis()
+        return repaired
 
     def _settle(self, near: Solution | None) -> Solution | None:
         """Refine the approximations on linear programs, which cost little beside an integer search."""
@@ -184,10 +187,12 @@ class _Search(Generic[Plan]):
                 break
         return solution
 
-    def _consider(self, solution: Solution) -> None:
+    def _consider(self, solution: Solution) -> bool:
+        """Keep a solution's plan if it is the best so far. Return whether it is valid."""
         audited = self.audit(solution)
         if audited is not None and audited[1] < self.cost:
             (self.plan, self.cost), self.solution = audited, solution
+        return audited is not None
 
 
 def _refine(refiners: Sequence[Refiner], solution: Solution) -> bool:

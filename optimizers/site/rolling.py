@@ -128,7 +128,7 @@ class _Days:
 
     def _effort(self, left_s: float | None) -> Effort:
         horizon, gap = self.site.horizon, OPTIMAL_GAP if self.total <= CLOSE_DAYS else LOOSE_GAP
-        turnover = np.abs(horizon.price_per_mwh * horizon.fixed_kw) @ horizon.step_mwh_per_kw
+        turnover = float(np.abs(horizon.price_per_mwh * horizon.fixed_kw) @ horizon.step_mwh_per_kw)
         effort = Effort(WINDOW_LIMIT_S, gap=gap, cost_scale=turnover * WINDOW_DAYS / self.total)
         if left_s is None:
             return effort

@@ -48,19 +48,21 @@ def blocks(key: str, points: pd.DataFrame) -> Iterator[Block]:
         series = {"This plan": points[name]}
         if f"price_only_{name}" in points:
             series["Price only"] = points[f"price_only_{name}"]
-        yield _chart(title, key, points, series, unit)
+        yield _chart(title, key, points, series, unit, log_y=name == "aged_h")
     if "reason" in points:
         failed = points.dropna(subset="reason")
         yield Table("Values without a plan", pd.DataFrame({key: failed["value"].astype(str), "Why": failed["reason"]}))
 
 
-def _chart(title: str, key: str, points: pd.DataFrame, series: dict[str, pd.Series], unit: str) -> Chart:
+def _chart(
+    title: str, key: str, points: pd.DataFrame, series: dict[str, pd.Series], unit: str, *, log_y: bool = False
+) -> Chart:
     values = points["value"].infer_objects()
     if values.dtype.kind not in "if":
         return charts.bars(title, values.astype(str), series, unit, x_label=key)
     order = values.sort_values().index
     ordered = {name: column[order] for name, column in series.items()}
-    chart = charts.lines(title, values[order], ordered, unit, x_label=key, dashed=["Price only"])
+    chart = charts.lines(title, values[order], ordered, unit, x_label=key, dashed=["Price only"], log_y=log_y)
     for trace in chart.traces:
         trace["mode"] = "lines+markers"
     return chart

@@ -182,7 +182,7 @@ class EVFleet(Asset):
         gain_kwh = np.where(power_kw > 0, power_kw, power_kw / self._round_trip) * step_h
         delivered_kwh = start_kwh[stays.stay] + stays.running_sum(gain_kwh)
         end_kwh, (low_kwh, high_kwh) = delivered_kwh[stays.last_cells], self._band_kwh(stays, start_kwh)
-        fleet_kw = np.bincount(stays.step, power_kw, len(horizon))
+        fleet_kw = np.bincount(stays.step, power_kw, len(horizon)).astype(float)
         broken = [
             *self._shortfalls(stays, needed_kwh, end_kwh),
             *self._worst(stays, "max_kw", np.abs(power_kw) - self._limit_kw(stays), "kW"),
@@ -252,7 +252,8 @@ class EVFleet(Asset):
         """Return the largest excess of any cell, by step."""
         by_step = np.zeros(stays.step.max(initial=0) + 1)
         np.maximum.at(by_step, stays.step, excess)
-        return violations(self.name, key, by_step, unit, self._max_kw(stays).max(initial=1.0))
+        sizes = self._max_kw(stays) if unit == "kW" else stays.sessions["energy_kwh"].to_numpy() + self.borrow_kwh
+        return violations(self.name, key, by_step, unit, sizes.max(initial=1.0))
 
 
 def _by_place(stays: Stays, power_kw: Floats, steps: int) -> Decision:

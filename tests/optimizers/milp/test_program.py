@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program
+from optimizers.milp.search import search
 
 
 @given(st.integers(0, 10_000))
@@ -38,3 +39,11 @@ def test_lag_equals_a_filter(decay):
     program, drive = Program(), np.random.default_rng(0).uniform(0, 9, 200)
     lag = program.lagged(program.variables(200, drive, drive), np.full(200, decay))
     assert_allclose(program.solve()[lag], lfilter([1], [1, -decay], drive), atol=1e-6)
+
+
+def test_solution_that_fails_its_audit_by_rounding_is_solved_afresh(monkeypatch):
+    program, afresh = Program(), []
+    program.add_cost(program.variables(1, 2, 5))
+    program.approximations.append(lambda solution: False)
+    monkeypatch.setattr(program, "forget_basis", lambda: afresh.append(True))
+    assert search(program, lambda solution: (solution, solution.objective) if afresh else None).cost == 2
