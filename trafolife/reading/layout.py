@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 from trafolife.reading.dates import is_clock, is_date
 from trafolife.reading.numbers import is_number, proven_decimal_mark
@@ -141,7 +140,7 @@ def _names(header: Sequence[Row]) -> list[str]:
     others = [row for at, row in enumerate(header) if at != best]
     if repeated and others:  # a merged cell names the group of columns that begins below it
         merged = max(others, key=lambda row: len(set(row)))
-        groups: list[str] = list(accumulate(merged, lambda left, cell: cell or left))
+        groups = [next(filter(None, merged[at::-1]), "") for at in range(len(merged))]
         names = [
             f"{group} {name}".strip() if name in repeated else name for group, name in zip(groups, names, strict=True)
         ]
