@@ -84,6 +84,11 @@ def _remedy_for_unknown(top: type[BaseModel], path: tuple[int | str, ...]) -> st
         schema = _tables(schema).get(str(part), schema)
     if schema is not top and key in top.model_fields:
         return "Move it to the top, above the first [table]."
+    if (
+        key.lower().endswith(("_mva", "_mw", "_mwh"))
+        and (known := "_k".join(key.lower().rsplit("_m", 1))) in schema.model_fields
+    ):
+        return f"Multiply it by 1000, and call it {known!r}."
     homes = [f"[{name}]" for name, table in _tables(top).items() if key in table.model_fields]
     if homes and not get_close_matches(key, schema.model_fields, cutoff=0.85):
         return f"It belongs under {' or '.join(homes)}."
@@ -96,6 +101,8 @@ def _describe(schema: type[BaseModel], fault: ErrorDetails) -> str:
     match fault["type"]:
         case "extra_forbidden":
             return f"unknown key {key!r}. {_remedy_for_unknown(schema, path)}"
+        case "float_parsing" | "int_parsing":
+            return f"{key} is {fault['input']!r}. Write a plain number, in the unit that the key's name gives."
         case "missing":
             return f"the key {key!r} is missing. Add it."
         case "value_error":

@@ -143,8 +143,8 @@ def report_frozen(signal: Signal, unit: str, notes: Notes) -> None:
         )
 
 
-def checked_load_pu(signal: Signal, read_as: str, notes: Notes) -> Signal:
-    """`read_as` says how the values became per unit, for the messages."""
+def checked_load_pu(signal: Signal, read_as: str, rating: str, notes: Notes) -> Signal:
+    """`read_as` says how the values became per unit, and `rating` by which keys, for the messages."""
     size = np.abs(signal.values)
     peak = size.max()
     usual = np.quantile(size, 0.95, method="lower") if peak > 1.2 else peak
@@ -156,12 +156,12 @@ def checked_load_pu(signal: Signal, read_as: str, notes: Notes) -> Signal:
         )
         raise InputError(
             f"{signal.title}, read as {read_as}, is often {number(usual)} times the rating, which is not plausible. "
-            f"{cause}. Give --unit load=UNIT, or check rated_kva."
+            f"{cause}. Give --unit load=UNIT, or check {rating}."
         )
     if peak < IDLE_PU:
         notes.warn(
             f"{signal.title}, read as {read_as}, never passes {number(100 * peak)} % of the rating. "
-            "If its unit is a larger one, give --unit load=UNIT; otherwise check rated_kva."
+            f"If its unit is a larger one, give --unit load=UNIT; otherwise check {rating}."
         )
     if peak > SPIKE_PU:
         bad = size > IMPOSSIBLE_PU

@@ -135,16 +135,29 @@ def _names(header: Sequence[Row]) -> list[str]:
         return not _is_unit_row(row), is_full and names_time, len(set(filter(None, row))), at
 
     best = max(range(len(header)), key=merit)
-    names = list(header[best])
+    names = _unmerged(header[best], header[best + 1]) if best + 1 < len(header) else list(header[best])
     repeated = {name for name, count in Counter(names).items() if name and count > 1}
     others = [row for at, row in enumerate(header) if at != best]
     if repeated and others:  # a merged cell names the group of columns that begins below it
-        merged = max(others, key=lambda row: len(set(row)))
-        groups = [next(filter(None, merged[at::-1]), "") for at in range(len(merged))]
+        groups = _carried_right(max(others, key=lambda row: len(set(row))))
         names = [
             f"{group} {name}".strip() if name in repeated else name for group, name in zip(groups, names, strict=True)
         ]
     return [" ".join(name.split()) for name in names]
+
+
+def _carried_right(row: Row) -> list[str]:
+    return [next(filter(None, row[at::-1]), "") for at in range(len(row))]
+
+
+def _unmerged(names: Row, below: Row) -> list[str]:
+    """Give 'T1 kW' and 'T1 kvar' for a T1 that is merged over the two units."""
+    groups = _carried_right(names)
+    merged = {group for group, name, cell in zip(groups, names, below, strict=True) if cell and not name}
+    return [
+        f"{group} {cell}" if group in merged and cell else name
+        for group, name, cell in zip(groups, names, below, strict=True)
+    ]
 
 
 def _legend(name: str, preamble: Sequence[str]) -> list[str]:

@@ -72,7 +72,9 @@ def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
         if unit.kind == units.RELATIVE
         else f"{unit.name} against a rating of {number(base)} {'A' if unit.kind == units.CURRENT else 'kVA'}"
     )
-    return checked_load_pu(replace(signal, values=signal.values / base), read_as, recording.notes)
+    rating = "rated_current_a or rated_kv (in kV), which must be those of the metered side"
+    rating = rating if unit.kind == units.CURRENT else "rated_kva"
+    return checked_load_pu(replace(signal, values=signal.values / base), read_as, rating, recording.notes)
 
 
 def _unit_by_rating(recording: Recording, channel: Channel, signals: list[Signal], transformer: Transformer) -> Unit:

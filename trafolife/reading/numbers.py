@@ -15,7 +15,7 @@ from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from trafolife.reading.table import Column, Table, distinct, matching, spread
 from trafolife.reading.text import fold, listed, quoted
-from trafolife.reading.units import is_unit
+from trafolife.reading.units import OTHER, is_unit, unit_in
 from trafolife.reading.vocabulary import SWITCH_STATES
 
 NUMBER = re.compile(
@@ -89,16 +89,25 @@ def read_numbers(column: Column, table: Table, decimal: str | None, notes: Notes
     parsed = [parse_number(cell, mark) for cell in texts]
     if np.isnan(plain).all() and not any(parsed):
         parsed = [(SWITCH_STATES[state], "") if (state := fold(cell)) in SWITCH_STATES else None for cell in texts]
-    values = np.fmax(
-        np.fmax(stored, plain), spread([number[0] if number else np.nan for number in parsed], codes, np.nan)
-    )
-
-    units = Counter(number[1] for number in parsed if number and number[1])
-    if len(units) > 1:
+    units = [unit for unit, _ in Counter(number[1] for number in parsed if number and number[1]).most_common()]
+    factors = _factors(units)
+    if factors is None:
         raise InputError(f"{table.name}: {quoted(column.name)} mixes the units {listed(units)}. Convert it to one.")
+    worded = [number[0] * factors.get(number[1], 1) if number else np.nan for number in parsed]
+    values = np.fmax(np.fmax(stored, plain), spread(worded, codes, np.nan))
     rows = np.flatnonzero(np.isnan(values) & (codes >= 0))
     unreadable = {row: texts[code] for row, code in zip(rows.tolist(), codes[rows].tolist(), strict=True)}
     return Numbers(_finite(values).values, next(iter(units), None), unreadable)
+
+
+def _factors(names: list[str]) -> dict[str, float] | None:
+    """Return each unit as a multiple of the first, as dashboards write 540 kW above 1.2 MW; None if they clash."""
+    if len(names) < 2:
+        return {}
+    units = [unit for name in names if (unit := unit_in(name)) and unit.kind != OTHER]
+    if len(units) < len(names) or len({(unit.kind, unit.zero) for unit in units}) > 1:
+        return None
+    return {name: unit.factor / units[0].factor for name, unit in zip(names, units, strict=True)}
 
 
 def _finite(values: Floats) -> Numbers:

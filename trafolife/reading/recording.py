@@ -1,5 +1,6 @@
 """A file of values over time, whatever its shape, as channels from which roles are chosen."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from datetime import tzinfo
@@ -26,6 +27,7 @@ from trafolife.reading.zones import HOUR, named_zone
 from trafolife.wording import counted, moment, span
 
 MAX_CLASHING_SHARE = 0.3
+OF_THE_LOAD = ("reactive", "power_factor", "top_oil", "hot_spot", "fan_stage")
 
 
 class Recording:
@@ -81,7 +83,14 @@ class Recording:
         tags = {channel.tag for channel in self.taken}  # with one unit's load go that unit's temperatures
         found = [channel for channel in found if channel.tag in tags] or found
         best = max((channel.meaning.rank for channel in found), default=0)
-        return [channel for channel in found if channel.meaning.rank == best]
+        found = [channel for channel in found if channel.meaning.rank == best]
+        return self._nearest_to_load(found) if len(found) > 1 and role in OF_THE_LOAD else found
+
+    def _nearest_to_load(self, channels: Sequence[Channel]) -> list[Channel]:
+        """Return those whose headers share most with the load's, as 'T2 kvar' does with 'T2 kW'."""
+        own = {word for channel in self.taken if channel.meaning.role == "load" for word in _terms(channel.name)}
+        shared = [len(own & _terms(channel.name)) for channel in channels]
+        return [channel for channel, count in zip(channels, shared, strict=True) if count == max(shared)]
 
     def free(self) -> list[Channel]:
         return [channel for channel in self.channels if channel not in self.taken and channel not in self._reserved]
@@ -220,6 +229,10 @@ def check_roles(options: ReadOptions, extra_roles: Collection[str] = ()) -> None
     for flag, roles in (("--col", options.columns), ("--unit", options.units), ("--tz", options.zones())):
         for role in filter(None, roles):
             check_choice(f"{flag} role", role, (*ROLES, *extra_roles))
+
+
+def _terms(header: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", header.casefold()))
 
 
 def _flagged(channel: Channel, rows: Ints) -> dict[int, str]:

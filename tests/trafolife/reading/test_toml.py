@@ -44,6 +44,7 @@ def test_slips_that_leave_no_doubt_are_mended(clean, typed):
         (TEXT + "rated_kva = 400", ["line 6", "twice"]),
         (TEXT + "Rated_kVA = 400", ["unknown key 'Rated_kVA'"]),
         (TEXT + 'variant = "rise"\n[options]\npaper = "kraft"', ["belongs under [options]", "Move it to the top"]),
+        ('rated_mva = 10\nrated_kv = "11 kV"', ["by 1000, and call it 'rated_kva'", "Write a plain number"]),
         (TEXT + "limits = [1,\n2", ["Close the"]),
         ("time,load_kw\n2024-01-01 00:00,5", ["line 1", "key = value"]),
     ],

@@ -63,6 +63,18 @@ def test_reactive_power_adds_in_quadrature():
     assert_same(history_and_notes(with_load(kW=0.8 * KW, PF=0.8))[0], SERIES)
 
 
+def test_reactive_power_follows_the_chosen_load():
+    path = with_load(**{"T1 kW": KW, "T1 kVAr": KW, "T2 kW": 0.8 * KW, "T2 kVAr": 0.6 * KW})
+    assert_same(history_and_notes(path, columns={"load": "T2 kW"})[0], SERIES)
+
+
+def test_each_cell_may_have_its_own_prefix():
+    cells = [f"{kw} kW" if kw < 800 else f"{kw / 1000:.4f} MW" for kw in KW]
+    assert_same(history_and_notes(with_load(load=cells))[0], SERIES)
+    with pytest.raises(InputError, match="mixes the units"):
+        history_and_notes(with_load(load=[*cells[1:], "500 A"]))
+
+
 def test_the_hottest_phase_counts():
     even = np.arange(len(KW)) % 2
     assert_same(history_and_notes(with_load(IL1=KW * even, IL2=KW * (1 - even), IL3=KW / 2, IN=2000))[0], SERIES)
