@@ -1,5 +1,6 @@
 """The outcomes of a fleet's tasks as one ranked result, with notes short enough to read."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
@@ -19,6 +20,7 @@ from trafolife.wording import counted, span
 
 FEW, MAX_LISTED = 3, 10
 UNLIKE_HOURS = 1.25
+DEFAULT = re.compile(r"[\w.]+ = \S+(?= \()")
 
 
 def note_files(pieces: Sequence[Sorted], unit_column: str, notes: Notes) -> None:
@@ -110,10 +112,16 @@ def _period_warnings(hours: pd.Series) -> list[str]:
 
 
 def _shared_notes(by_unit: dict[str, list[str]], kind: str) -> list[str]:
-    texts = [
-        f"{listed(names) if len(names) <= FEW else counted(len(names), 'unit')}: {text}"
-        for text, names in _owners(by_unit)
-    ]
+    """Say each note once. The defaults that the same units share take one line, to leave room for the rest."""
+    lines: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for text, names in _owners(by_unit):
+        who = listed(names) if len(names) <= FEW else counted(len(names), "unit")
+        who = "Every unit" if len(names) == len(by_unit) > 1 else who
+        if default := DEFAULT.match(text):
+            lines[(f"{who}: By default, ", *names)].append(default[0])
+        else:
+            lines[(f"{who}: {text}",)] = []
+    texts = [f"{start}{', '.join(defaults)}." if defaults else start for (start, *_), defaults in lines.items()]
     return _some(texts, f"{kind} are in unit-notes.csv, which --out writes")
 
 

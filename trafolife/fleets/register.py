@@ -1,5 +1,6 @@
 """The table of units: a row of transformer keys for each."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -11,16 +12,18 @@ import pandas as pd
 
 from synth.errors import InputError, Notes
 from synth.transformer import Options, Transformer
+from trafolife.fleets.owners import identifiers
 from trafolife.reading.keys import beside
 from trafolife.reading.records import read_records
 from trafolife.reading.table import TableSource
-from trafolife.reading.text import listed, quoted
+from trafolife.reading.text import listed, quoted, squashed
 from trafolife.reading.toml import read_toml
-from trafolife.wording import counted
 
 UNIT, BASE_FILE = "unit", "transformer"
 MAX_UNITS = 1_000_000
 MISSPELT_LIKENESS = 0.8
+RATING = re.compile(r"(rated|rating|nameplate|size|capacity|power|sn?)*(?P<prefix>[km])va(rating)?")
+COOLING = re.compile(r"cooling(type|class|mode|method|code)")
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,11 @@ class Entry:
 def read_register(source: TableSource, unit_column: str, notes: Notes) -> list[Entry]:
     """Return the units in the order of their names. A fault in one row stays with that unit."""
     path = Path("the table of units" if isinstance(source, pd.DataFrame) else source)
-    own_name = "_".join(unit_column.lower().split())
-    table = read_records(source, notes, text=[UNIT, own_name, "name", BASE_FILE])
-    table = table if UNIT in table else table.rename(columns={own_name: UNIT})
-    if UNIT not in table:
-        raise InputError(f"{path.name} has no column 'unit' among {listed(table)}. Name it with --col unit=NAME.")
+    headers = list(read_records(source, Notes()))
+    table = read_records(source, notes, text=[*identifiers(headers), *_named(unit_column, headers)])
+    table = _with_keys(
+        table.rename(columns={_unit_header(table, unit_column, path.name, notes): UNIT}), path.name, notes
+    )
     if len(table) > MAX_UNITS:
         raise InputError(f"{path.name} has {len(table):,} units, and the limit is {MAX_UNITS:,}. Split the fleet.")
     remarks = _remarks(list(table), path.name, notes)
@@ -72,6 +75,45 @@ def read_register(source: TableSource, unit_column: str, notes: Notes) -> list[E
     return [entries[name] for name in sorted(entries)]
 
 
+def _named(unit_column: str, headers: list[str]) -> list[str]:
+    return [header for header in headers if squashed(header) == squashed(unit_column)]
+
+
+def _unit_header(table: pd.DataFrame, unit_column: str, name: str, notes: Notes) -> str:
+    if named := _named(UNIT, list(table)) or _named(unit_column, list(table)):
+        return named[0]
+    found = [
+        header
+        for header in identifiers(table)
+        if table[header].dropna().is_unique and not table[header].astype(str).str.endswith(".toml").any()
+    ]
+    found = [header for header in found if header != "name"] or found
+    if len(found) != 1:
+        raise InputError(f"{name} has no column 'unit' among {listed(table)}. Name it with --col unit=NAME.")
+    notes.assume(f"{name} names its units in {quoted(found[0])}.")
+    return found[0]
+
+
+def _with_keys(table: pd.DataFrame, name: str, notes: Notes) -> pd.DataFrame:
+    """Take a register's own headers for the keys that they mean, such as 'Rating (MVA)' or 'Top-oil rise [K]'."""
+    keys = {squashed(key): key for key in (*Transformer.model_fields, *Options.model_fields)}
+    for header in list(table):
+        plain = squashed(header)
+        rating = RATING.fullmatch(plain) if pd.api.types.is_numeric_dtype(table[header]) else None
+        key = "rated_kva" if rating else "cooling" if COOLING.fullmatch(plain) else keys.get(plain)
+        if key and key not in table:
+            table = table.rename(columns={header: key})
+            if rating and rating["prefix"] == "m":
+                table[key] = table[key] * 1000
+            notes.assume(f"{name}: {key} is from {quoted(header)}.")
+    if BASE_FILE not in table and (missing := [key for key in ("rated_kva", "cooling") if key not in table]):
+        raise InputError(
+            f"{name} has no column {' or '.join(map(quoted, missing))} among {listed(table)}. The table of units needs "
+            "both rated_kva and cooling, and comes before the data."
+        )
+    return table
+
+
 def _remarks(columns: list[str], name: str, notes: Notes) -> list[str]:
     """Return the columns that are no keys. One that is nearly a key is refused, as a default would take its place."""
     known = [*Transformer.model_fields, *Options.model_fields]
@@ -80,10 +122,7 @@ def _remarks(columns: list[str], name: str, notes: Notes) -> list[str]:
     if faults := [f"{quoted(column)}. Did you mean {near[0]!r}?" for column, near in nearest.items() if near]:
         raise InputError(f"{name} has the unknown column {' It also has '.join(faults)}")
     if others:
-        notes.warn(
-            f"{name} has {counted(len(others), 'column')} that no model reads: {listed(others)}. "
-            "They are copied to the table of results."
-        )
+        notes.warn(f"{name}: no model reads {listed(others)}, which the results only repeat.")
     return others
 
 

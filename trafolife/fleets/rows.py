@@ -123,6 +123,10 @@ def _series(array: pa.ChunkedArray) -> pd.Series:
     return array.to_pandas() if pa.types.is_timestamp(array.type) else pd.Series(array.to_numpy(), copy=False)
 
 
+def repeated(text: str, count: int) -> pa.DictionaryArray:
+    return pa.DictionaryArray.from_arrays(np.zeros(count, dtype=np.int16), [text])
+
+
 def to_bytes(rows: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, rows.schema) as stream:

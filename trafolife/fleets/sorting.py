@@ -3,8 +3,6 @@
 import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
-from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
@@ -14,11 +12,11 @@ import pyarrow.parquet as pq
 from synth.arrays import Ints
 from synth.errors import InputError, Notes
 from trafolife.fleets import rows as arrow
+from trafolife.fleets.owners import Chunk, Owners
 from trafolife.fleets.pieces import PIECE_ROWS, Part, Piece, is_parquet
 from trafolife.fleets.scratch import Scratch
 from trafolife.reading.containers import read_tables, tables_in
 from trafolife.reading.table import PADDING, Table
-from trafolife.reading.text import squashed
 from trafolife.wording import counted
 
 MAX_STRANGERS = 100
@@ -43,6 +41,7 @@ def sort_piece(scratch: Scratch, unit_column: str, decimal: str | None, number: 
     if scratch.has(receipt):
         return Sorted(**json.loads(scratch.path(receipt).read_bytes()))
     names, notes, done = scratch.read_table("register")["unit"].combine_chunks(), Notes(), Sorted()
+    owners = Owners(unit_column, names, notes)
     waiting: list[tuple[Ints, pa.Table]] = []
 
     def flush() -> None:
@@ -52,7 +51,7 @@ def sort_piece(scratch: Scratch, unit_column: str, decimal: str | None, number: 
         waiting.clear()
 
     for part in piece:
-        for units, rows in _chunks(part, unit_column, decimal, notes, done.unread):
+        for units, rows in _chunks(part, owners, decimal, notes, done.unread):
             is_full = sum(len(codes) for codes, _ in waiting) >= PIECE_ROWS
             if waiting and (is_full or not rows.schema.equals(waiting[0][1].schema, check_metadata=True)):
                 flush()
@@ -64,29 +63,28 @@ def sort_piece(scratch: Scratch, unit_column: str, decimal: str | None, number: 
     return done
 
 
-def _chunks(
-    part: Part, unit_column: str, decimal: str | None, notes: Notes, unread: list[str]
-) -> Iterator[tuple[pa.ChunkedArray, pa.Table]]:
-    """Yield the unit of each row, and the rows."""
+def _chunks(part: Part, owners: Owners, decimal: str | None, notes: Notes, unread: list[str]) -> Iterator[Chunk]:
     try:
         if part.start_byte is None and is_parquet(part.path):
-            yield from _parquet_chunks(part, unit_column)
+            yield from _parquet_chunks(part, owners)
         else:
-            yield from (_text_chunk(table, part, unit_column, decimal, notes) for table in _tables(part, notes))
+            for table in _tables(part, notes):
+                yield from _text_chunks(table, part, owners, decimal, notes)
     except InputError as error:
         unread.append(str(error))
     except (OSError, pa.ArrowException) as error:
         unread.append(f"{part.name} cannot be read ({error}). Copy or export it again.")
 
 
-def _parquet_chunks(part: Part, unit_column: str) -> Iterator[tuple[pa.ChunkedArray, pa.Table]]:
+def _parquet_chunks(part: Part, owners: Owners) -> Iterator[Chunk]:
     with pq.ParquetFile(part.path) as file:
-        name, first = _unit_header(file.schema_arrow.names, unit_column), part.rows_before + 1
+        first = part.rows_before + 1
         for batch in file.iter_batches(PIECE_ROWS, part.row_groups, use_threads=False):
             rows = pa.table(batch)
-            units = rows[name] if name else _unit_of_file(part, unit_column, len(rows))
-            rows = arrow.from_parquet(rows.drop_columns(name or []))
-            yield units, _with_origin(rows, f"{part.name}, row", np.arange(first, first + len(rows)))
+            name = owners.header(part, rows.column_names, rows.column)
+            units, rows = rows[name] if name else None, arrow.from_parquet(rows.drop_columns(name or []))
+            rows = _with_origin(rows, f"{part.name}, row", np.arange(first, first + len(rows)))
+            yield from owners.chunks(part, units, rows)
             first += len(rows)
 
 
@@ -98,37 +96,19 @@ def _tables(part: Part, notes: Notes) -> list[Table]:
         return tables_in(part.header + file.read(part.size_bytes), part.name, None, notes)
 
 
-def _text_chunk(
-    table: Table, part: Part, unit_column: str, decimal: str | None, notes: Notes
-) -> tuple[pa.ChunkedArray, pa.Table]:
-    name = _unit_header([column.name for column in table.columns], unit_column)
-    named = next((column for column in table.columns if column.name == name), None)
-    units = named.text if named else _unit_of_file(part, unit_column, len(table))
+def _text_chunks(table: Table, part: Part, owners: Owners, decimal: str | None, notes: Notes) -> Iterator[Chunk]:
+    by_name = {column.name: column for column in reversed(table.columns)}
+    name = owners.header(part, [column.name for column in table.columns], lambda header: by_name[header].text)
+    named = by_name[name] if name else None
     table = replace(table, columns=[column for column in table.columns if column is not named])
     lines = np.asarray(table.lines) + part.rows_before
-    return units, _with_origin(arrow.from_table(table, decimal, notes), f"{part.name}, {table.line_word}", lines)
-
-
-def _unit_header(headers: list[str], unit_column: str) -> str | None:
-    wanted = squashed(unit_column)
-    return unit_column if unit_column in headers else next((h for h in headers if squashed(h) == wanted), None)
-
-
-def _unit_of_file(part: Part, unit_column: str, rows: int) -> pa.ChunkedArray:
-    """A file without the column belongs to the unit of its folder, such as unit=T1, or else of its own name."""
-    folders = [name.partition("=") for name in Path(part.name).parts]
-    stated = [unquote(value) for key, _, value in folders if value and squashed(key) == squashed(unit_column)]
-    name = stated[0] if stated else Path(part.name.removesuffix(".gz")).stem
-    return pa.chunked_array([_repeated(name, rows)])
+    rows = _with_origin(arrow.from_table(table, decimal, notes), f"{part.name}, {table.line_word}", lines)
+    return owners.chunks(part, named.text if named else None, rows)
 
 
 def _with_origin(rows: pa.Table, file: str, lines: np.ndarray) -> pa.Table:
     rows = rows.append_column(arrow.LINE, pa.array(lines.astype(np.uint32)))
-    return rows.append_column(arrow.FILE, _repeated(file, len(rows)))
-
-
-def _repeated(text: str, count: int) -> pa.DictionaryArray:
-    return pa.DictionaryArray.from_arrays(np.zeros(count, dtype=np.int16), [text])
+    return rows.append_column(arrow.FILE, arrow.repeated(file, len(rows)))
 
 
 def _codes(units: pa.ChunkedArray, names: pa.Array, part: Part, notes: Notes, strangers: list[str]) -> Ints:

@@ -95,7 +95,33 @@ def many_row_groups(rows):
     rows.sample(frac=1, random_state=0).astype({"unit": "category"}).to_parquet("data/all.parquet", row_group_size=70)
 
 
-@pytest.mark.parametrize("write", [by_unit, hive, mixed, weather_apart, one_long_text, many_row_groups])
+def own_header(rows):
+    rows.rename(columns={"unit": "Transformer ID"}).assign(Substation="Mill Road").to_csv("data/all.csv", index=False)
+
+
+def own_header_in_parquet(rows):
+    rows.rename(columns={"unit": "asset_id"}).to_parquet("data/all.parquet")
+
+
+def columns_for_each_unit(rows):
+    wide = rows.pivot(index="time", columns="unit")
+    wide.set_axis([f"{unit} {name}" for name, unit in wide], axis=1).to_csv("data/all.csv")
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        own_header,
+        own_header_in_parquet,
+        columns_for_each_unit,
+        by_unit,
+        hive,
+        mixed,
+        weather_apart,
+        one_long_text,
+        many_row_groups,
+    ],
+)
 def test_the_layout_of_the_files_does_not_matter(fleet, write, monkeypatch):
     units, rows = fleet
     expected = run(units, rows)
@@ -172,6 +198,40 @@ def test_columns_lay_keys_over_a_shared_file_and_other_columns_are_kept(fleet):
     assert (unit["hot_spot_over_limit_h"], unit["region"]) == ((alone.series["hot_spot_c"] > 50).sum(), "North")
 
 
+@pytest.mark.parametrize("header", ["{}", "{} (kW)", "{}.P_kW"])
+def test_a_wide_table_shares_its_air_but_not_the_load_of_an_unlisted_unit(fleet, header):
+    units, rows = fleet
+    air_c = rows["ambient_c"][rows["unit"] == "T0"].to_numpy()
+    wide = rows.pivot(index="time", columns="unit", values="load_kw").rename(columns=header.format)
+    result = run(units[:3], wide.assign(Temperature=air_c).reset_index(), "wide.csv")
+    assert_same(result, run(units[:3], rows.assign(ambient_c=np.tile(air_c, 4))))
+    assert any("no listed unit" in text and "T3" in text for text in result.summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Transformer ID;kVA;Cooling;Top-oil rise [K]\n007;400;ONAN;50\n",
+        "Transformer;Rating (MVA);Cooling type;top oil rise (K)\n007;0,4;ONAN;50\n",
+        "Asset No.,Name,Rated power [kVA],Cooling,top_oil_rise_k\n007,Mill Road,400,ONAN,50\n",
+    ],
+)
+def test_a_register_is_read_under_its_own_headers(fleet, text):
+    rows = fleet[1].query("unit == 'T1'").assign(unit="007")
+    Path("assets.csv").write_text(text)
+    summary = run("assets.csv", rows).summary
+    alone = trafolife.assess(rows, NAMEPLATE | {"top_oil_rise_k": 50})
+    assert (summary["first"], summary["aged_h"]) == (["007"], pytest.approx(alone.summary["aged_h"]))
+    assert any("rated_kva is from" in text for text in summary["assumptions"])
+
+
+def test_defaults_take_one_line_and_leave_room_for_how_the_data_was_read(fleet):
+    assumptions = run(*fleet).summary["assumptions"]
+    (defaults,) = (text for text in assumptions if "loss_ratio" in text)
+    assert defaults.startswith("Every unit: By default, top_oil_rise_k = 55, ")
+    assert any("load from 'load_kw'" in text for text in assumptions)
+
+
 def test_names_stay_text():
     units, rows = make_fleet(4, days=2)
     names = {"T0": "007", "T1": "7", "T2": "=cmd()", "T3": "<script>../x"}
@@ -186,9 +246,10 @@ def test_names_stay_text():
     ("change", "flags", "message"),
     [
         (lambda units: units.assign(top_oil_rise=50), [], "Did you mean 'top_oil_rise_k'"),
-        (lambda units: units.rename(columns={"unit": "id"}), [], "--col unit=NAME"),
+        (lambda units: units.rename(columns={"unit": "code"}), [], "--col unit=NAME"),
         (lambda units: units.assign(unit=list("ABCD")), [], "no rows of the listed units"),
-        (lambda units: units.drop(columns="cooling"), [], "No unit could be assessed"),
+        (lambda units: units.drop(columns="cooling"), [], "has no column 'cooling'"),
+        (lambda units: units.assign(cooling="OHNO"), [], "No unit could be assessed"),
         (lambda units: units, ["--out", "."], "would mix results with the inputs"),
         (lambda units: units, ["--max-load", 150], "per unit of the rating"),
         (lambda units: units, ["--update"], "--out"),
