@@ -116,5 +116,7 @@ def _read_fleet(
     if "sessions" not in keys:
         return EVFleet.from_mapping(keys, source)  # raises, with any misspelt key
     file = FileKeys.from_mapping(keys["sessions"], f"{source}.sessions")
-    sessions = read_sessions(file.path(path), file.options(flags), notes, zone=series["time"].dt.tz)
+    time = pd.DatetimeIndex(series["time"])
+    days = time.tz_localize(None).normalize().unique()
+    sessions = read_sessions(file.path(path), file.options(flags), notes, zone=time.tz, days=days)
     return EVFleet.from_mapping({**keys, "sessions": sessions}, source)

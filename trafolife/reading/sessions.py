@@ -31,16 +31,25 @@ MOST_USUAL_KWH, MOST_USUAL_KW = 1000, 1500
 
 
 def read_sessions(
-    source: TableSource, options: ReadOptions | None, notes: Notes, *, zone: tzinfo | None = None
+    source: TableSource,
+    options: ReadOptions | None,
+    notes: Notes,
+    *,
+    zone: tzinfo | None = None,
+    days: pd.DatetimeIndex | None = None,
 ) -> pd.DataFrame:
     """Return `arrival`, `departure`, `energy_kwh`, `max_kw` (NaN if unknown) and any `user`, sorted by arrival.
 
     Times are in `zone`, or without one on the local clock. The index counts the file's sessions from 1.
+    `days` are the local dates of a plan. They settle an ambiguous date, and sessions without one recur on each.
     """
     options = options or ReadOptions()
     check_roles(options)
     table = without_remarks(read_tables(source, notes)[0])
-    sheet = _Sheet(table, options, notes)
+    if days is not None and _has_only_clocks(table):
+        notes.assume(f"{table.name} has times of day and no dates, so its sessions recur every day.")
+        table = _on_each(days.insert(0, days[0] - pd.Timedelta(days=1)), table)  # last night's may still be there
+    sheet = _Sheet(table, options, notes, days)
     arrival, departure = sheet.times(zone)
     sessions = pd.DataFrame({"arrival": arrival, "departure": departure}).set_axis(range(1, len(table) + 1))
     sessions["energy_kwh"] = sheet.amounts("energy", units.ENERGY, say.ENERGY)
@@ -67,9 +76,19 @@ def read_sessions(
     return sessions.sort_values("arrival", kind="stable")
 
 
+def _has_only_clocks(table: Table) -> bool:
+    arrivals = [column for column in table.columns if say.ARRIVAL.search(words(column.name))] or table.columns
+    return any(map(holds_clocks, arrivals)) and not any(map(holds_dates, table.columns))
+
+
+def _on_each(days: pd.DatetimeIndex, table: Table) -> Table:
+    repeated = table.take(np.tile(np.arange(len(table)), len(days)))
+    return replace(repeated, columns=[Column("each day", pd.Series(days.repeat(len(table)))), *repeated.columns])
+
+
 class _Sheet:
-    def __init__(self, table: Table, options: ReadOptions, notes: Notes) -> None:
-        self.table, self.options, self.notes = table, options, notes
+    def __init__(self, table: Table, options: ReadOptions, notes: Notes, days: pd.DatetimeIndex | None) -> None:
+        self.table, self.options, self.notes, self.days = table, options, notes, days
         self.understood: list[str] = []
 
     def pick(self, role: str, found: Sequence[Column], *, is_required: bool = True) -> Column | None:
@@ -94,9 +113,7 @@ class _Sheet:
         last, last_clock = (first, first_clock) if stay else self._time_columns("departure", say.DEPARTURE)
         # Both columns together decide the order of day and month.
         pieces = [c.cells if first.cells.dtype == last.cells.dtype else c.cells.astype(object) for c in (first, last)]
-        both = read_stamps(
-            replace(first, cells=pd.concat(pieces, ignore_index=True)), table, self.options.dayfirst, self.notes
-        )
+        both = self._stamps(replace(first, cells=pd.concat(pieces, ignore_index=True)))
         halves = [replace(both, ns=ns) for ns in np.split(both.ns, 2)]
         for at, clock in enumerate((first_clock, last_clock)):
             if clock and not (halves[at].ns[halves[at].ns != NO_TIME] % DAY).any():
@@ -106,6 +123,21 @@ class _Sheet:
         stated = next(iter(zones_in([first.name, *first.labels])), None)
         arrival, departure = (self._in_zone(stamps, stated, zone) for stamps in halves)
         return arrival, departure + self._lengths(stay) if stay else departure
+
+    def _stamps(self, column: Column) -> Stamps:
+        """Read the dates. Where 04/10 may be April or October, the order that meets the plan's days is the one."""
+        try:
+            return read_stamps(column, self.table, self.options.dayfirst, self.notes)
+        except InputError:
+            if self.days is None:
+                raise
+            planned = self.days.as_unit("ns").asi8 // DAY
+            orders = {word: read_stamps(column, self.table, word == "day", Notes()) for word in ("day", "month")}
+            met = [word for word, stamps in orders.items() if np.isin(on_own_clock(stamps).ns // DAY, planned).any()]
+            if len(met) != 1:
+                raise
+        self.notes.warn(f"{self.table.name} has ambiguous dates. With the {met[0]} first they meet the series.")
+        return orders[met[0]]
 
     def _stay(self) -> Column | None:
         """Return the column of durations, if there is none of departures."""
@@ -142,6 +174,8 @@ class _Sheet:
         if clock and not dates and (day := next(filter(holds_dates, columns), None)):
             self.understood.append(f"{role} from {listed([day.name, clock.name])}")
             return day, clock
+        if clock and not dates:
+            raise InputError(f"{self.table.name}: {quoted(clock.name)} has times of day, but no date. Add the dates.")
         column = self.pick(
             role, dates or [c for c in worded if np.nanmax(bare_numbers(c), initial=0) > 20_000 and not unit_in(c.name)]
         )

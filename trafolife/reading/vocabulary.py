@@ -116,7 +116,7 @@ SWITCH_STATES |= dict.fromkeys("off false no stopped stop aus nein uit nee non a
 
 # Charging sessions
 ARRIVAL = _any(r"arriv plug_?in plugged_in \bconnect(?!or) ankunft aankomst llegada ankomst", START.pattern)
-DEPARTURE = _any("depart plug_?out unplug disconnect abfahrt vertrek salida partenza avreise", END.pattern)
+DEPARTURE = _any("depart leav plug_?out unplug disconnect abfahrt vertrek salida partenza avreise", END.pattern)
 CHARGING_ONLY = _any("done charg(?:e|ing)_(?:end|stop|start|compl) estimat expected request planned")
 DURATION = _any("duration dauer duree duracion durata duur varighet")
 ENERGY = _any("energ delivered consum verbrauch verbruik lademenge volume")

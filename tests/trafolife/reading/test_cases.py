@@ -132,6 +132,29 @@ def test_faulty_sessions_are_left_out_and_counted():
         read_sessions(saved(table.assign(energy_kwh=12_500)), None, Notes())
 
 
+def test_sessions_without_dates_recur_on_each_day_of_a_plan():
+    path = saved("Van,Arrives,Leaves,kWh needed\nA,17:30,06:00,60\nB,08:00,16:00,40\n")
+    sessions = read_sessions(path, None, Notes(), days=pd.date_range("2025-04-10", periods=1))
+    assert [f"{a:%d %H:%M} {d:%d %H:%M} {kwh:g}" for a, d, kwh, _ in sessions.itertuples(index=False)] == [
+        "09 08:00 09 16:00 40",
+        "09 17:30 10 06:00 60",
+        "10 08:00 10 16:00 40",
+        "10 17:30 11 06:00 60",
+    ]
+    with pytest.raises(InputError, match="'Arrives' has times of day, but no date"):
+        read_sessions(path, None, Notes())
+
+
+def test_the_days_of_a_plan_settle_an_ambiguous_date():
+    path = saved("Start,End,kWh\n4/10/2025 7:12,4/10/2025 14:40,40\n4/10/2025 8:00,4/10/2025 9:00,5\n")
+    for day in ("2025-04-10", "2025-10-04"):
+        sessions = read_sessions(path, None, notes := Notes(), days=pd.DatetimeIndex([day]))
+        assert sessions["arrival"].min() == pd.Timestamp(f"{day} 07:12")
+        assert warned(notes, "ambiguous dates")
+    with pytest.raises(InputError, match="--dayfirst"):
+        read_sessions(path, None, Notes(), days=pd.DatetimeIndex(["2025-06-01"]))
+
+
 def test_profiles_without_dates_are_indexed_by_time_of_day():
     table = pd.DataFrame({"minute": range(1, 1441), "home 1 (W)": 500.0, "home 2 (W)": np.arange(1440)})
     profiles = read_profiles(saved(table), None, Notes())
