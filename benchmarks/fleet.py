@@ -32,7 +32,7 @@ def write_fleet(folder: Path, count: int, *, by_time: bool) -> None:
         unit, hour = np.divmod(places, count)[::-1] if by_time else np.divmod(places, hours)
         rows = {
             "unit": names.take(unit),
-            "time": YEARS[0].time.values[hour],
+            "time": YEARS[0].time.to_numpy()[hour],
             "load_kw": (peak_kw[unit] * load_pu[unit % 10, hour]).round(2),
             "ambient_c": ambient_c[unit % 10, hour].round(1),
         }

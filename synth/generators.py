@@ -106,7 +106,7 @@ def _elapsed_h(time: pd.DatetimeIndex) -> Floats:
 
 
 def _season(time: pd.DatetimeIndex, peak_day: int = WARMEST_DAY) -> Floats:
-    return np.cos(2 * np.pi * (np.asarray(time.dayofyear) + clock_h(time) / 24 - peak_day) / 365.25)
+    return np.cos(2 * np.pi * (np.asarray(time.day_of_year) + clock_h(time) / 24 - peak_day) / 365.25)
 
 
 def _bump(time: pd.DatetimeIndex, centre_h: float, width_h: float) -> Floats:
@@ -119,7 +119,7 @@ def _scatter(time: pd.DatetimeIndex, rng: np.random.Generator) -> Floats:
 
 
 def _residential(time: pd.DatetimeIndex, rng: np.random.Generator) -> Floats:
-    daytime = np.where(time.dayofweek >= 5, 0.3, 0.18) * _bump(time, 13, 3.5)
+    daytime = np.where(time.day_of_week >= 5, 0.3, 0.18) * _bump(time, 13, 3.5)
     shape = 0.35 + 0.22 * _bump(time, 7.5, 1.3) + daytime + 0.55 * _bump(time, 19, 2.2)
     heating_and_cooling = 1 + 0.25 * _season(time) ** 2
     return shape * heating_and_cooling * _scatter(time, rng)
@@ -127,7 +127,7 @@ def _residential(time: pd.DatetimeIndex, rng: np.random.Generator) -> Floats:
 
 def _commercial(time: pd.DatetimeIndex, rng: np.random.Generator) -> Floats:
     open_hours = 1 / (1 + ((clock_h(time) - 13) / 5) ** 8)
-    shape = 0.3 + np.where(time.dayofweek >= 5, 0.15, 0.65) * open_hours
+    shape = 0.3 + np.where(time.day_of_week >= 5, 0.15, 0.65) * open_hours
     return shape * (1 + 0.12 * _season(time)) * _scatter(time, rng)
 
 

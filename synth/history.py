@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from synth.arrays import Bools, Floats, Ints
 from synth.errors import InputError
@@ -15,6 +16,11 @@ from synth.thermal.protocol import ThermalModel, ThermalRun, joined
 
 MAX_SUBSTEPS = 200_000_000
 SUBSTEPS_PER_BLOCK = 250_000  # keeps the temporaries small whatever the history's length
+
+
+def instants(time: pd.DatetimeIndex) -> NDArray[np.datetime64]:
+    """Return times without their zone: in UTC if they have one, else as they are."""
+    return (time if time.tz is None else time.tz_convert(None)).to_numpy()
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,7 @@ class History:
         """Return a history without gaps, whose first row covers one usual step."""
         if len(time) < 2:
             raise InputError("A history needs two rows or more, to show its time step.")
-        steps_min = np.diff(time.values) / np.timedelta64(1, "m")
+        steps_min = np.diff(instants(time)) / np.timedelta64(1, "m")
         step_min = np.concatenate([[np.median(steps_min)], steps_min])
         return cls(time, load_pu, ambient_c, step_min, np.arange(len(time)) == 0, measured)
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from synth.ageing import HOURS_PER_YEAR
 from synth.arrays import Floats
-from synth.history import History
+from synth.history import History, instants
 
 LONGEST_CREDIBLE_LIFE_YEARS = 100.0  # beyond this, gaskets, bushings, rust and faults decide
 SETTLED_SHARE = 0.05
@@ -38,7 +38,7 @@ def settled_row(running_years: Floats) -> int:
 
 def covers_the_seasons(history: History) -> bool:
     """Return whether the rows span a year, and no twelfth of the year has under a quarter of its share of them."""
-    times = history.time.values
+    times = instants(history.time)
     if (times[-1] - times[0]) / np.timedelta64(1, "h") + history.step_min[0] / 60 < NEARLY_A_YEAR_H:
         return False
     if not history.starts[1:].any():

@@ -9,6 +9,7 @@ import pandas as pd
 
 from synth.arrays import Floats, Ints
 from synth.errors import InputError, suggestion
+from synth.history import instants
 
 DAY_MIN = 1440
 STEPS_MIN = (10, 15, 20, 30, 60, 120, 180, 240, 360)  # each divides a day
@@ -24,7 +25,7 @@ def is_load(column: str) -> bool:
 
 def epoch_min(time: pd.DatetimeIndex) -> Floats:
     """Return elapsed minutes since 1970, whatever the zone and the unit."""
-    return np.asarray((time.values - np.datetime64(0, "s")) / np.timedelta64(1, "m"), dtype=float)
+    return np.asarray((instants(time) - np.datetime64(0, "s")) / np.timedelta64(1, "m"), dtype=float)
 
 
 def clock_day(time: pd.DatetimeIndex) -> Floats:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from synth.conventions import run_as_configured, run_onwards
 from synth.errors import InputError, Notes
-from synth.history import History
+from synth.history import History, instants
 from synth.limits import standard_of
 from synth.paper import paper_assumptions
 from synth.rating import load_multiplier
@@ -136,7 +136,7 @@ def _row_after(point: Checkpoint, history: History, unit: Transformer, notes: No
     keys = _binding_keys(unit)
     if changed := sorted(key for key in keys.keys() | point.keys.keys() if keys.get(key) != point.keys.get(key)):
         raise InputError(f"Its keys have changed since the last run: {', '.join(changed)}. {START_AGAIN}")
-    seconds = (history.time.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    seconds = (instants(history.time) - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     row = int(np.abs(seconds - point.totals.end_s).argmin())
     if abs(seconds[row] - point.totals.end_s) > 1e-3 or not math.isclose(
         history.load_pu[row], point.load_pu, rel_tol=1e-3, abs_tol=1e-4
