@@ -6,7 +6,6 @@ from typing import Any, Literal, Self, get_args, get_origin
 from unicodedata import normalize
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator, model_validator
-from pydantic_core import ErrorDetails
 
 from synth.errors import InputError, suggestion
 
@@ -95,7 +94,7 @@ def _remedy_for_unknown(top: type[BaseModel], path: tuple[int | str, ...]) -> st
     return suggestion(key, list(schema.model_fields))
 
 
-def _describe(schema: type[BaseModel], fault: ErrorDetails) -> str:
+def _describe(schema: type[BaseModel], fault: Mapping[str, Any]) -> str:
     path = fault["loc"]
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
     match fault["type"]:
