@@ -1,6 +1,7 @@
 """What can go wrong, and what the user should know when nothing did."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
@@ -32,6 +33,28 @@ class Notes:
 
     def assume(self, *messages: str) -> None:
         self.assumptions = list(dict.fromkeys([*self.assumptions, *messages]))
+
+    def add(self, other: "Notes") -> None:
+        self.warn(*other.warnings)
+        self.assume(*other.assumptions)
+
+    def gather(self, by_name: Mapping[str, "Notes"], wording: Callable[[list[str], str], str]) -> None:
+        """Add the notes of several parts, each once. `wording` joins a note to the names of the parts that have it."""
+        for kind, add in (("warnings", self.warn), ("assumptions", self.assume)):
+            names: dict[str, list[str]] = {}
+            for name, own in by_name.items():
+                for text in getattr(own, kind):
+                    names.setdefault(text, []).append(name)
+            add(*(wording(sharing, text) for text, sharing in names.items()))
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Begin the message of an `InputError` with the file or the part that it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def suggestion(name: str, known: Collection[str]) -> str:

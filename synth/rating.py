@@ -78,7 +78,7 @@ def steady_rating_pu(model: ThermalModel, ambient_c: Floats, limits: RatingLimit
 
     def rating_pu(air_c: float) -> float:
         def excess(load_pu: float) -> Excess:
-            return _excess(_with_top_oil(model, lambda one: one.simulate([load_pu], air_c, 1.0)), 1 / 60, limits)
+            return _excess(with_top_oil(model, lambda one: one.simulate([load_pu], air_c, 1.0)), 1 / 60, limits)
 
         return _first_crossing(excess, limits.load_pu, _is_monotonic(model)).value
 
@@ -106,16 +106,16 @@ def overload_minutes(
         state = run_as_configured(one, history, substep_min).state
         return one.simulate(np.repeat(loads[:, None], horizon_min, axis=1), history.ambient_c[-1], 1.0, state)
 
-    run = _with_top_oil(model, overload)
+    run = with_top_oil(model, overload)
     return [[_first_minute(run, row, load, limits) for row, load in enumerate(loads)] for limits in limit_sets]
 
 
 def run_with_top_oil(model: ThermalModel, history: History, substep_min: float | None) -> ThermalRun:
+    return with_top_oil(model, lambda one: run_as_configured(one, history, substep_min))
+
+
+def with_top_oil(model: ThermalModel, simulate: Callable[[ThermalModel], ThermalRun]) -> ThermalRun:
     """Return the model's run, with the top oil of its physics if it computes none itself."""
-    return _with_top_oil(model, lambda one: run_as_configured(one, history, substep_min))
-
-
-def _with_top_oil(model: ThermalModel, simulate: Callable[[ThermalModel], ThermalRun]) -> ThermalRun:
     run = simulate(model)
     if run.top_oil_c is None and model.physics is not model:
         return replace(run, top_oil_c=simulate(model.physics).top_oil_c)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from synth.ageing import AgeingLaw, ageing_rate
 from synth.arrays import Floats
-from synth.errors import InputError
+from synth.errors import InputError, located
 from synth.thermal.fans import reduced_units
 from synth.thermal.parameters import Defaults
 from synth.thermal.protocol import ThermalRun, checked_inputs, joined
@@ -137,10 +137,8 @@ class PhysicalModel(ABC, Generic[P]):
         stages, known = [], set(full.assumptions)
         for index, unit in enumerate(reduced_units(self.transformer, self._same_winding)):
             defaults = Defaults(unit)
-            try:
+            with located(f"Fan stage {index} ({unit.rated_kva:g} kVA)"):
                 stages.append(self._read(defaults))
-            except InputError as error:
-                raise InputError(f"Fan stage {index} ({unit.rated_kva:g} kVA): {error}") from None
             full.assumptions += [
                 f"Fan stage {index} is {unit.cooling} at {unit.rated_kva:g} kVA; what its table leaves out follows "
                 "from the fully cooled unit, with the same oil rise at this rating.",

@@ -93,8 +93,7 @@ def forecast(
     log.info("Fitting the forecaster")
     fitted = _fitted(saved, column, table, horizon_h, seed)
     paths = fitted.sample(table, ambient_forecast=outlook, model=thermal)
-    notes.warn(*paths.notes.warnings)
-    notes.assume(*paths.notes.assumptions)
+    notes.add(paths.notes)
     tested = None
     if backtest:
         past = with_known_times(table, column, data, thermal, without_outlook(reading))

@@ -1,13 +1,12 @@
 """The user's history as the table that a forecaster takes."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from synth.history import History, labelled_table, run_history
+from synth.rating import with_top_oil
 from synth.thermal.protocol import ThermalModel
 from trafolife.reading.measurements import read_history
 from trafolife.reading.options import ReadOptions
@@ -22,9 +21,7 @@ TOLERATED_MISS_K = 5.0
 def load_table(data: TableSource, model: ThermalModel, reading: ReadOptions, notes: Notes) -> pd.DataFrame:
     """Return load and weather, with the temperatures and ageing that `model` makes of them."""
     history = read_history(data, model.transformer, reading, notes)
-    run = run_history(model, history)
-    if run.top_oil_c is None:
-        run = replace(run, top_oil_c=run_history(model.physics, history).top_oil_c)
+    run = with_top_oil(model, lambda one: run_history(one, history))
     table = labelled_table(history, run).assign(step_min=history.step_min)
     _compare_with_measured(table, history, notes)
     return table
@@ -68,8 +65,7 @@ def _weather_beside(measured: Quantity, data: TableSource, reading: ReadOptions,
         return None
     if weather.column == measured.column:
         return None
-    notes.warn(*found.warnings)
-    notes.assume(*found.assumptions)
+    notes.add(found)
     return weather.at(measured.time)
 
 
