@@ -24,6 +24,17 @@ TransformerFile = Annotated[Path, Option("--transformer", "-t", help="The transf
 Model = Annotated[
     str, Option("--model", help="Thermal model: clause7, annex-g, iec, or a trained model's MLflow URI or path.")
 ]
+Substep = Annotated[str | None, Option(metavar="LENGTH", help="Sum the ageing over steps this short, such as 1min.")]
+
+
+def _limit(text: str, default: str) -> object:
+    return Option(help=text, show_default=default, rich_help_panel="Limits")
+
+
+MaxHotSpot = Annotated[float | None, _limit("Highest hot spot, °C.", "120")]
+MaxTopOil = Annotated[float | None, _limit("Highest top oil, °C.", "105")]
+MaxLoad = Annotated[float | None, _limit("Highest load, per unit of the rating.", "1.5")]
+MaxAgeing = Annotated[float | None, _limit("Highest equivalent ageing over the whole span.", "1")]
 
 
 @dataclass

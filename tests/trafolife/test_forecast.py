@@ -51,7 +51,7 @@ def test_a_limit_at_a_quantile_of_the_peak_is_passed_that_often(table):
     first = forecast(table, "unit.toml", track=False).summary
     limits = ("--max-hot-spot", first["max_hot_spot_c"]["p90"], "--max-ageing", first["equivalent_ageing"]["p10"])
     chances = cli_json("forecast", "load.csv", *UNIT, *limits, "--max-load", 9, "--no-track")["limits"]
-    assert [chances[name]["probability"] for name in ("hot_spot", "ageing", "load")] == pytest.approx(
+    assert [chances[name]["probability"] for name in ("hot_spot_c", "ageing", "load_pu")] == pytest.approx(
         [0.1, 0.9, 0], abs=0.01
     )
 
@@ -78,7 +78,7 @@ def test_measured_oil_is_forecast_without_a_nameplate(table, transformer):
     summary = cli_json("forecast", "oil.csv", "--horizon", "6h", "--backtest", "--no-track", "--out", "out")
     assert list(pd.read_csv("out/series.csv")) == ["time", "top_oil_c_p10", "top_oil_c_p50", "top_oil_c_p90"]
     assert summary["mae_k"] < summary["persistence_mae_k"] / 2
-    assert list(summary["limits"]) == ["top_oil"]
+    assert list(summary["limits"]) == ["top_oil_c"]
 
 
 def test_a_model_far_from_the_measured_oil_draws_a_warning(table):
@@ -166,3 +166,11 @@ def test_a_weather_forecast_in_another_zone_is_laid_on_the_historys_clock(table)
     assert_allclose(paris.series["ambient_c_p50"], np.arange(4, 28) / 2)
     unknown = forecast(table, "unit.toml", ambient_forecast=weather, track=False)
     assert "taken to be in UTC" in str(unknown.summary["warnings"])
+
+
+def test_the_limits_are_the_transformers_own_unless_others_are_asked_for(table):
+    unit = {"rated_kva": 400, "cooling": "ONAN", "limits": {"normal": {"hot_spot_c": 60, "top_oil_c": 50}}}
+    limits = forecast(table, unit, max_top_oil_c=90, track=False).summary["limits"]
+    levels = {name: one["limit"] for name, one in limits.items()}
+    assert levels == {"hot_spot_c": 60, "top_oil_c": 90, "load_pu": 1.5, "ageing": 1}
+    assert limits["hot_spot_c"]["probability"] > 0.9

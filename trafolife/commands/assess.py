@@ -2,12 +2,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from trafolife.options import DataFile, Model, ReadFlags, TransformerFile, command
+from trafolife.options import DataFile, Model, ReadFlags, Substep, TransformerFile, command
 
 if TYPE_CHECKING:
     from trafolife.result import Result
-
-Substep = Annotated[str | None, Option(metavar="LENGTH", help="Sum the ageing over steps this short, such as 1min.")]
 
 
 @command

@@ -3,9 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from trafolife.commands.assess import Substep
-from trafolife.commands.rate import MaxAgeing, MaxHotSpot, MaxLoad, MaxTopOil
-from trafolife.options import Model, ReadFlags, RunFlags, command
+from trafolife.options import MaxAgeing, MaxHotSpot, MaxLoad, MaxTopOil, Model, ReadFlags, RunFlags, Substep, command
 
 if TYPE_CHECKING:
     from trafolife.result import Result

@@ -3,12 +3,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from trafolife.options import Model, ReadFlags, RunFlags, command
+from trafolife.options import MaxAgeing, MaxHotSpot, MaxLoad, MaxTopOil, Model, ReadFlags, RunFlags, command
 
 if TYPE_CHECKING:
     from trafolife.result import Result
-
-LIMITS = "Limits whose chance of being passed is given"
 
 
 @command
@@ -35,10 +33,10 @@ def forecast(
     forecaster: Annotated[
         str | None, Option(metavar="SAVED", help="Use a saved forecaster, by MLflow URI or path, and fit none.")
     ] = None,
-    max_hot_spot: Annotated[float, Option(help="Hot spot, °C.", rich_help_panel=LIMITS)] = 120.0,
-    max_top_oil: Annotated[float, Option(help="Top oil, °C.", rich_help_panel=LIMITS)] = 105.0,
-    max_load: Annotated[float, Option(help="Load, per unit.", rich_help_panel=LIMITS)] = 1.5,
-    max_ageing: Annotated[float, Option(help="Equivalent ageing over the horizon.", rich_help_panel=LIMITS)] = 1.0,
+    max_hot_spot: MaxHotSpot = None,
+    max_top_oil: MaxTopOil = None,
+    max_load: MaxLoad = None,
+    max_ageing: MaxAgeing = None,
 ) -> "Result":
     """Quantiles of the coming load, temperatures and ageing, and the chance of passing a limit."""
     from trafolife.jobs.forecast import forecast

@@ -1,22 +1,20 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Option
-
-from trafolife.commands.assess import Substep
-from trafolife.options import DataFile, Model, ReadFlags, TransformerFile, command
+from trafolife.options import (
+    DataFile,
+    MaxAgeing,
+    MaxHotSpot,
+    MaxLoad,
+    MaxTopOil,
+    Model,
+    ReadFlags,
+    Substep,
+    TransformerFile,
+    command,
+)
 
 if TYPE_CHECKING:
     from trafolife.result import Result
-
-
-def _limit(text: str, default: str) -> object:
-    return Option(help=text, show_default=default, rich_help_panel="Limits")
-
-
-MaxHotSpot = Annotated[float | None, _limit("Highest hot spot, °C.", "120")]
-MaxTopOil = Annotated[float | None, _limit("Highest top oil, °C.", "105")]
-MaxLoad = Annotated[float | None, _limit("Highest load, per unit of the rating.", "1.5")]
-MaxAgeing = Annotated[float | None, _limit("Highest equivalent ageing over the data.", "1")]
 
 
 @command

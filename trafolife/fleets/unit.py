@@ -22,7 +22,7 @@ from trafolife.fleets import rows as arrow
 from trafolife.fleets.months import Months, added, by_month
 from trafolife.fleets.state import Checkpoint, Saved
 from trafolife.jobs.assess import doubts
-from trafolife.jobs.rate import rating_limits
+from trafolife.jobs.limits import rating_limits
 from trafolife.reading.measurements import history_of
 from trafolife.reading.model import read_model
 from trafolife.reading.options import ReadOptions
@@ -44,7 +44,7 @@ class Method:
     model: str | ThermalModel
     reading: ReadOptions
     substep_min: float | None
-    limits: dict[str, float | None] | None
+    limits: dict[str, float] | None
     """The limits asked of a rating; None for no rating."""
 
 

@@ -25,6 +25,7 @@ from trafolife.fleets.scratch import Scratch, scratch_for
 from trafolife.fleets.sorting import sort_piece
 from trafolife.fleets.unit import Method
 from trafolife.fleets.workers import Runner, in_this_process, on_dask
+from trafolife.jobs.limits import asked_limits
 from trafolife.reading.duration import duration_min
 from trafolife.reading.model import ModelSource, resolve_model
 from trafolife.reading.options import ReadOptions
@@ -77,8 +78,8 @@ def fleet(
     """
     notes, reading, out = Notes(), reading or ReadOptions(), None if out is None else Path(out)
     unit_column = reading.columns.get(UNIT, UNIT)
-    limits = {"hot_spot_c": max_hot_spot_c, "top_oil_c": max_top_oil_c, "load_pu": max_load_pu, "ageing": max_ageing}
-    method = _method(model, reading, substep, limits if rate or set(limits.values()) != {None} else None)
+    limits = asked_limits(max_hot_spot_c, max_top_oil_c, max_load_pu, max_ageing)
+    method = _method(model, reading, substep, limits if rate or limits else None)
     choices: dict[str, Any] = {"model": _identity(method.model), "substep_min": method.substep_min}
     earlier = _earlier_state(out, choices, method) if update else None
 
@@ -113,14 +114,12 @@ def fleet(
     return result
 
 
-def _method(
-    model: ModelSource, reading: ReadOptions, substep: str | None, limits: dict[str, float | None] | None
-) -> Method:
+def _method(model: ModelSource, reading: ReadOptions, substep: str | None, limits: dict[str, float] | None) -> Method:
     """Refuse now what would fail for every unit."""
     columns = {role: name for role, name in reading.columns.items() if role != UNIT}
     reading = replace(reading, columns=columns, decimal=None)  # the first round uses up both
     check_roles(reading)
-    RatingLimits(**{name: level for name, level in (limits or {}).items() if level is not None})
+    RatingLimits(**(limits or {}))
     return Method(
         resolve_model(model), reading, None if substep is None else duration_min(substep, "--substep"), limits
     )

@@ -3,6 +3,7 @@
 import logging
 import math
 from copy import copy
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
@@ -10,11 +11,13 @@ import pandas as pd
 
 from estimators.forecasting.forecaster import SeriesForecaster
 from synth.errors import InputError, Notes
+from synth.rating import RatingLimits
 from synth.thermal.protocol import ThermalModel
 from trafolife.jobs.forecast_hindsight import with_known_times
 from trafolife.jobs.forecast_inputs import load_table, temperature_table
 from trafolife.jobs.forecast_result import ForecastResult, forecast_result
 from trafolife.jobs.forecast_weather import outlook_table, without_outlook
+from trafolife.jobs.limits import asked_limits, own_limits
 from trafolife.reading.duration import duration_min
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
@@ -38,10 +41,10 @@ def forecast(
     ambient_forecast: TableSource | None = None,
     backtest: bool = False,
     forecaster: SeriesForecaster | str | Path | None = None,
-    max_hot_spot_c: float = 120.0,
-    max_top_oil_c: float = 105.0,
-    max_load_pu: float = 1.5,
-    max_ageing: float = 1.0,
+    max_hot_spot_c: float | None = None,
+    max_top_oil_c: float | None = None,
+    max_load_pu: float | None = None,
+    max_ageing: float | None = None,
     seed: int = 0,
     track: bool = True,
     reading: ReadOptions | None = None,
@@ -63,8 +66,9 @@ def forecast(
         Also forecast from each midnight of the last 25 % of the data, and score that.
     forecaster : SeriesForecaster, MLflow URI or path, optional
         Use this fitted one instead of fitting a new one.
-    max_hot_spot_c, max_top_oil_c, max_load_pu, max_ageing : float
-        The limits whose chance of being passed is reported. The last is of equivalent ageing over the horizon.
+    max_hot_spot_c, max_top_oil_c, max_load_pu, max_ageing : float, optional
+        The limits whose chance of being passed is reported, with the defaults of `rate`. The last is of equivalent
+        ageing over the horizon.
     seed : int
         The same seed gives the same paths.
     track : bool
@@ -73,10 +77,11 @@ def forecast(
         What the files do not say about themselves. The weather forecast's role is ``ambient_forecast``.
     """
     notes, reading = Notes(), reading or ReadOptions()
-    limits = _checked({"hot_spot": max_hot_spot_c, "top_oil": max_top_oil_c, "load": max_load_pu, "ageing": max_ageing})
+    asked = _checked(asked_limits(max_hot_spot_c, max_top_oil_c, max_load_pu, max_ageing))
     saved = None if forecaster is None else _saved(forecaster)
     horizon_h = _horizon_h(horizon, saved)
     thermal = _thermal(transformer, model, notes)
+    limits = asdict(RatingLimits()) | ({} if thermal is None else own_limits(thermal.transformer)) | asked
     if thermal is None:
         column, table = temperature_table(data, without_outlook(reading), notes)
     else:
@@ -114,7 +119,8 @@ def forecast(
 def _checked(limits: dict[str, float]) -> dict[str, float]:
     for name, limit in limits.items():
         if not 0 < limit < math.inf:
-            raise InputError(f"--max-{name.replace('_', '-')} is {limit:g}. Give a positive number.")
+            flag = name.removesuffix("_c").removesuffix("_pu").replace("_", "-")
+            raise InputError(f"--max-{flag} is {limit:g}. Give a positive number.")
     return limits
 
 

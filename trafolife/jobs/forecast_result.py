@@ -15,6 +15,7 @@ from synth.errors import InputError, Notes
 from synth.thermal.protocol import ThermalModel
 from trafolife.reports import forecast as report
 from trafolife.reports.assess import unit_name
+from trafolife.reports.rate import PEAKS
 from trafolife.result import Result
 from training.backtest import Backtest, scores
 
@@ -97,7 +98,7 @@ def _outlook_figures(paths: Paths, limits: dict[str, float]) -> dict[str, Any]:
     }
     figures["limits"] = {
         name: {"limit": limits[name], "probability": (outcomes[key] > limits[name]).mean()}
-        for name, key in report.LIMITED.items()
+        for name, key in PEAKS.items()
         if key in outcomes
     }
     return figures

@@ -33,6 +33,7 @@ from trafolife.jobs.cautions import (
     substep_hint,
     variant_assumption,
 )
+from trafolife.jobs.limits import asked_limits, rating_limits
 from trafolife.reading.duration import duration_min
 from trafolife.reading.measurements import read_history
 from trafolife.reading.model import ModelSource, read_model
@@ -77,8 +78,7 @@ def rate(
     notes = Notes()
     substep_min = None if substep is None else duration_min(substep, "--substep")
     unit = read_transformer(transformer, notes)
-    asked = {"hot_spot_c": max_hot_spot_c, "top_oil_c": max_top_oil_c, "load_pu": max_load_pu, "ageing": max_ageing}
-    limits = rating_limits(asked, unit, notes)
+    limits = rating_limits(asked_limits(max_hot_spot_c, max_top_oil_c, max_load_pu, max_ageing), unit, notes)
     thermal = read_model(model, unit, notes)
     history = read_history(data, unit, reading, notes)
 
@@ -139,15 +139,6 @@ def rate(
         overview=report.overload_table(overloads, OVERLOAD_HORIZON_MIN),
         blocks=partial(report.blocks, series, history, figures),
     )
-
-
-def rating_limits(asked: dict[str, float | None], unit: Transformer, notes: Notes) -> RatingLimits:
-    """Return the limits that were asked for, else the transformer's `[limits.normal]`, else the defaults."""
-    given = unit.limits.normal.model_dump(exclude_none=True) | {k: v for k, v in asked.items() if v is not None}
-    limits = RatingLimits(**given)
-    if defaults := [report.limit_text(name, value) for name, value in asdict(limits).items() if name not in given]:
-        notes.assume(f"Default limits: {', '.join(defaults)}.")
-    return limits
 
 
 def _overloads(

@@ -21,22 +21,16 @@ class Shown(NamedTuple):
 
 
 SERIES = {
-    "hot_spot_c": Shown("Hot spot", "°C", "hot_spot"),
-    "top_oil_c": Shown("Top oil", "°C", "top_oil"),
-    "load_pu": Shown("Load", "pu", "load"),
+    "hot_spot_c": Shown("Hot spot", "°C", "hot_spot_c"),
+    "top_oil_c": Shown("Top oil", "°C", "top_oil_c"),
+    "load_pu": Shown("Load", "pu", "load_pu"),
     "ambient_c": Shown("Ambient", "°C"),
     "cumulative_aged_h": Shown("Life used", "h"),
 }
-LIMITED = {
-    "hot_spot": "max_hot_spot_c",
-    "top_oil": "max_top_oil_c",
-    "load": "max_load_pu",
-    "ageing": "equivalent_ageing",
-}
 OUTCOMES = {
-    "max_hot_spot_c": Shown("Highest hot spot", "°C", "hot_spot"),
-    "max_top_oil_c": Shown("Highest top oil", "°C", "top_oil"),
-    "max_load_pu": Shown("Highest load", "pu", "load"),
+    "max_hot_spot_c": Shown("Highest hot spot", "°C", "hot_spot_c"),
+    "max_top_oil_c": Shown("Highest top oil", "°C", "top_oil_c"),
+    "max_load_pu": Shown("Highest load", "pu", "load_pu"),
     "equivalent_ageing": Shown("Ageing", "× normal", "ageing"),
     "aged_h": Shown("Life used", "h"),
 }

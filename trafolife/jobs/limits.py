@@ -1,0 +1,29 @@
+"""The limits that `rate`, `fleet` and `forecast` hold a transformer to."""
+
+from dataclasses import asdict
+
+from synth.errors import Notes
+from synth.rating import RatingLimits
+from synth.transformer import Transformer
+from trafolife.reports.rate import limit_text
+
+
+def asked_limits(
+    hot_spot_c: float | None, top_oil_c: float | None, load_pu: float | None, ageing: float | None
+) -> dict[str, float]:
+    """Return the limits that were given, by their names in `RatingLimits`."""
+    levels = {"hot_spot_c": hot_spot_c, "top_oil_c": top_oil_c, "load_pu": load_pu, "ageing": ageing}
+    return {name: level for name, level in levels.items() if level is not None}
+
+
+def own_limits(unit: Transformer) -> dict[str, float]:
+    return unit.limits.normal.model_dump(exclude_none=True)
+
+
+def rating_limits(asked: dict[str, float], unit: Transformer, notes: Notes) -> RatingLimits:
+    """Return the limits that were asked for, else the transformer's `[limits.normal]`, else the defaults."""
+    given = own_limits(unit) | asked
+    limits = RatingLimits(**given)
+    if defaults := [limit_text(name, value) for name, value in asdict(limits).items() if name not in given]:
+        notes.assume(f"Default limits: {', '.join(defaults)}.")
+    return limits
