@@ -14,13 +14,20 @@ from optimizers.site.assets.swap_station import SwapStation
 from optimizers.site.grid import Grid
 from optimizers.site.robust.uncertainty import Uncertainty
 from synth.errors import InputError, Notes, suggestion
+from synth.schema import Schema
 from synth.transformer import Transformer
 from trafolife.cases.site import Edge, SiteCase
 from trafolife.reading.toml import read_toml, read_transformer
 
 MAX_VALUES = 100
 ASSET_KINDS = {kind.table: kind for kind in (Generator, Storage, FlexibleLoad, SwapStation, EVFleet)}
-TABLES = {"grid": Grid, "transformer": Transformer, "uncertainty": Uncertainty, "initial": Edge, "final": Edge}
+TABLES: dict[str, type[Schema]] = {
+    "grid": Grid,
+    "transformer": Transformer,
+    "uncertainty": Uncertainty,
+    "initial": Edge,
+    "final": Edge,
+}
 
 Keys = dict[str, Any]
 
