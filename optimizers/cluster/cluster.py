@@ -11,7 +11,7 @@ from optimizers.site.assets.spells import TIME_TOLERANCE_H
 from optimizers.site.horizon import Horizon
 from optimizers.site.site import Site
 from synth.arrays import Bools, Floats, Ints
-from synth.errors import InputError, Notes
+from synth.errors import InputError
 from synth.schema import Schema
 
 
@@ -85,15 +85,10 @@ class Cluster:
         return Cluster({name: self.sites[name]}, self.islanding)
 
 
-def gather_notes(by_site: Mapping[str, Notes], notes: Notes) -> None:
-    """Add the sites' notes to `notes`, each once, after the names of the sites that it holds for."""
-    for kind, add in (("warnings", notes.warn), ("assumptions", notes.assume)):
-        names: dict[str, list[str]] = {}
-        for name, own in by_site.items():
-            for text in getattr(own, kind):
-                names.setdefault(text, []).append(name)
-        add(*(f"{', '.join(sites)}: {text}" for text, sites in names.items()))
-
-
 def _extent(horizon: Horizon) -> str:
     return f"{len(horizon):,} steps from {horizon.time[0]} to {horizon.time[-1]}"
+
+
+def at_sites(names: list[str], note: str) -> str:
+    """Word a note for `Notes.gather`."""
+    return f"{', '.join(names)}: {note}"

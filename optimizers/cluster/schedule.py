@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from optimizers.cluster.cluster import Cluster, gather_notes
+from optimizers.cluster.cluster import Cluster, at_sites
 from optimizers.cluster.dispatch import dispatch
 from optimizers.cluster.replay import ClusterPlan
 from optimizers.cluster.reserve import Planned, add_islandings
@@ -17,11 +17,11 @@ from optimizers.milp.program import Program, Solution
 from optimizers.milp.search import OPTIMAL_GAP, Found, Status, search
 from optimizers.site.assets.generator import Generator
 from optimizers.site.assets.storage import Storage
-from optimizers.site.infeasible import explain
+from optimizers.site.infeasible import cause_of, explain
 from optimizers.site.model import add_site
 from optimizers.site.schedule import MAX_PLAUSIBLE_HOT_SPOT_C, review
 from optimizers.site.site import Site
-from synth.errors import InfeasibleError, InputError, Notes
+from synth.errors import InfeasibleError, InputError, Notes, located
 from synth.thermal.clause7 import Clause7
 from synth.thermal.protocol import ThermalModel
 
@@ -165,7 +165,7 @@ def _review(cluster: Cluster, models: Mapping[str, ThermalModel], gap: float, ti
             _check_stores_in_band(site)
         if not all(isinstance(asset, Generator | Storage) for asset in site.assets):
             notes.assume("Only generators and stores hold reserve; other assets keep to their plan when islanded.")
-    gather_notes(own, notes)
+    notes.gather(own, at_sites)
     return notes
 
 
@@ -193,9 +193,7 @@ def _note_doubts(plan: ClusterPlan, notes: Notes) -> None:
 def _naming(name: str) -> Iterator[None]:
     """Say which site an error is about."""
     try:
-        yield
-    except InputError as error:
-        raise InputError(f"Site {name!r}: {error}") from None
+        with located(f"Site {name!r}"):
+            yield
     except InfeasibleError as error:
-        cause = str(error).partition(" --best-effort")[0]  # only `schedule` has that option
-        raise InfeasibleError(f"Site {name!r}: {cause}", asset=error.asset) from None
+        raise InfeasibleError(f"Site {name!r}: {cause_of(error)}", asset=error.asset) from None

@@ -44,6 +44,11 @@ def explain(site: Site, model: ThermalModel, time_limit_s: float, *, goes_on: bo
     )
 
 
+def cause_of(error: InfeasibleError) -> str:
+    """Return the message without its advice on --best-effort, for where that does not apply."""
+    return str(error).partition(" --best-effort")[0]
+
+
 def _blame_an_asset(site: Site, model: ThermalModel, effort: Effort, goes_on: bool) -> InfeasibleError | None:
     for asset in site.assets:
         alone = replace(site, assets=[asset], grid=Grid())

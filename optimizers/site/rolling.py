@@ -62,8 +62,7 @@ def roll(site: Site, aim: Aim, notes: Notes, time_limit_s: float | None, journal
         days.commit(commit)
         if journal:
             journal.append(commit)
-    notes.warn(*days.notes.warnings)
-    notes.assume(*days.notes.assumptions)
+    notes.add(days.notes)
 
     plan = replay(site, _joined(days.decisions), aim.model)
     excused = starts_outside(site, aim.model)
@@ -101,8 +100,7 @@ class _Days:
             self.states.append(replay(self._window(day, day + 1), decisions, self.aim.model).end_state())
             self.decisions.append(decisions)
         self.timed_out |= commit.timed_out
-        self.notes.warn(*commit.notes.warnings)
-        self.notes.assume(*commit.notes.assumptions)
+        self.notes.add(commit.notes)
 
     def plan_next(self, left_s: float | None) -> Commit:
         today, last = self.done, min(self.done + WINDOW_DAYS, self.total)

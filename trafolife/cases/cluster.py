@@ -5,10 +5,10 @@ from typing import Any
 
 from pydantic import Field
 
-from optimizers.cluster.cluster import Cluster, Islanding, gather_notes
+from optimizers.cluster.cluster import Cluster, Islanding, at_sites
 from optimizers.milp.search import OPTIMAL_GAP
 from optimizers.site.site import Site
-from synth.errors import InputError, Notes
+from synth.errors import InputError, Notes, located
 from synth.schema import Schema
 from trafolife.cases.site import SiteCase, build_site
 from trafolife.reading.options import ReadOptions
@@ -40,11 +40,9 @@ def read_cluster(path: str | Path, reading: ReadOptions | None, notes: Notes) ->
             raise InputError(f"{source}: the name {name!r} is taken by another site. Rename it.")
         own[name], keys = Notes(sources=notes.sources), {key: table[key] for key in table if key != "name"}
         sites[name] = _read_site(keys, Path(path), source, reading, own[name])
-    gather_notes(own, notes)
-    try:
+    notes.gather(own, at_sites)
+    with located(path):
         return Cluster(sites, case.islanding), case.gap
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _read_site(keys: dict[str, Any], path: Path, source: str, reading: ReadOptions | None, notes: Notes) -> Site:

@@ -17,15 +17,14 @@ from optimizers.site.grid import Grid
 from optimizers.site.horizon import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, Horizon
 from optimizers.site.robust.uncertainty import Uncertainty
 from optimizers.site.site import Site
-from synth.errors import InputError, Notes, suggestion
+from synth.errors import InputError, Notes, located, suggestion
 from synth.schema import Schema
 from trafolife.reading.keys import FileKeys, beside
 from trafolife.reading.options import ReadOptions
+from trafolife.reading.roles import SESSION_ROLES
 from trafolife.reading.series import read_series
 from trafolife.reading.sessions import read_sessions
 from trafolife.reading.toml import read_toml, read_transformer
-
-SESSION_ROLES = ("arrival", "departure", "energy", "max_power", "user")
 
 
 class Edge(Schema):
@@ -72,16 +71,12 @@ def build_site(case: SiteCase, path: Path, reading: ReadOptions | None, notes: N
     assets = case.assets()
     for number, keys in enumerate(case.ev_fleet, 1):
         assets.append(_read_fleet(keys, path, f"{path}, ev_fleet[{number}]", series, session_flags, notes))
-    try:
+    with located(case.series.path(path)):
         horizon = Horizon.from_frame(series)
         for asset in assets:
             asset.review(horizon, notes)
-    except InputError as error:
-        raise InputError(f"{case.series.path(path)}: {error}") from None
-    try:
+    with located(path):
         return Site(horizon, transformer, assets, case.grid, case.initial.load_pu, final_load_pu=case.final.load_pu)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _share_flags(flags: ReadOptions) -> tuple[ReadOptions, ReadOptions]:

@@ -12,7 +12,7 @@ from optimizers.site.assets.base import Asset, State
 from optimizers.site.replay import Plan
 from optimizers.site.rolling import states_by_day
 from optimizers.site.site import Site, SiteState
-from synth.errors import InputError, Notes
+from synth.errors import InputError, Notes, located
 from synth.schema import Schema
 from synth.thermal.protocol import ThermalModel
 
@@ -53,10 +53,8 @@ def started_from(source: str | Path, site: Site, model: ThermalModel, notes: Not
             f"{path} holds states for {', '.join(times) or 'no time'}, but the series starts at {first.isoformat()}. "
             "Start the series at one of those times."
         )
-    try:
+    with located(path):
         start = SiteState(_asset_states(moment, site, notes), _thermal_states(moment, model, notes), moment.grid_kw)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     notes.assume(f"The site starts as {path} has it at {site.horizon.label(0)}, whatever the case's initial values.")
     return replace(site, start=start)
 

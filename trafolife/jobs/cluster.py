@@ -5,7 +5,7 @@ from pathlib import Path
 
 from optimizers.cluster import schedule as optimiser
 from optimizers.cluster import tables
-from synth.errors import InputError, Notes
+from synth.errors import Notes, located
 from trafolife.cases.cluster import read_cluster
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
@@ -41,15 +41,12 @@ def cluster(
     sites, gap = read_cluster(case, reading, notes)
     models = {}
     for name, site in sites.sites.items():
-        try:
+        with located(f"Site {name!r}"):
             # The optimiser lists each model's assumptions under its site's name.
             models[name] = read_model(model, site.transformer, Notes())
-        except InputError as error:
-            raise InputError(f"Site {name!r}: {error}") from None
     limit_s = optimiser.DEFAULT_TIME_LIMIT_S if time_limit_s is None else time_limit_s
     found = optimiser.schedule_cluster(sites, models, gap=gap, time_limit_s=limit_s)
-    notes.warn(*found.notes.warnings)
-    notes.assume(*found.notes.assumptions)
+    notes.add(found.notes)
 
     thermal = next(iter(models.values()))
     series, support = tables.series(found), tables.support(found.shared)

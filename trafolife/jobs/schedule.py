@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from optimizers.site import schedule as optimiser
+from optimizers.site.infeasible import cause_of
 from optimizers.site.site import Site
 from synth.errors import InfeasibleError, Notes
 from synth.thermal.protocol import ThermalModel
@@ -139,7 +140,7 @@ class _Request:
         except InfeasibleError as error:
             if not self.best_effort:
                 raise
-            inputs.notes.warn(f"This plan is for the forecast alone. {str(error).partition(' --best-effort')[0]}")
+            inputs.notes.warn(f"This plan is for the forecast alone. {cause_of(error)}")
             return self._plan_on_forecast(inputs)
 
     def _plan_on_forecast(self, inputs: _Inputs) -> Result:
@@ -152,8 +153,7 @@ class _Request:
             time_limit_s=self.time_limit_s,
             journals=None if self.progress is None else partial(journal.FileJournal, self.progress),
         )
-        notes.warn(*found.notes.warnings)
-        notes.assume(*found.notes.assumptions)
+        notes.add(found.notes)
         plan = found.plan
         return Result(
             title=self.title,
@@ -181,7 +181,9 @@ def _sweep(request: _Request, key: str, values: Sequence[Any], notes: Notes) -> 
             inputs.notes.warn(f"No plan. {error}")
     if all("reason" in row for row in rows):
         raise InfeasibleError(f"No value of {key} has one. With {values[0]}: {rows[0]['reason']}")
-    _merge_notes(notes, key, values, [inputs.notes for inputs in runs])
+    own = {str(value): inputs.notes for value, inputs in zip(values, runs, strict=True)}
+    notes.gather(own, lambda some, note: note if len(some) == len(own) else f"With {key} = {', '.join(some)}: {note}")
+    notes.sources.update(*(each.sources for each in own.values()))
 
     points = pd.DataFrame(rows).assign(value=pd.Series(list(values), dtype=object))
     return Result(
@@ -201,12 +203,3 @@ def _swept_figures(figures: dict[str, Any]) -> dict[str, Any]:
         **{name: figures[name] for name in SWEPT_FIGURES if name in figures},
         **{f"price_only_{name}": price_only[name] for name in SWEPT_BASELINE_FIGURES if name in price_only},
     }
-
-
-def _merge_notes(notes: Notes, key: str, values: Sequence[Any], each: Sequence[Notes]) -> None:
-    """Give a note once, with the values that it holds for unless it holds for all."""
-    for kind, add in (("warnings", notes.warn), ("assumptions", notes.assume)):
-        for line in dict.fromkeys(line for own in each for line in getattr(own, kind)):
-            holds = [str(value) for value, own in zip(values, each, strict=True) if line in getattr(own, kind)]
-            add(line if len(holds) == len(values) else f"With {key} = {', '.join(holds)}: {line}")
-    notes.sources.update(*(own.sources for own in each))

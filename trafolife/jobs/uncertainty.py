@@ -28,8 +28,7 @@ def plan_robustly(
     found = schedule_robustly(
         site, uncertainty, model, ignore_ageing=ignore_ageing, time_limit_s=time_limit_s, seed=seed
     )
-    notes.warn(*found.schedule.notes.warnings)
-    notes.assume(*found.schedule.notes.assumptions)
+    notes.add(found.schedule.notes)
     policy = found.guarantee.policy
     details = {"rule": tables.rule(policy), "chargers": tables.chargers(policy), "worst": tables.worst_outcome(found)}
     return Result(

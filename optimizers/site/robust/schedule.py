@@ -9,7 +9,7 @@ import numpy as np
 
 from optimizers.milp.program import Program
 from optimizers.milp.search import OPTIMAL_GAP, Found
-from optimizers.site.infeasible import explain
+from optimizers.site.infeasible import cause_of, explain
 from optimizers.site.model import add_site
 from optimizers.site.replay import Plan
 from optimizers.site.robust.guarantee import Guarantee, best_guarantee, certify
@@ -94,8 +94,7 @@ def schedule_robustly(
     except InfeasibleError as error:
         layout, obstacle = None, error
     plain = schedule(site, model, ignore_ageing=ignore_ageing, time_limit_s=time_limit_s)
-    notes.warn(*plain.notes.warnings)
-    notes.assume(*plain.notes.assumptions)
+    notes.add(plain.notes)
     if plain.plan.violations:
         raise InfeasibleError(
             f"No plan holds for every outcome: even on the forecast, {plain.plan.violations[0].describe(site.horizon)}."
@@ -193,7 +192,7 @@ class _Study:
             return InfeasibleError(
                 f"No plan {'exists' if proven else 'was found'} that holds for every outcome. Where "
                 f"{self.outcomes.describe(hindsight.outcome)}, there is none even with hindsight. {remedy}\n"
-                f"In that outcome: {str(cause).partition(' --best-effort')[0]}",
+                f"In that outcome: {cause_of(cause)}",
                 asset=cause.asset,
             )
         covered = "every outcome" if hindsight.enumerated else "every outcome tried"
