@@ -43,6 +43,7 @@ class ClusterSchedule:
     solve_s: float
     notes: Notes
 
+    @property
     def summary(self) -> dict[str, Any]:
         shared, alone = self.shared, self.alone
         return {

@@ -37,7 +37,9 @@ class Schedule:
     solve_s: float
     notes: Notes
 
+    @property
     def summary(self) -> dict[str, Any]:
+        """The figures that the command `schedule` gives, under the same keys."""
         unserved = [each for each in self.plan.violations if each.is_unserved]
         return {
             **self.plan.figures(),
@@ -57,24 +59,30 @@ def schedule(
     ignore_ageing: bool = False,
     best_effort: bool = False,
     time_limit_s: float | None = None,
-    journals: Journals | None = None,
 ) -> Schedule:
     """Minimise operating cost plus ageing cost, as `model` (Clause 7 by default) sees the ageing.
 
     Every figure comes from a replay through the assets' rules and ``model.physics``. A series of more than two days
-    is planned a day at a time; `journals` may keep those days, so that another call resumes.
+    is planned a day at a time.
 
     `time_limit_s` holds for the plan and for the price-only baseline, each; the default is 60 s, for each day of a
     long series. Raises `InfeasibleError` if there is no plan, unless `best_effort` lets it miss as little as it can.
     """
-    model = model or Clause7(site.transformer)
-    notes = review(site, model, ignore_ageing=ignore_ageing, time_limit_s=time_limit_s)
-    aim, began_s = Aim(model, not ignore_ageing, best_effort), perf_counter()
+    return schedule_resumably(
+        site, Aim(model or Clause7(site.transformer), not ignore_ageing, best_effort), time_limit_s, None
+    )
+
+
+def schedule_resumably(site: Site, aim: Aim, time_limit_s: float | None, journals: Journals | None) -> Schedule:
+    """Do as `schedule` does. `journals` keep the days of a long series, so that another call goes on from them."""
+    model = aim.model
+    notes = review(site, model, ignore_ageing=not aim.price_ageing, time_limit_s=time_limit_s)
+    began_s = perf_counter()
     found = _plan(site, aim, notes, time_limit_s, journals)
     solve_s = perf_counter() - began_s
 
     price_only = found.plan
-    if not ignore_ageing:
+    if aim.price_ageing:
         if site.final_load_pu is None:
             notes.assume("Heat left after the last step costs nothing. [final] load_pu would price it.")
         price_only = _price_only(found.plan, replace(aim, price_ageing=False), notes, time_limit_s, journals)

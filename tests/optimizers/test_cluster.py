@@ -35,7 +35,7 @@ def solved(*sites, model=None, **islanding):
 
 
 def lost_kwh(found):
-    summary = found.summary()
+    summary = found.summary
     return pytest.approx((summary["curtailed_kwh"], summary["alone_curtailed_kwh"]), abs=1e-4)
 
 
@@ -60,7 +60,7 @@ def test_super_holons_balance_on_their_own():
 def test_a_unit_spins_only_where_the_load_is_worth_it(value, lost, fuel_kwh):
     found = solved(site([5, 5], generator(min_kw=4)), value_of_lost_load_per_mwh=value)
     assert lost_kwh(found) == (lost, lost)
-    assert found.summary()["operating_cost"] == pytest.approx(0.1 + 0.09 * fuel_kwh)
+    assert found.summary["operating_cost"] == pytest.approx(0.1 + 0.09 * fuel_kwh)
 
 
 def test_an_islanding_comes_without_notice():
@@ -100,12 +100,12 @@ def test_support_keeps_to_the_hot_spot_limit(model):
     islanded = found.shared.sites["a"]
     assert_allclose(islanded.hot_spot_c, 110, atol=0.02)
     assert islanded.hot_spot_c.max() <= 110
-    assert 0 < found.summary()["curtailed_kwh"] < 90
+    assert 0 < found.summary["curtailed_kwh"] < 90
 
 
 def test_a_surplus_that_nobody_takes_is_spilled():
     found = solved(site([1, 1], generation_kw=[9.0, 0]), site([3, 0]))
-    assert found.summary()["spilled_kwh"] == pytest.approx(5)
+    assert found.summary["spilled_kwh"] == pytest.approx(5)
     assert lost_kwh(found) == (1, 4)
 
 

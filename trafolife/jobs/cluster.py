@@ -53,7 +53,7 @@ def cluster(
     result = Result(
         title=f"Shared reserve for {case_label(case)}",
         headline=report.headline(found),
-        figures={"model": thermal.name, "replay_model": thermal.physics.name, **found.summary()},
+        figures={"model": thermal.name, "replay_model": thermal.physics.name, **found.summary},
         notes=notes,
         series=series,
         tables={"support": support, **tables.by_site(found.shared)},

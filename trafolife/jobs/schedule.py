@@ -9,9 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from optimizers.site import schedule as optimiser
 from optimizers.site.infeasible import cause_of
+from optimizers.site.schedule import schedule_resumably
 from optimizers.site.site import Site
+from optimizers.site.window import Aim
 from synth.errors import InfeasibleError, Notes
 from synth.thermal.protocol import ThermalModel
 from trafolife import journal
@@ -145,20 +146,15 @@ class _Request:
 
     def _plan_on_forecast(self, inputs: _Inputs) -> Result:
         model, notes = inputs.model, inputs.notes
-        found = optimiser.schedule(
-            inputs.site,
-            model,
-            ignore_ageing=self.ignore_ageing,
-            best_effort=self.best_effort,
-            time_limit_s=self.time_limit_s,
-            journals=None if self.progress is None else partial(journal.FileJournal, self.progress),
-        )
+        aim = Aim(model, not self.ignore_ageing, self.best_effort)
+        journals = None if self.progress is None else partial(journal.FileJournal, self.progress)
+        found = schedule_resumably(inputs.site, aim, self.time_limit_s, journals)
         notes.add(found.notes)
         plan = found.plan
         return Result(
             title=self.title,
             headline=report.headline(found),
-            figures={"model": model.name, "replay_model": model.physics.name, **found.summary()},
+            figures={"model": model.name, "replay_model": model.physics.name, **found.summary},
             notes=notes,
             series=plan.series(),
             tables=plan.tables() | {"shortfalls": plan.shortfalls()},  # even if empty, to replace an earlier run's

@@ -37,7 +37,7 @@ def plan_robustly(
         figures={
             "model": model.name,
             "replay_model": model.physics.name,
-            **found.summary(),
+            **found.summary,
             "rule": report.rule(found),
         },
         notes=notes,

@@ -42,7 +42,7 @@ def headline(found: Schedule) -> str:
 
 
 def _missed(found: Schedule) -> str:
-    summary, broken = found.summary(), found.plan.violations
+    summary, broken = found.summary, found.plan.violations
     amounts = [f"{number(summary['unserved_kwh'])} kWh"] if summary["unserved_kwh"] else []
     amounts += [counted(summary["unserved_swaps"], "swap")] if summary["unserved_swaps"] else []
     parts = [f"leaves {' and '.join(amounts)} unserved"] if amounts else []

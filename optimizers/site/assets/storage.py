@@ -85,8 +85,8 @@ class Storage(Asset):
 
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
         steps = np.arange(len(horizon))
-        charge_kw, charging = self._add_direction(program, horizon, state, 1)
-        discharge_kw, discharging = self._add_direction(program, horizon, state, -1)
+        charge_kw, charging = self.add_direction(program, horizon, state, 1)
+        discharge_kw, discharging = self.add_direction(program, horizon, state, -1)
         # Otherwise a negative price pays the optimiser to burn energy in conversion losses.
         program.at_most(charging + discharging, 1)
 
@@ -114,7 +114,7 @@ class Storage(Asset):
             },
         )
 
-    def _add_direction(self, program: Program, horizon: Horizon, state: State, direction: int) -> tuple[Expr, Expr]:
+    def add_direction(self, program: Program, horizon: Horizon, state: State, direction: int) -> tuple[Expr, Expr]:
         """Return the power in one direction, and the binary that allows it."""
         power_kw = program.variables(len(horizon), 0, self.max_kw)
         if self.min_run_h > 0:

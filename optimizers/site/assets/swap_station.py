@@ -127,7 +127,7 @@ class SwapStation(Asset):
         }
 
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
-        cohorts = Cohorts(program, self.name, self._traffic(horizon, state))
+        cohorts = Cohorts(program, self.name, self.traffic(horizon, state))
         most_kw = self.charger_kw * self.batteries
         power_kw = program.variables(len(horizon), -most_kw * self.discharge, most_kw)
         program.equal(power_kw, cohorts.charge_kw - cohorts.discharge_kw)
@@ -235,7 +235,7 @@ class SwapStation(Asset):
         energies_kwh[: len(listed)] = listed
         return np.split(energies_kwh, np.cumsum(swaps)[:-1])
 
-    def _traffic(self, horizon: Horizon, state: State) -> Traffic:
+    def traffic(self, horizon: Horizon, state: State) -> Traffic:
         # A carried state is off by the solver's tolerance, which would split groups and leave full batteries short.
         stored_kwh = np.clip(np.array(state["stored_kwh"], dtype=float).round(7), self.min_kwh, self.battery_kwh)
         stored_kwh[self._is_full(stored_kwh)] = self.battery_kwh

@@ -40,6 +40,6 @@ class FreeStore(Storage):
         program.lazy_rules.append(direct_if_needed)
         return replace(block, decision=decision)
 
-    def _add_direction(self, program: Program, horizon: Horizon, state: State, direction: int) -> tuple[Expr, Expr]:
+    def add_direction(self, program: Program, horizon: Horizon, state: State, direction: int) -> tuple[Expr, Expr]:
         power_kw = program.variables(len(horizon), 0, self.max_kw)
         return power_kw, power_kw / self.max_kw

@@ -54,10 +54,11 @@ class RobustSchedule:
     def forecast_cost(self) -> float:
         return self.schedule.plan.objective(self.prices_ageing)
 
+    @property
     def summary(self) -> dict[str, Any]:
         guarantee = self.guarantee
         return {
-            **self.schedule.summary(),
+            **self.schedule.summary,
             "worst_case_cost": guarantee.cost,
             "hindsight_cost": self.hindsight_cost,
             "uncertainty": {

@@ -77,8 +77,8 @@ class _TrafficInTurn(Traffic):
 
 
 class _StationInTurn(SwapStation):
-    def _traffic(self, horizon: Horizon, state: State) -> Traffic:
-        free = super()._traffic(horizon, state)
+    def traffic(self, horizon: Horizon, state: State) -> Traffic:
+        free = super().traffic(horizon, state)
         return _TrafficInTurn(free.battery, free.groups, free.go_step, free.go_count, free.step_h)
 
 

@@ -60,7 +60,7 @@ def test_stay_over_a_clock_change_lasts_its_real_hours(day, hours):
     stay = {"arrival": time[:1], "departure": pd.Timestamp(f"{day} 04:00", tz="Europe/Paris").tz_convert("UTC")}
     cars = EVFleet(name="cars", sessions=pd.DataFrame({**stay, "energy_kwh": 30}), max_kw=1)
     found = schedule(make_site([1] * 8, cars, time=time), best_effort=True)
-    assert found.summary()["unserved_kwh"] == pytest.approx(30 - hours, abs=1e-3)
+    assert found.summary["unserved_kwh"] == pytest.approx(30 - hours, abs=1e-3)
 
 
 def test_quarter_hours_over_two_days_do_not_defeat_presolve():

@@ -60,7 +60,7 @@ def test_suggested_hot_spot_limit_is_the_least_that_serves_all():
 def test_best_effort_serves_the_rest_at_the_least_cost_and_lists_the_shortfall():
     found = schedule(make_site([5, 9, 9, 1], fleet((1, 3, 40, 7), (0, 4, 3, 7))), ignore_ageing=True, best_effort=True)
     assert_allclose(found.plan.grid_kw, [0, 7, 7, 3], atol=1e-3)
-    assert found.summary()["unserved_kwh"] == pytest.approx(26, abs=1e-3)
+    assert found.summary["unserved_kwh"] == pytest.approx(26, abs=1e-3)
     (missed,) = found.plan.shortfalls().itertuples()
     assert (missed.asset, missed.rule, missed.time.hour) == ("cars", "energy_kwh", 2)
     assert "Not met: 'cars' is 26 kWh short" in found.notes.warnings[0]
@@ -70,13 +70,13 @@ def test_best_effort_keeps_limits_before_demands():
     site = make_site([1] * 4, LOAD, load_kw=[7, 4, 4, 4], grid={"import_limit_kw": 5})
     found = schedule(site, best_effort=True)
     assert_allclose(found.plan.grid_kw, [7, 5, 5, 5], atol=1e-3)
-    assert found.summary()["unserved_kwh"] == pytest.approx(9, abs=1e-3)
+    assert found.summary["unserved_kwh"] == pytest.approx(9, abs=1e-3)
     assert found.gap is None
 
 
 def test_best_effort_turns_away_only_the_swaps_that_it_must():
     found = schedule(make_site([1] * 6, station(), swaps=[3, 0, 1, 0, 0, 0]), best_effort=True)
-    assert found.summary()["unserved_swaps"] == 2
+    assert found.summary["unserved_swaps"] == 2
     assert found.plan.tables()["station-batteries"]["swapped"].sum() == 2
 
 

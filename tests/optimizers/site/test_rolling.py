@@ -43,7 +43,7 @@ def test_final_load_prices_the_heat_that_the_last_step_leaves():
     after = [
         model.simulate(np.full(24, 1.3), 30, 60, plan.thermal.state).aged_h.sum() / 90 for plan in (blind, found.plan)
     ]
-    assert found.summary()["ageing_cost_after"] == pytest.approx(after[1])
+    assert found.summary["ageing_cost_after"] == pytest.approx(after[1])
     assert blind.total_cost < found.plan.total_cost
     assert found.plan.total_cost + after[1] < blind.total_cost + after[0]
 
