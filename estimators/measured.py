@@ -13,11 +13,12 @@ from sklearn.utils.validation import check_is_fitted
 from estimators.calibration.unknowns import check_calibratable, values_in_use, with_values
 from estimators.fusion import Fusion
 from estimators.learned import AMBIENT_LAGS_MIN, LOAD_LAGS_MIN, LearnedModel
-from estimators.readings import Target, clean_readings_c, label, measured_targets, robust_sd, simulated_c
+from estimators.readings import clean_readings_c, label, measured_targets, robust_sd, simulated_c
 from synth.ageing import ageing_rate
 from synth.arrays import Floats
 from synth.errors import InputError
 from synth.history import History, run_history
+from synth.measured import Sensor
 from synth.thermal.protocol import ThermalModel, ThermalRun, checked_inputs, starting_state
 from synth.transformer import Transformer
 
@@ -55,7 +56,7 @@ class MeasuredSurrogate(LearnedModel):
         self,
         regressor: Any,
         *,
-        target: Target = "top_oil",
+        target: Sensor = "top_oil",
         direct: bool = False,
         name: str = "measured",
         load_lags_min: tuple[float, ...] = LOAD_LAGS_MIN,

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from estimators.numerics import check_positive
-from estimators.readings import Target, measured_targets, readings_c, robust_sd, simulated_c, target_named
+from estimators.readings import measured_targets, readings_c, robust_sd, simulated_c
 from synth.arrays import Floats
 from synth.errors import InputError
 from synth.history import History, run_history
+from synth.measured import Sensor, sensor_named
 from synth.thermal.protocol import ThermalModel
 
 UNKNOWN_BIAS_K2 = 25.0
@@ -63,10 +64,10 @@ class KalmanMonitor:
     _state: Floats | None
 
     def __init__(
-        self, model: ThermalModel, *, target: Target = "top_oil", sensor_sd_k: float = 1.0, limit_k: float = 4.0
+        self, model: ThermalModel, *, target: Sensor = "top_oil", sensor_sd_k: float = 1.0, limit_k: float = 4.0
     ) -> None:
         check_positive(sensor_sd_k=sensor_sd_k, limit_k=limit_k)
-        self.model, self.target = model, target_named(target)
+        self.model, self.target = model, sensor_named(target, "target")
         self.sensor_sd_k, self.limit_k = sensor_sd_k, limit_k
         self.usual_bias_k, self.drift_k2_per_h = 0.0, LEAST_DRIFT_K2_PER_H
         self._least_limit_k = limit_k

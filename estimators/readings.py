@@ -1,17 +1,13 @@
 """Measured temperatures: which there are, and which readings are a sensor's slips."""
 
-from typing import Literal, get_args
-
 import numpy as np
 from scipy.ndimage import median_filter
 
 from synth.arrays import Bools, Floats
-from synth.errors import InputError, check_choice
+from synth.errors import InputError
 from synth.history import History
+from synth.measured import SENSORS, Sensor, sensor_named
 from synth.thermal.protocol import ThermalRun
-
-Target = Literal["top_oil", "hot_spot"]
-TARGETS: tuple[Target, ...] = get_args(Target)
 
 MIN_READINGS = 24
 MAD_TO_SD = 1.4826
@@ -26,16 +22,9 @@ def label(target: str) -> str:
     return target.replace("_", " ")
 
 
-def target_named(name: str) -> Target:
-    """Return the target that a user means by, say, ``top-oil`` or ``top_oil_c``."""
-    plain = name.strip().lower().replace("-", "_").removesuffix("_c")
-    check_choice("target", plain, TARGETS)
-    return TARGETS[TARGETS.index(plain)]
-
-
-def measured_targets(history: History, wanted: str | None = None) -> list[Target]:
+def measured_targets(history: History, wanted: str | None = None) -> list[Sensor]:
     """Return `wanted`, or else each temperature with more than stray readings, top oil first."""
-    sought = TARGETS if wanted is None else (target_named(wanted),)
+    sought = SENSORS if wanted is None else (sensor_named(wanted, "target"),)
     counts = {target: np.isfinite(readings_c(history, target)).sum() for target in sought}
     found = [target for target in sought if counts[target] >= np.clip(max(counts.values()), 1, MIN_READINGS)]
     if not found:

@@ -1,6 +1,7 @@
 """A run that builds on a measured temperature."""
 
 from dataclasses import replace
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -10,8 +11,16 @@ from synth.errors import InputError, Notes, check_choice
 from synth.history import History
 from synth.thermal.protocol import ThermalRun
 
-SENSORS = ("top_oil", "hot_spot")
+Sensor = Literal["top_oil", "hot_spot"]
+SENSORS: tuple[Sensor, ...] = get_args(Sensor)
 MAX_BRIDGE_MIN = 180.0  # about one oil time constant, beyond which a reading says little
+
+
+def sensor_named(name: str, what: str) -> Sensor:
+    """Return the sensor that a user means by, say, ``top-oil`` or ``top_oil_c``."""
+    plain = name.strip().lower().replace("-", "_").removesuffix("_c")
+    check_choice(what, plain, SENSORS)
+    return SENSORS[SENSORS.index(plain)]
 
 
 def build_on(

@@ -18,9 +18,10 @@ from estimators import (
     ThermalCalibrator,
 )
 from estimators.learned import AMBIENT_LAGS_MIN, LOAD_LAGS_MIN
-from estimators.readings import Target, clean_readings_c, label, readings_c, simulated_c
+from estimators.readings import clean_readings_c, label, readings_c, simulated_c
 from synth.ageing import ageing_rate
 from synth.history import History, run_history
+from synth.measured import Sensor
 from synth.thermal.protocol import ThermalModel, ThermalRun
 from training.comparison import Candidate, Comparison
 from training.metrics import rms, run_rows, score
@@ -36,7 +37,7 @@ LONG_LAGS: Lags = {"load_lags_min": LOAD_LAGS_MIN + DAYS_MIN, "ambient_lags_min"
 LEAST_GAIN = 0.05
 
 
-def measured_run(physics: ThermalModel, history: History, target: Target) -> ThermalRun:
+def measured_run(physics: ThermalModel, history: History, target: Sensor) -> ThermalRun:
     """Return what the readings imply, faults aside, and NaN elsewhere. Top oil takes the gradient of `physics`."""
     run = run_history(physics, history)
     physics_c = simulated_c(run, target)
@@ -47,7 +48,7 @@ def measured_run(physics: ThermalModel, history: History, target: Target) -> The
 
 
 def compare_measured(
-    history: History, nameplate: ThermalModel, target: Target, *, seed: int = 0
+    history: History, nameplate: ThermalModel, target: Sensor, *, seed: int = 0
 ) -> tuple[Comparison, ThermalCalibrator]:
     """Choose on early rows, fit again on the first 75 %, and score free runs on the rest, which teach nothing.
 
@@ -97,12 +98,12 @@ def compare_measured(
     return comparison, calibrator
 
 
-def _calibrate(history: History, nameplate: ThermalModel, target: Target) -> ThermalCalibrator:
+def _calibrate(history: History, nameplate: ThermalModel, target: Sensor) -> ThermalCalibrator:
     log.info("Calibrating %s on %s rows", nameplate.name, f"{len(history):,}")
     return ThermalCalibrator(target=target).fit(history, nameplate)
 
 
-def _chosen_lags(fit: History, tune: History, physics: ThermalModel, target: Target) -> Lags:
+def _chosen_lags(fit: History, tune: History, physics: ThermalModel, target: Sensor) -> Lags:
     """Return lags that reach back for days if the linear trend clearly gains by them on the tuning readings."""
     measured_c = simulated_c(measured_run(physics, tune, target), target)
 
@@ -114,7 +115,7 @@ def _chosen_lags(fit: History, tune: History, physics: ThermalModel, target: Tar
 
 
 def _fit(
-    history: History, physics: ThermalModel, target: Target, lags: Lags, seed: int
+    history: History, physics: ThermalModel, target: Sensor, lags: Lags, seed: int
 ) -> tuple[dict[str, Any], dict[str, float]]:
     regressors = {
         "anfis": ANFISRegressor(alpha=1e-3, n_epochs=5, random_state=seed),

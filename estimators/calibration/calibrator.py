@@ -8,9 +8,10 @@ from sklearn.base import BaseEstimator
 
 from estimators.calibration.problem import Fit, Problem
 from estimators.calibration.unknowns import Unknown, unknowns_of, values_in_use, with_values
-from estimators.readings import Target, measured_targets
+from estimators.readings import measured_targets
 from estimators.threads import one_thread
 from synth.history import History
+from synth.measured import Sensor
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
 
@@ -75,7 +76,7 @@ class ThermalCalibrator(BaseEstimator):
         return self
 
 
-def _variants(physics: ThermalModel, targets: Sequence[Target]) -> list[str | None]:
+def _variants(physics: ThermalModel, targets: Sequence[Sensor]) -> list[str | None]:
     """Return the variants to try, the transformer's own first. The draft differs from the lag in the hot spot only."""
     options = physics.transformer.options
     if physics.name != "clause7":

@@ -10,10 +10,11 @@ from scipy.special import stdtrit
 
 from estimators.calibration.unknowns import Unknown, with_values
 from estimators.numerics import evenly
-from estimators.readings import MIN_READINGS, Target, label, readings_c, robust_sd
+from estimators.readings import MIN_READINGS, label, readings_c, robust_sd
 from synth.arrays import Bools, Floats
 from synth.errors import InputError
 from synth.history import History, run_history
+from synth.measured import Sensor
 from synth.thermal.protocol import ThermalModel
 
 MAX_READINGS = 30_000  # of each kind; more would add time, not knowledge
@@ -47,7 +48,7 @@ class _Channel:
 class Problem:
     """A history's readings against a physical model. Errors are weighed by `noise_k`, which `rescale` sets."""
 
-    def __init__(self, history: History, physics: ThermalModel, targets: Sequence[Target]) -> None:
+    def __init__(self, history: History, physics: ThermalModel, targets: Sequence[Sensor]) -> None:
         self._history, self._physics = history, physics
         self._step_min = np.where(history.starts, ENDLESS_MIN, history.step_min)
         self._channels = _channels(history, targets)
@@ -132,7 +133,7 @@ class Problem:
         return CAUCHY_SDS**2 * np.log1p(np.square(fit.errors_k / self.noise_k / CAUCHY_SDS))
 
 
-def _channels(history: History, targets: Sequence[Target]) -> list[_Channel]:
+def _channels(history: History, targets: Sequence[Sensor]) -> list[_Channel]:
     absent = np.full(len(history), np.nan)
     oil_c, spot_c = (readings_c(history, one) if one in targets else absent for one in ("top_oil", "hot_spot"))
     has_oil, has_spot = np.isfinite(oil_c), np.isfinite(spot_c)

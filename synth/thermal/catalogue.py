@@ -10,6 +10,12 @@ from synth.transformer import Transformer
 PHYSICAL_MODELS: dict[str, type[PhysicalModel]] = {"clause7": Clause7, "annex-g": AnnexG, "iec": IEC}
 
 
+def usual_spelling(name: str) -> str:
+    """Take Annex_G for annex-g."""
+    return name.lower().replace("_", "-")
+
+
 def physical_model(name: str, transformer: Transformer) -> PhysicalModel:
+    name = usual_spelling(name)
     check_choice("physical model", name, PHYSICAL_MODELS)
     return PHYSICAL_MODELS[name](transformer)

@@ -7,11 +7,11 @@ from typing import Any
 
 from synth.ageing import HOURS_PER_YEAR
 from synth.conventions import own_step_min, run_as_configured
-from synth.errors import Notes, check_choice
+from synth.errors import Notes
 from synth.history import History, labelled_table
 from synth.lifetime import LONGEST_CREDIBLE_LIFE_YEARS
 from synth.limits import standard_of
-from synth.measured import SENSORS, build_on
+from synth.measured import build_on, sensor_named
 from synth.paper import paper_assumptions
 from synth.substeps import substep_change
 from synth.thermal.protocol import ThermalModel, ThermalRun
@@ -68,7 +68,7 @@ def assess(
     notes = Notes()
     substep_min = None if substep is None else duration_min(substep, "--substep")
     if use is not None:
-        check_choice("--use", use := use.strip().lower().replace("-", "_").removesuffix("_c"), SENSORS)
+        use = sensor_named(use, "--use")
     unit = read_transformer(transformer, notes)
     thermal = read_model(model, unit, notes)
     history = read_history(data, unit, reading, notes, default_ambient_c=STAND_IN_AMBIENT_C if use else None)

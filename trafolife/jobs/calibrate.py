@@ -11,9 +11,10 @@ import pandas as pd
 import tomli_w
 
 from estimators.calibration.calibrator import MAX_ROWS, ThermalCalibrator
-from estimators.readings import Target, clean_readings_c, label, measured_targets, readings_c, simulated_c
+from estimators.readings import clean_readings_c, label, measured_targets, readings_c, simulated_c
 from synth.errors import InputError, Notes
 from synth.history import History, labelled_table, run_history
+from synth.measured import Sensor
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
 from trafolife.jobs.measured import calibratable, note_calibration, note_faults, read_span
@@ -102,7 +103,7 @@ def calibrate(
 
 def _compare(
     history: History, split: int, fitted: ThermalCalibrator, nameplate: ThermalModel, notes: Notes
-) -> tuple[pd.DataFrame, dict[Target, dict[str, Any]]]:
+) -> tuple[pd.DataFrame, dict[Sensor, dict[str, Any]]]:
     """Return the series of both models' free runs, and the scores of each temperature that has held-out readings."""
     run, nameplate_run = run_history(fitted.model_, history), run_history(nameplate, history)
     notes.warn(*run.warnings)

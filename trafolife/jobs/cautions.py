@@ -54,7 +54,7 @@ def substep_hint(change: float) -> list[str]:
 
 def measured_rmse_k(history: History, run: ThermalRun) -> dict[str, float]:
     """Return the model's root-mean-square distance from each measured temperature."""
-    errors_k = {}
+    errors_k: dict[str, float] = {}
     for sensor in SENSORS:
         measured_c: Floats | None = history.measured.get(f"{sensor}_c")
         simulated_c: Floats | None = getattr(run, f"{sensor}_c")

@@ -4,11 +4,12 @@ import numpy as np
 
 from estimators.calibration.calibrator import ThermalCalibrator
 from estimators.calibration.unknowns import check_calibratable
-from estimators.readings import MIN_READINGS, Target, label, readings_c
+from estimators.readings import MIN_READINGS, label, readings_c
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from synth.history import History
-from synth.thermal.catalogue import physical_model
+from synth.measured import Sensor
+from synth.thermal.catalogue import physical_model, usual_spelling
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
 from trafolife.reports.calibrate import parameter_doubts
@@ -18,7 +19,7 @@ LEAST_SHARE = 0.1  # of the readings, on each side of the split
 TELLING_H = 168
 
 
-def read_span(history: History, target: Target, notes: Notes) -> History:
+def read_span(history: History, target: Sensor, notes: Notes) -> History:
     """Return the history, cut to the sensor's time of service if a split at 75 % would leave one side bare."""
     rows = np.flatnonzero(np.isfinite(readings_c(history, target)))
     if len(rows) < MIN_READINGS or np.ptp(readings_c(history, target)[rows]) == 0:
@@ -38,7 +39,7 @@ def read_span(history: History, target: Target, notes: Notes) -> History:
     return history
 
 
-def note_faults(history: History, target: Target, clean_c: Floats, notes: Notes) -> None:
+def note_faults(history: History, target: Sensor, clean_c: Floats, notes: Notes) -> None:
     if count := int(np.isfinite(readings_c(history, target)).sum() - np.isfinite(clean_c).sum()):
         notes.warn(
             f"{counted(count, 'reading')} of the {label(target)} spiked, or stuck while load and weather changed. "
@@ -48,8 +49,7 @@ def note_faults(history: History, target: Target, clean_c: Floats, notes: Notes)
 
 def calibratable(name: str, unit: Transformer) -> ThermalModel:
     """Return the physical model of this name, or refuse it before any of its own keys are asked for."""
-    name = name.lower().replace("_", "-")
-    check_calibratable(name)
+    check_calibratable(usual_spelling(name))
     return physical_model(name, unit)
 
 

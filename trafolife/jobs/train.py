@@ -61,7 +61,7 @@ def train(
     unit = read_transformer(transformer, notes)
     if target is not None and data is None:
         raise InputError("--target learns from measurements. Give DATA with that temperature, or leave --target out.")
-    physics = physical_model(model.lower().replace("_", "-"), unit) if target is None else calibratable(model, unit)
+    physics = physical_model(model, unit) if target is None else calibratable(model, unit)
     history = _latest(_synthetic(seed, notes) if data is None else read_history(data, unit, reading, notes), notes)
 
     log.info("Loading the learning libraries")
