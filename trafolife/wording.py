@@ -1,8 +1,12 @@
-"""Numbers and times as people read them."""
+"""Numbers, times and names as people read them."""
 
 import math
+from pathlib import Path
 
 import pandas as pd
+
+from synth.thermal.protocol import ThermalModel
+from synth.transformer import Transformer
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -30,3 +34,20 @@ def counted(count: float, noun: str, plural: str | None = None) -> str:
 
 def moment(time: pd.Timestamp) -> str:
     return time.strftime("%Y-%m-%d %H:%M %Z").strip()
+
+
+def money(cost: float) -> str:
+    return f"{cost:,.2f}"
+
+
+def unit_name(transformer: Transformer) -> str:
+    return transformer.name or f"a {number(transformer.rated_kva)} kVA {transformer.cooling} transformer"
+
+
+def case_label(case: str | Path) -> str:
+    path = Path(case).resolve()
+    return path.parent.name if path.stem == "case" else path.stem
+
+
+def model_label(model: ThermalModel) -> str:
+    return model.name if model is model.physics else f"{model.name}, replayed by {model.physics.name}"

@@ -84,6 +84,11 @@ class Horizon:
         return self.time[-1] + pd.Timedelta(seconds=round(3600 * self.step_h[-1], 3))
 
     @property
+    def edges(self) -> pd.DatetimeIndex:
+        """Each step's start, and the end of the last."""
+        return self.time.append(pd.DatetimeIndex([self.end]))
+
+    @property
     def price_per_mwh(self) -> Floats:
         return self.columns["price_per_mwh"]
 

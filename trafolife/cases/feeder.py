@@ -22,7 +22,7 @@ from optimizers.feeder.response import Customers, Response
 from optimizers.feeder.study import Demand, Study, check_size
 from optimizers.site.horizon import Horizon
 from synth.arrays import Floats
-from synth.errors import InputError, Notes
+from synth.errors import InputError, Notes, located
 from synth.generators import clock_h
 from synth.schema import Schema
 from synth.transformer import Transformer
@@ -101,12 +101,10 @@ def read_feeder(path: str | Path, reading: ReadOptions | None, notes: Notes) -> 
     transformer = read_transformer(case.transformer, notes, case=path)
     network = read_network(case.network, path, notes)
     day = _read_day(case, path, flags, notes)
-    try:
+    with located(path):
         check_size(len(day), len(network.buses))
         records = Records(case.history, path, pd.DatetimeIndex(day["time"]), day["step_h"].to_numpy(), flags, notes)
         return _Builder(case, network, day, records, notes).study(), transformer
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _read_day(case: FeederCase, path: Path, flags: ReadOptions, notes: Notes) -> pd.DataFrame:

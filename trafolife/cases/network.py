@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from optimizers.feeder.network import Bus, BusName, Line, Network, listed
-from synth.errors import InputError, Notes
+from synth.errors import InputError, Notes, located
 from synth.schema import Schema
 from trafolife.cases.pandapower_file import read_pandapower
 from trafolife.reading.keys import beside
@@ -138,10 +138,8 @@ def _read_tables(keys: NetworkKeys, case: Path, notes: Notes) -> Network:
         notes.assume(f"The substation feeds the first bus, {source_bus!r}.")
     if keys.source_pu is None:
         notes.assume("The substation holds its bus at 1 pu.")
-    try:
+    with located(f"{bus_path} and {line_path.name}"):
         return Network(buses, lines, source_bus)
-    except InputError as error:
-        raise InputError(f"{bus_path} and {line_path.name}: {error}") from None
 
 
 def _rows(kind: type[Row], path: Path, notes: Notes) -> Iterator[tuple[str, Row]]:

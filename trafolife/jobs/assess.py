@@ -33,7 +33,7 @@ from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import assess as report
 from trafolife.reports import limits as limits_report
 from trafolife.result import Result
-from trafolife.wording import span
+from trafolife.wording import span, unit_name
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +95,7 @@ def assess(
         if name in run.details:
             series[name] = run.details[name]
     return Result(
-        title=f"Assessment of {report.unit_name(unit)}",
+        title=f"Assessment of {unit_name(unit)}",
         headline=report.headline(figures),
         figures=figures,
         notes=notes,

@@ -23,8 +23,8 @@ from trafolife.reading.options import ReadOptions
 from trafolife.reading.table import TableSource
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import calibrate as report
-from trafolife.reports.assess import unit_name
 from trafolife.result import Result
+from trafolife.wording import unit_name
 from training.metrics import rms
 
 log = logging.getLogger(__name__)

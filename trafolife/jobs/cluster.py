@@ -10,8 +10,8 @@ from trafolife.cases.cluster import read_cluster
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
 from trafolife.reports import cluster as report
-from trafolife.reports.strategies import case_label
 from trafolife.result import Result
+from trafolife.wording import case_label
 
 
 def cluster(

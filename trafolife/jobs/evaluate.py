@@ -19,8 +19,8 @@ from trafolife.reading.table import TableSource
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import evaluate as report
 from trafolife.reports import measured
-from trafolife.reports.assess import unit_name
 from trafolife.result import Result
+from trafolife.wording import unit_name
 from training.baselines import linear_run, steady_state_run
 from training.measured import measured_run
 from training.metrics import rms, score

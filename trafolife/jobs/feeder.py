@@ -12,8 +12,8 @@ from trafolife.cases.feeder import read_feeder
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
 from trafolife.reports import feeder as report
-from trafolife.reports.strategies import case_label
 from trafolife.result import Result
+from trafolife.wording import case_label
 
 MIN_DRAWS, MAX_DRAWS = 10, 1_000_000
 

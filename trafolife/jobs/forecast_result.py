@@ -14,9 +14,9 @@ from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from synth.thermal.protocol import ThermalModel
 from trafolife.reports import forecast as report
-from trafolife.reports.assess import unit_name
 from trafolife.reports.rate import PEAKS
 from trafolife.result import Result
+from trafolife.wording import unit_name
 from training.backtest import Backtest, scores
 
 TRUSTED_COVERAGE = (0.7, 0.9)

@@ -13,7 +13,7 @@ from trafolife.reading.model import ModelSource
 from trafolife.reports import homes as report
 from trafolife.reports import strategies
 from trafolife.result import Result
-from trafolife.wording import number, span
+from trafolife.wording import case_label, number, span
 
 NOTABLE_K = 0.05
 NOTABLE_KW = 1e-6
@@ -41,7 +41,7 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
     series = strategies.series(bench, {name: run.outcome for name, run in runs.items()})
     homes = pd.concat({name: run.homes for name, run in runs.items()}, names=["strategy", None])
     result = Result(
-        title=f"Direct control: {strategies.case_label(case)}",
+        title=f"Direct control: {case_label(case)}",
         headline=report.headline(runs),
         figures={
             "model": bench.model.name,

@@ -13,8 +13,9 @@ from synth.errors import Notes, check_choice
 from trafolife.cases.market import read_market
 from trafolife.reading.model import ModelSource
 from trafolife.reports import market as report
-from trafolife.reports.strategies import case_label, label
+from trafolife.reports.strategies import label
 from trafolife.result import Result
+from trafolife.wording import case_label
 
 WITHOUT_VEHICLES = ("flat", "time_of_use", "real_time")
 

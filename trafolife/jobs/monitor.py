@@ -17,9 +17,8 @@ from trafolife.reading.options import ReadOptions
 from trafolife.reading.table import TableSource
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import monitor as report
-from trafolife.reports.assess import unit_name
 from trafolife.result import Result
-from trafolife.wording import counted, moment, span
+from trafolife.wording import counted, moment, span, unit_name
 
 log = logging.getLogger(__name__)
 

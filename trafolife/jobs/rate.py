@@ -41,9 +41,9 @@ from trafolife.reading.options import ReadOptions
 from trafolife.reading.table import TableSource
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import rate as report
-from trafolife.reports.assess import unit_name
 from trafolife.reports.limits import STANDARDS
 from trafolife.result import Result
+from trafolife.wording import unit_name
 
 log = logging.getLogger(__name__)
 

@@ -26,6 +26,7 @@ from trafolife.reading.toml import read_toml
 from trafolife.reports import schedule as report
 from trafolife.reports import sweep as sweep_report
 from trafolife.result import Result
+from trafolife.wording import case_label
 
 log = logging.getLogger(__name__)
 
@@ -115,7 +116,7 @@ class _Request:
 
     @property
     def title(self) -> str:
-        return f"Schedule for {self.path.resolve().parent.name if self.path.stem == 'case' else self.path.stem}"
+        return f"Schedule for {case_label(self.path)}"
 
     def read(self, case: SiteCase, notes: Notes) -> _Inputs:
         site = build_site(case, self.path, self.reading, notes)

@@ -17,7 +17,7 @@ from trafolife.reading.model import ModelSource
 from trafolife.reports import size as report
 from trafolife.reports import strategies
 from trafolife.result import Result
-from trafolife.wording import counted, number
+from trafolife.wording import case_label, counted, number
 
 SHORTEST_STEP_MIN = 10
 NOTABLE_K = 0.5
@@ -58,7 +58,7 @@ def size(
     outcomes = report.outcomes(given)
     table = pd.DataFrame([{"variant": name, **variant.figures()} for name, variant in variants.items()])
     result = Result(
-        title=f"Smallest battery: {strategies.case_label(case)}",
+        title=f"Smallest battery: {case_label(case)}",
         headline=report.headline(given),
         figures={
             "model": bench.model.name,

@@ -12,7 +12,7 @@ from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import assess as report
 from trafolife.result import Result
-from trafolife.wording import span
+from trafolife.wording import span, unit_name
 
 
 def synthesise(
@@ -44,7 +44,7 @@ def synthesise(
     figures = {"model": thermal.name, "seed": seed, **Totals.of(history, run).life_figures(unit.normal_life_h)}
     series = labelled_table(history, run)
     return Result(
-        title=f"Synthetic data for {report.unit_name(unit)}",
+        title=f"Synthetic data for {unit_name(unit)}",
         headline=f"{len(history):,} rows cover {span(history.hours)} of {profile} load in a {climate} climate, "
         f"labelled by {thermal.name}.",
         figures=figures,

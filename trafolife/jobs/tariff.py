@@ -16,7 +16,7 @@ from trafolife.reading.model import ModelSource
 from trafolife.reports import strategies
 from trafolife.reports import tariff as report
 from trafolife.result import Result
-from trafolife.wording import number
+from trafolife.wording import case_label, number
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ def dsm_tariff(case: str | Path, *, model: ModelSource = "clause7", seed: int = 
         **{f"{name}_price_per_mwh": tariff.price_per_mwh for name, tariff in tariffs.items()},
     )
     result = Result(
-        title=f"Hot-spot tariff: {strategies.case_label(case)}",
+        title=f"Hot-spot tariff: {case_label(case)}",
         headline=report.headline(figures, len(planning.place)),
         figures={
             "model": bench.model.name,

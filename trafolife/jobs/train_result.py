@@ -11,9 +11,9 @@ import pandas as pd
 from synth.errors import Notes
 from synth.thermal.protocol import ThermalModel
 from trafolife.reports import train as report
-from trafolife.reports.assess import unit_name
 from trafolife.reports.blocks import Block
 from trafolife.result import Result
+from trafolife.wording import unit_name
 from training.store import save_model
 
 if TYPE_CHECKING:

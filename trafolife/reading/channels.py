@@ -66,8 +66,7 @@ def find_channels(tables: Sequence[Table], options: ReadOptions, notes: Notes) -
             found = find_times(sheet, replace(options, columns={}), own := Notes())
             if any(times.is_dated and (times.stamps.ns != NO_TIME).mean() > 0.8 for times in found):
                 channels += list(_channels(sheet, found, own, is_alone=False))
-                notes.warn(*own.warnings)
-                notes.assume(*own.assumptions)
+                notes.add(own)
     if not channels:
         raise no_time(main)
     return channels

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from synth.errors import InputError, Notes
-from synth.thermal.catalogue import PHYSICAL_MODELS, physical_model
+from synth.thermal.catalogue import PHYSICAL_MODELS, physical_model, usual_spelling
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
 from training.store import load_model
@@ -21,7 +21,7 @@ def read_model(source: ModelSource, transformer: Transformer, notes: Notes) -> T
 
 def resolve_model(source: ModelSource) -> str | ThermalModel:
     """Return a physical model's name in its usual spelling, or else the model itself."""
-    if isinstance(source, str) and (name := source.lower().replace("_", "-")) in PHYSICAL_MODELS:
+    if isinstance(source, str) and (name := usual_spelling(source)) in PHYSICAL_MODELS:
         return name
     model = load_model(source) if isinstance(source, str | Path) else source
     if isinstance(source, str | Path) and not isinstance(model, ThermalModel):

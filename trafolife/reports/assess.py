@@ -18,10 +18,6 @@ IMPLAUSIBLE_HOT_SPOT_C = 250.0
 TEMPERATURES = {"hot_spot_c": "Hot spot", "top_oil_c": "Top oil", "ambient_c": "Ambient"}
 
 
-def unit_name(transformer: Transformer) -> str:
-    return transformer.name or f"a {number(transformer.rated_kva)} kVA {transformer.cooling} transformer"
-
-
 def headline(figures: Mapping[str, Any]) -> str:
     if figures["max_hot_spot_c"] > IMPLAUSIBLE_HOT_SPOT_C:
         return (

@@ -53,6 +53,20 @@ def lines(
     return Chart(title, traces, layout, note)
 
 
+def steps(
+    title: str,
+    edges: pd.DatetimeIndex,
+    series: Mapping[str, Floats],
+    y_label: str,
+    *,
+    limits: Mapping[str, float] | None = None,
+    dashed: Collection[str] = (),
+) -> Chart:
+    """Plot values that each hold from one edge to the next, such as powers and prices."""
+    closed = {name: np.append(values, values[-1]) for name, values in series.items()}
+    return lines(title, edges, closed, y_label, held="from_start", limits=limits, dashed=dashed)
+
+
 def bars(
     title: str,
     x: ArrayLike,

@@ -8,8 +8,8 @@ import pandas as pd
 from optimizers.cluster.schedule import ClusterSchedule
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Table
-from trafolife.reports.schedule import edges, held, money, search_facts
-from trafolife.wording import counted, number, span
+from trafolife.reports.schedule import held, search_facts
+from trafolife.wording import counted, money, number, span
 
 ALONE, SHARING = "Each alone", "Sharing"
 
@@ -66,7 +66,7 @@ def blocks(found: ClusterSchedule, series: pd.DataFrame, support: pd.DataFrame) 
     yield charts.bars("Net reserve", time, by_site("net_reserve_kw"), "kW", stacked=True, note=note)
     yield _super_holons(found, support)
     yield held("Power from the grid while connected", any_plan, by_site("grid_kw"), "kW, import positive")
-    yield charts.lines("Hot spot while connected", edges(any_plan)[1:], by_site("hot_spot_c"), "°C")
+    yield charts.lines("Hot spot while connected", any_plan.site.horizon.edges[1:], by_site("hot_spot_c"), "°C")
 
 
 def _super_holons(found: ClusterSchedule, support: pd.DataFrame) -> Table:

@@ -14,8 +14,7 @@ from synth.arrays import Floats
 from synth.thermal.protocol import ThermalModel
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Chart, Table
-from trafolife.reports.strategies import model_label
-from trafolife.wording import counted, number, span
+from trafolife.wording import counted, model_label, number, span
 
 Outcomes = Mapping[str, Outcome]
 Figures = Mapping[str, Mapping[str, Any]]
@@ -135,7 +134,7 @@ def blocks(study: Study, outcomes: Outcomes, figures: Figures) -> Iterator[Block
     grid_kw = {name: each.expected.steps["grid_kw"].mean for name, each in shown.items()}
     yield _held("Expected power through the transformer", study, grid_kw, "kW, import positive")
     hot_spot_c = {name: each.expected.steps["hot_spot_c"].mean for name, each in shown.items()}
-    yield charts.lines("Expected hot spot", _edges(study)[1:], hot_spot_c, "°C", note="At the end of each step.")
+    yield charts.lines("Expected hot spot", study.horizon.edges[1:], hot_spot_c, "°C", note="At the end of each step.")
     yield from _plan(study, best, outcomes[best])
     yield Table("Customers and transformer", _details(figures), "Bills are net of incentives, and leave out vehicles.")
     if "monte_carlo" in figures[best]:
@@ -202,14 +201,8 @@ def _spread(figures: Mapping[str, Any], key: str) -> str:
     return f"{number(figures[key])} ± {number(figures[f'{key}_sd'], 2)}"
 
 
-def _edges(study: Study) -> pd.DatetimeIndex:
-    horizon = study.horizon
-    return horizon.time.append(horizon.time[-1:] + pd.Timedelta(hours=horizon.step_h[-1]))
-
-
 def _held(
     title: str, study: Study, series: Mapping[str, Floats], unit: str, limits: Mapping[str, float] | None = None
 ) -> Chart:
-    closed = {name: np.append(values, values[-1]) for name, values in series.items()}
     dashed = [name for name in series if name.endswith("set point")]
-    return charts.lines(title, _edges(study), closed, unit, held="from_start", limits=limits, dashed=dashed)
+    return charts.steps(title, study.horizon.edges, series, unit, limits=limits, dashed=dashed)

@@ -10,7 +10,7 @@ from optimizers.dsm.homes.simulation import HomesRun
 from trafolife.cases.homes import HomesStudy
 from trafolife.reports import charts, strategies
 from trafolife.reports.blocks import Block, Table
-from trafolife.wording import moment, number, span
+from trafolife.wording import model_label, moment, number, span
 
 Runs = Mapping[Strategy, HomesRun]
 
@@ -47,7 +47,7 @@ def facts(study: HomesStudy) -> dict[str, str]:
         "Span": span(bench.step_h.sum()),
         "EV charges": f"{len(street.vehicles.home):,}",
         "EV energy": f"{number(street.vehicles.energy_kwh.sum())} kWh",
-        "Thermal model": strategies.model_label(bench.model),
+        "Thermal model": model_label(bench.model),
     }
 
 

@@ -10,7 +10,7 @@ from optimizers.dsm.market.market import Market
 from optimizers.dsm.market.replay import Trading
 from trafolife.reports import charts, strategies
 from trafolife.reports.blocks import Block, Table
-from trafolife.wording import counted, moment, number, span
+from trafolife.wording import counted, model_label, moment, number, span
 
 Tradings = Mapping[str, Trading]
 Figures = Mapping[str, Mapping[str, Any]]
@@ -58,7 +58,7 @@ def facts(market: Market) -> dict[str, str]:
         "Homes": f"{len(homes.bus):,} on {counted(len(set(homes.bus)), 'bus', 'buses')}",
         "Tasks": f"{counted(len(homes.stays.home), 'charge')}, {counted(len(homes.jobs.home), 'appliance run')}",
         "Span": f"{span(bench.step_h.sum())} from {moment(bench.time[0])}, in steps of {span(homes.step_h)}",
-        "Thermal model": strategies.model_label(bench.model),
+        "Thermal model": model_label(bench.model),
     }
 
 

@@ -11,7 +11,7 @@ from synth.arrays import Floats
 from synth.thermal.protocol import ThermalModel
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Chart, Table
-from trafolife.wording import counted, moment, number, span
+from trafolife.wording import counted, model_label, moment, money, number, span
 
 LABELS = {"price_only": "Price only", "uncontrolled": "Uncontrolled"}
 THIS_PLAN = "This plan"
@@ -19,10 +19,6 @@ MAX_BARS = 200
 MAX_CHARGERS_SHOWN = 60
 MAX_SESSIONS_SHOWN = 100
 MAX_SHORTFALLS_SHOWN = 20
-
-
-def money(cost: float) -> str:
-    return f"{cost:,.2f}"
 
 
 def headline(found: Schedule) -> str:
@@ -59,11 +55,10 @@ def facts(found: Schedule) -> dict[str, str]:
 
 def search_facts(status: str, gap: float | None, solve_s: float, model: ThermalModel) -> dict[str, str]:
     proof = "no bound is proven" if gap is None else f"within {max(100 * gap, 0.001):.3f} % of the best"
-    thermal = model.name if model is model.physics else f"{model.name}, replayed by {model.physics.name}"
     return {
         "Search": f"{status.replace('_', ' ')}; {proof}",
         "Solved in": f"{solve_s:.2f} s",
-        "Thermal model": thermal,
+        "Thermal model": model_label(model),
     }
 
 
@@ -104,7 +99,7 @@ def blocks(found: Schedule) -> Iterator[Block]:
         yield _assets(plan)
     stored_kwh = {name: each.stored_kwh for name, each in plan.operations.items() if each.stored_kwh is not None}
     if stored_kwh:
-        yield charts.lines("Stored energy", edges(plan)[1:], stored_kwh, "kWh")
+        yield charts.lines("Stored energy", plan.site.horizon.edges[1:], stored_kwh, "kWh")
     yield from _chargers(plan)
     yield from _vehicles(plan)
 
@@ -113,15 +108,8 @@ def _plans(found: Schedule) -> dict[str, Plan]:
     return {THIS_PLAN: found.plan, **{LABELS[name]: plan for name, plan in found.baselines.items()}}
 
 
-def edges(plan: Plan) -> pd.DatetimeIndex:
-    """Return each step's start, and the end of the last."""
-    horizon = plan.site.horizon
-    return horizon.time.append(pd.DatetimeIndex([horizon.end]))
-
-
 def held(title: str, plan: Plan, series: dict[str, Floats], unit: str, limits: dict[str, float] | None = None) -> Chart:
-    closed = {name: np.append(values, values[-1]) for name, values in series.items()}
-    return charts.lines(title, edges(plan), closed, unit, held="from_start", limits=limits, dashed=LABELS.values())
+    return charts.steps(title, plan.site.horizon.edges, series, unit, limits=limits, dashed=LABELS.values())
 
 
 def _hot_spot(found: Schedule) -> Chart:
@@ -133,7 +121,9 @@ def _hot_spot(found: Schedule) -> Chart:
         note += f" On this plan {model.name} is within {abs(estimate_c - plan.thermal.hot_spot_c).max():.2f} K of it."
     limit_c = plan.site.grid.max_hot_spot_c
     limits = None if limit_c is None else {"Limit": limit_c}
-    return charts.lines("Hot spot", edges(plan)[1:], series, "°C", limits=limits, dashed=LABELS.values(), note=note)
+    return charts.lines(
+        "Hot spot", plan.site.horizon.edges[1:], series, "°C", limits=limits, dashed=LABELS.values(), note=note
+    )
 
 
 def _dispatch(plan: Plan) -> Chart:

@@ -1,14 +1,11 @@
 """The table, charts and series that set strategies side by side. Each takes their outcomes by name."""
 
 from collections.abc import Collection, Iterator, Mapping
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from optimizers.dsm.outcome import Bench, Outcome
 from synth.arrays import Floats
-from synth.thermal.protocol import ThermalModel
 from trafolife.reports import charts
 from trafolife.reports.blocks import Chart
 from trafolife.wording import number
@@ -26,15 +23,6 @@ LABELS = {
 def label(name: str) -> str:
     """Return a strategy's key as words: `time_of_use` is "Time of use"."""
     return LABELS.get(name) or name[:1].upper() + name[1:].replace("_", " ")
-
-
-def case_label(case: str | Path) -> str:
-    path = Path(case).resolve()
-    return path.parent.name if path.stem == "case" else path.stem
-
-
-def model_label(model: ThermalModel) -> str:
-    return model.name if model is model.physics else f"{model.name}, replayed by {model.physics.name}"
 
 
 def overview(outcomes: Outcomes, extra: Mapping[str, Mapping[str, str]] | None = None) -> pd.DataFrame:
@@ -63,12 +51,10 @@ def held(
     *,
     limits: Mapping[str, float] | None = None,
     dashed: Collection[str] = (),
-    note: str = "",
 ) -> Chart:
     """Plot values that hold over the bench's steps, such as powers and prices, by strategy."""
-    closed = {label(name): np.append(values, values[-1]) for name, values in series.items()}
-    dashed = [label(name) for name in dashed]
-    return charts.lines(title, bench.edges, closed, unit, held="from_start", limits=limits, dashed=dashed, note=note)
+    labelled = {label(name): values for name, values in series.items()}
+    return charts.steps(title, bench.edges, labelled, unit, limits=limits, dashed=[label(name) for name in dashed])
 
 
 def blocks(

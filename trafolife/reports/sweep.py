@@ -6,8 +6,7 @@ import pandas as pd
 
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Chart, Table
-from trafolife.reports.schedule import money
-from trafolife.wording import counted, number
+from trafolife.wording import counted, money, number
 
 COSTS = {
     "operating_cost": "Operating cost",

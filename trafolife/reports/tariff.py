@@ -11,7 +11,7 @@ from optimizers.dsm.tariff.study import OPTIMISED, Tariff
 from trafolife.cases.tariff import Planning
 from trafolife.reports import charts, strategies
 from trafolife.reports.blocks import Block, Chart, Table
-from trafolife.wording import counted, number
+from trafolife.wording import counted, model_label, number
 
 Figures = Mapping[str, Mapping[str, Any]]
 
@@ -37,7 +37,7 @@ def facts(planning: Planning) -> dict[str, str]:
         "Start": f"{bench.time[0]:%Y-%m-%d}",
         "Span": counted(len(place), "day"),
         **{name: f"{number(24 * load_kw.mean())} kWh a day" for name, load_kw in parts_kw.items() if load_kw.any()},
-        "Thermal model": strategies.model_label(bench.model),
+        "Thermal model": model_label(bench.model),
     }
 
 

@@ -11,8 +11,8 @@ from optimizers.site.robust.schedule import RobustSchedule
 from synth.arrays import Ints
 from trafolife.reports import charts, schedule
 from trafolife.reports.blocks import Block, Chart, Table
-from trafolife.reports.schedule import edges, held, money
-from trafolife.wording import counted, number, span
+from trafolife.reports.schedule import held
+from trafolife.wording import counted, money, number, span
 
 HINDSIGHT = {
     "exact": "proven: it meets the guarantee",
@@ -88,7 +88,7 @@ def blocks(found: RobustSchedule) -> Iterator[Block]:
         yield Table("How to react", pd.DataFrame({"Rule": rule(found)}))
         yield _grid_band(found)
         hot_spot_c = {"On the forecast": plan.thermal.hot_spot_c, "At most": guarantee.thermal.hot_spot_c}
-        yield charts.lines("Hot spot in any outcome", edges(plan)[1:], hot_spot_c, "°C", dashed=["At most"])
+        yield charts.lines("Hot spot in any outcome", plan.site.horizon.edges[1:], hot_spot_c, "°C", dashed=["At most"])
         for name, gains in tables.rule(guarantee.policy).groupby("asset"):
             yield _gains(str(name), gains, plan.site.horizon.time)
         worst = outcomes.site_in(found.hindsight_outcome).horizon
@@ -102,7 +102,7 @@ def _grid_band(found: RobustSchedule) -> Chart:
     guarantee, plan = found.guarantee, found.schedule.plan
     title, unit = "Power through the transformer in any outcome", "kW, import positive"
     chart = held(title, plan, {"On the forecast": plan.grid_kw}, unit)
-    corners = edges(plan).repeat(2)[1:-1]
+    corners = plan.site.horizon.edges.repeat(2)[1:-1]
     chart.traces.extend(charts.band("Any outcome", corners, guarantee.low_kw.repeat(2), guarantee.high_kw.repeat(2)))
     return chart
 
