@@ -7,6 +7,7 @@ from optimizers.cluster import schedule as optimiser
 from optimizers.cluster import tables
 from synth.errors import Notes, located
 from trafolife.cases.cluster import read_cluster
+from trafolife.jobs.plans import finished, model_names
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
 from trafolife.reports import cluster as report
@@ -53,7 +54,7 @@ def cluster(
     result = Result(
         title=f"Shared reserve for {case_label(case)}",
         headline=report.headline(found),
-        figures={"model": thermal.name, "replay_model": thermal.physics.name, **found.summary},
+        figures={**model_names(thermal), **found.summary},
         notes=notes,
         series=series,
         tables={"support": support, **tables.by_site(found.shared)},
@@ -61,4 +62,4 @@ def cluster(
         overview=report.overview(found),
         blocks=partial(report.blocks, found, series, support),
     )
-    return result.tracked("cluster", {"case": str(case), "model": thermal.name}) if track else result
+    return finished(result, "cluster", case, track=track)

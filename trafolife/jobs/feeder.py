@@ -9,6 +9,7 @@ from optimizers.feeder.estimates import Scheme
 from optimizers.feeder.scenarios import SCENARIOS, run_scenarios
 from synth.errors import InputError, Notes, check_choice
 from trafolife.cases.feeder import read_feeder
+from trafolife.jobs.plans import finished, model_names, split_names
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
 from trafolife.reports import feeder as report
@@ -70,8 +71,7 @@ def feeder(
         title=f"Feeder study for {case_label(case)}",
         headline=report.headline(figures),
         figures={
-            "model": thermal.name,
-            "replay_model": thermal.physics.name,
+            **model_names(thermal),
             "estimate": estimate,
             "base_case": report.base_case(study),
             "scenarios": figures,
@@ -83,14 +83,14 @@ def feeder(
         overview=report.overview(figures),
         blocks=partial(report.blocks, study, outcomes, figures),
     )
-    params = {"case": str(case), "model": thermal.name, "estimate": estimate, "price_ageing": price_ageing}
-    return result.tracked("feeder", {**params, "draws": draws, "seed": seed}) if track else result
+    return finished(
+        result, "feeder", case, track=track, estimate=estimate, price_ageing=price_ageing, draws=draws, seed=seed
+    )
 
 
 def _chosen(scenarios: str | Sequence[str] | None) -> list[str]:
     """Return the names asked for, which may be joined by commas, in the paper's order."""
-    text = scenarios if isinstance(scenarios, str) else ",".join(scenarios or ())
-    names = [name.strip().capitalize() for name in text.split(",") if name.strip()]
+    names = [name.capitalize() for name in split_names(scenarios)]
     if unknown := [name for name in names if name not in SCENARIOS]:
         raise InputError(f"Unknown scenario {unknown[0]!r}. Choose from: {', '.join(SCENARIOS)}.")
     return [name for name in SCENARIOS if name in names or not names]

@@ -9,6 +9,7 @@ from optimizers.dsm.homes.simulation import HomesRun, compare_strategies
 from optimizers.dsm.outcome import note_doubts
 from synth.errors import Notes
 from trafolife.cases.homes import HomesStudy, read_homes
+from trafolife.jobs.plans import finished, model_names
 from trafolife.reading.model import ModelSource
 from trafolife.reports import homes as report
 from trafolife.reports import strategies
@@ -44,8 +45,7 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
         title=f"Direct control: {case_label(case)}",
         headline=report.headline(runs),
         figures={
-            "model": bench.model.name,
-            "replay_model": bench.model.physics.name,
+            **model_names(bench.model),
             "homes": len(study.street),
             "strategies": {name: run.figures() for name, run in runs.items()},
         },
@@ -56,8 +56,7 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
         overview=report.overview(runs),
         blocks=partial(report.blocks, study, runs),
     )
-    params = {"case": str(case), "model": bench.model.name, "seed": seed}
-    return result.tracked("dsm homes", params) if track else result
+    return finished(result, "dsm homes", case, track=track, seed=seed)
 
 
 def _note_doubts(name: str, run: HomesRun, study: HomesStudy, notes: Notes) -> None:

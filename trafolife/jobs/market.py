@@ -11,6 +11,7 @@ from optimizers.dsm.market.trading import STRATEGIES
 from optimizers.dsm.outcome import note_doubts
 from synth.errors import Notes, check_choice
 from trafolife.cases.market import read_market
+from trafolife.jobs.plans import finished, model_names, split_names
 from trafolife.reading.model import ModelSource
 from trafolife.reports import market as report
 from trafolife.reports.strategies import label
@@ -62,8 +63,7 @@ def dsm_market(
         title=f"Market for {case_label(case)}",
         headline=report.headline(figures),
         figures={
-            "model": thermal.name,
-            "replay_model": thermal.physics.name,
+            **model_names(thermal),
             "homes": len(market.homes.bus),
             "vehicles": len(set(market.homes.stays.home)),
             "strategies": figures,
@@ -75,13 +75,12 @@ def dsm_market(
         overview=report.overview(rows),
         blocks=partial(report.blocks, market, tradings, rows),
     )
-    return result.tracked("dsm market", {"case": str(case), "model": thermal.name, "seed": seed}) if track else result
+    return finished(result, "dsm market", case, track=track, seed=seed)
 
 
 def _chosen(strategies: str | Sequence[str] | None, market: Market, notes: Notes) -> list[str]:
     """Return the names asked for, which may be joined by commas. By default, all that the case has the data for."""
-    text = strategies if isinstance(strategies, str) else ",".join(strategies or ())
-    names = [name.strip().lower().replace("-", "_") for name in text.split(",") if name.strip()]
+    names = [name.lower().replace("-", "_") for name in split_names(strategies)]
     for name in names:
         check_choice("strategy", name, STRATEGIES)
     transformer = market.bench.model.transformer

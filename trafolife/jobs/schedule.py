@@ -19,6 +19,7 @@ from trafolife import journal
 from trafolife.cases import state
 from trafolife.cases.site import SiteCase, build_site
 from trafolife.cases.sweep import variants
+from trafolife.jobs.plans import finished, model_names
 from trafolife.jobs.uncertainty import plan_robustly
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
@@ -82,13 +83,12 @@ def schedule(
     path, notes = Path(case), Notes()
     folder = None if progress is None else Path(progress)
     request = _Request(path, model, ignore_ageing, best_effort, time_limit_s, start, folder, reading, seed)
-    params = {"case": str(case), "ignore_ageing": ignore_ageing, "best_effort": best_effort}
+    params: dict[str, object] = {"ignore_ageing": ignore_ageing, "best_effort": best_effort}
     if sweep is None:
         result = request.plan(request.read(SiteCase.from_mapping(read_toml(path, notes), str(path)), notes))
     else:
         result, params["sweep"] = _sweep(request, *sweep, notes), sweep[0]
-    if track:
-        result.tracked("schedule", {**params, "model": result.figures["model"]})
+    finished(result, "schedule", case, track=track, **params)
     if folder is not None:
         journal.discard(folder)
     return result
@@ -155,7 +155,7 @@ class _Request:
         return Result(
             title=self.title,
             headline=report.headline(found),
-            figures={"model": model.name, "replay_model": model.physics.name, **found.summary},
+            figures={**model_names(model), **found.summary},
             notes=notes,
             series=plan.series(),
             tables=plan.tables() | {"shortfalls": plan.shortfalls()},  # even if empty, to replace an earlier run's

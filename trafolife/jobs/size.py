@@ -13,6 +13,7 @@ from optimizers.sizing.study import Study, Variant
 from synth.errors import InputError, Notes
 from trafolife.cases.neighbourhood import note_defaults
 from trafolife.cases.tariff import Planning
+from trafolife.jobs.plans import finished, model_names
 from trafolife.reading.model import ModelSource
 from trafolife.reports import size as report
 from trafolife.reports import strategies
@@ -61,8 +62,7 @@ def size(
         title=f"Smallest battery: {case_label(case)}",
         headline=report.headline(given),
         figures={
-            "model": bench.model.name,
-            "replay_model": bench.model.physics.name,
+            **model_names(bench.model),
             "homes": planning.homes,
             "days": len(place),
             **{key: value for key, value in given.figures().items() if not key.startswith("bare_")},
@@ -79,7 +79,7 @@ def size(
         overview=report.overview(variants),
         blocks=partial(report.blocks, given, keys.limits, grid),
     )
-    return result.tracked("size", {"case": str(case), "model": bench.model.name, "seed": seed}) if track else result
+    return finished(result, "size", case, track=track, seed=seed)
 
 
 def _scenarios(planning: Planning, study: Study, notes: Notes) -> pd.DataFrame:

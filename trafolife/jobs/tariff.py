@@ -12,6 +12,7 @@ from optimizers.dsm.tariff.response import TariffRules
 from optimizers.dsm.tariff.study import OPTIMISED, Tariff, compare_tariffs
 from synth.errors import Notes
 from trafolife.cases.tariff import Planning
+from trafolife.jobs.plans import finished, model_names
 from trafolife.reading.model import ModelSource
 from trafolife.reports import strategies
 from trafolife.reports import tariff as report
@@ -56,8 +57,7 @@ def dsm_tariff(case: str | Path, *, model: ModelSource = "clause7", seed: int = 
         title=f"Hot-spot tariff: {case_label(case)}",
         headline=report.headline(figures, len(planning.place)),
         figures={
-            "model": bench.model.name,
-            "replay_model": bench.model.physics.name,
+            **model_names(bench.model),
             "homes": planning.homes,
             "days": len(planning.place),
             "strategies": figures,
@@ -70,8 +70,7 @@ def dsm_tariff(case: str | Path, *, model: ModelSource = "clause7", seed: int = 
         overview=report.overview(outcomes, figures),
         blocks=partial(report.blocks, tariffs, outcomes),
     )
-    params = {"case": str(case), "model": bench.model.name, "seed": seed}
-    return result.tracked("dsm tariff", params) if track else result
+    return finished(result, "dsm tariff", case, track=track, seed=seed)
 
 
 def _typical_day(tariffs: dict[str, Tariff], kind: int) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from optimizers.site.site import Site
 from synth.errors import Notes
 from synth.thermal.protocol import ThermalModel
 from trafolife.cases import state
+from trafolife.jobs.plans import model_names
 from trafolife.reports import uncertainty as report
 from trafolife.result import Result
 
@@ -35,14 +36,13 @@ def plan_robustly(
         title=title,
         headline=report.headline(found),
         figures={
-            "model": model.name,
-            "replay_model": model.physics.name,
+            **model_names(model),
             **found.summary,
             "rule": report.rule(found),
         },
         notes=notes,
         series=tables.series(found),
-        tables={**found.schedule.plan.tables(), **details},
+        tables={**found.schedule.plan.tables(), "shortfalls": found.schedule.plan.shortfalls(), **details},
         facts=report.facts(found),
         overview=report.overview(found),
         blocks=partial(report.blocks, found),
