@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
-from typing import Any, Literal, Self, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 from unicodedata import normalize
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from synth.errors import InputError, suggestion
+
+Share = Annotated[float, Field(ge=0, le=1)]
+ClockH = Annotated[float, Field(ge=0, le=24)]
 
 
 class Schema(BaseModel):

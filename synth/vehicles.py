@@ -10,9 +10,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from synth.arrays import Bools, Floats, Ints
 from synth.generators import Seed
-from synth.schema import Schema
+from synth.schema import ClockH, Schema
 
-ClockH = Annotated[float, Field(ge=0, le=24)]
 SHORTEST_STAY_H = SHORTEST_TRIP_H = 1.0
 WEEK_H = 168
 

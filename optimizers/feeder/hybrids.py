@@ -9,10 +9,9 @@ from scipy.special import ndtr
 from optimizers.feeder.distributions import Distribution, lognormal
 from optimizers.feeder.network import Network
 from synth.arrays import Floats
-from synth.schema import Schema
+from synth.schema import ClockH, Schema
 
 Charging = Literal["uncoordinated", "coordinated", "smart"]
-Hours = Annotated[float, Field(ge=0, le=24)]
 
 START_EDGES_H = np.linspace(0, 24, 97)
 POWER_STATES = 40
@@ -31,9 +30,9 @@ class Hybrids(Schema):
     taper_from_h: PositiveFloat = 4.5
     full_h: Annotated[float, Field(gt=0, le=20)] = 5.0
     ramp: PositiveFloat = 53.92
-    uncoordinated_h: tuple[Hours, Hours] = (18.0, 19.0)
-    coordinated_h: tuple[Hours, Hours] = (21.0, 24.0)
-    smart_h: Hours = 1.0
+    uncoordinated_h: tuple[ClockH, ClockH] = (18.0, 19.0)
+    coordinated_h: tuple[ClockH, ClockH] = (21.0, 24.0)
+    smart_h: ClockH = 1.0
     smart_sd_h: Annotated[float, Field(gt=0, le=12)] = 3.0
 
     @model_validator(mode="after")

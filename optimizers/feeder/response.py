@@ -11,10 +11,9 @@ from optimizers.feeder.assets import add_square
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
 from synth.arrays import Bools, Floats
-from synth.schema import Schema
+from synth.schema import Schema, Share
 
 Programme = Literal["none", "incentive", "price"]
-Share = Annotated[float, Field(ge=0, le=1)]
 
 PRICE_LEVELS = np.linspace(0.5, 1.5, 21)
 GUARANTEE_TOLERANCE = 1e-7

@@ -29,7 +29,7 @@ from synth.transformer import Transformer
 from trafolife.cases.feeder_history import HistoryKeys, Records, only_roles
 from trafolife.cases.feeder_weather import MEASURES
 from trafolife.cases.network import NetworkKeys, read_network
-from trafolife.cases.site import Edge
+from trafolife.cases.tables import Edge, note_defaults
 from trafolife.reading.keys import FileKeys
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.recording import check_roles
@@ -245,6 +245,4 @@ class _Builder:
         replaced = {"load_sd": history.load, "price_sd": history.price}
         replaced |= dict.fromkeys(("distance_km", "distance_sd_km", "uncoordinated_h"), history.vehicles)
         if table is not None and not getattr(history, f"{name}_output", None):
-            defaults = table.model_dump(exclude=table.model_fields_set, exclude_none=True, mode="json")
-            if shown := [f"{key} = {value}" for key, value in defaults.items() if not replaced.get(key)]:
-                self.notes.assume(f"[{name}] {', '.join(shown)}.")
+            note_defaults(self.notes, name, table, *(key for key, record in replaced.items() if record))

@@ -5,22 +5,21 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-import pandas as pd
 from pydantic import Field
 
-from optimizers.dsm.homes.settings import CapLimits, Home, HomeSettings, Share, chosen
+from optimizers.dsm.homes.settings import CapLimits, Home, HomeSettings, chosen
 from optimizers.dsm.homes.street import Street, draw_street
 from optimizers.dsm.outcome import Bench
 from synth.errors import InputError, Notes
-from synth.schema import Schema
-from trafolife.cases.neighbourhood import NeighbourhoodCase, note_defaults
+from synth.schema import Schema, Share
+from trafolife.cases.neighbourhood import NeighbourhoodCase
 from trafolife.cases.neighbourhood_data import Sources
+from trafolife.cases.tables import note_defaults
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.toml import read_toml, read_transformer
 
 MAX_STEPS = 10_000
 MAX_HOME_STEPS = 3_000_000
-DEFAULT_START = pd.Timestamp("2025-01-15 17:00")
 APPLIANCES = ("hvac", "water_heater", "dryer")
 
 
@@ -48,7 +47,7 @@ def read_homes(path: Path, model: ModelSource, seed: int, notes: Notes) -> Homes
     case = HomesCase.from_mapping(_with_inherited_keys(read_toml(path, notes), path), str(path))
     thermal = read_model(model, read_transformer(case.transformer, notes, case=path), notes)
     sources = Sources(case, path, seed, notes)
-    dates, steps = sources.span(_step_count(case, sources.homes, path), DEFAULT_START)
+    dates, steps = sources.span(_step_count(case, sources.homes, path))
     time, step_h = sources.time(dates)[steps], case.step_min / 60
     bench = Bench(thermal, time, np.full(len(time), step_h), sources.ambient_c(dates, steps), case.power_factor)
 

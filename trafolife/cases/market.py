@@ -20,18 +20,17 @@ from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from synth.schema import Schema
 from synth.vehicles import VehicleType
-from trafolife.cases.neighbourhood import Households, NeighbourhoodCase, Vehicles, note_defaults
+from trafolife.cases.calendar import DAY
+from trafolife.cases.neighbourhood import Households, NeighbourhoodCase, Vehicles
 from trafolife.cases.neighbourhood_data import Sources
 from trafolife.cases.network import NetworkKeys, read_network
-from trafolife.cases.site import Edge
+from trafolife.cases.tables import Edge, note_defaults
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.toml import read_toml, read_transformer
 from trafolife.wording import counted, number
 
 MAX_HOME_STEPS = 4_000_000
 WORST_ERROR_SDS = 3.0
-DEFAULT_START = pd.Timestamp("2025-01-15 17:00")
-DAY = pd.Timedelta(days=1)
 
 ErrorSd = Annotated[float, Field(ge=0, le=0.2)]
 Target = Annotated[float, Field(gt=0, le=1)]
@@ -124,7 +123,7 @@ def _span(case: MarketCase, sources: Sources) -> tuple[pd.DatetimeIndex, slice]:
             f"{sources.path}: {sources.homes:,} homes over {steps:,} steps are more than {MAX_HOME_STEPS:,} values. "
             "Use fewer days or longer steps."
         )
-    return sources.span(steps, DEFAULT_START)
+    return sources.span(steps)
 
 
 def _homes(case: MarketCase, sources: Sources, network: Network, dates: pd.DatetimeIndex, steps: slice) -> Homes:

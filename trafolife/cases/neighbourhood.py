@@ -7,9 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from optimizers.dsm.homes.settings import Share
-from synth.errors import Notes
-from synth.schema import Schema
+from synth.schema import Schema, Share
 from synth.vehicles import Driving, VehicleType
 from trafolife.reading.keys import FileKeys
 
@@ -130,24 +128,3 @@ class NeighbourhoodCase(Schema):
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError(f"{tz!r} is no time zone. Give one such as 'Europe/Oslo'") from None
         return tz
-
-
-def note_defaults(notes: Notes, name: str, table: Schema, *skipped: str) -> None:
-    """List, in one line, the keys of `table` that were left to their defaults."""
-    left_out = {*table.model_fields_set, *skipped, *getattr(table, "unused_keys", ())}
-    keys = [f"{key} = {text}" for key, value in table if key not in left_out and (text := _written(value))]
-    if keys:
-        notes.assume(f"[{name}] {', '.join(keys)}.")
-
-
-def _written(value: object) -> str:
-    match value:
-        case bool() | None:
-            return ""
-        case int() | float():
-            return f"{value:g}"
-        case str():
-            return value
-        case (int() | float() as low, int() | float() as high):
-            return f"{low:g}" if low == high else f"[{low:g}, {high:g}]"
-    return ""

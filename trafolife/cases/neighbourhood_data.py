@@ -17,7 +17,8 @@ from synth.generators import generate_ambient_c, solar_output_pu
 from synth.households import generate_household_kw
 from synth.vehicles import Sessions, generate_sessions, resample_sessions, sample_sessions
 from trafolife.cases.calendar import WHOLE, Record
-from trafolife.cases.neighbourhood import MAX_HOMES, NeighbourhoodCase, Solar, Vehicles, note_defaults
+from trafolife.cases.neighbourhood import MAX_HOMES, NeighbourhoodCase, Solar, Vehicles
+from trafolife.cases.tables import note_defaults
 from trafolife.reading.keys import FileKeys
 from trafolife.reading.profiles import read_profiles
 from trafolife.reading.quantity import read_quantity
@@ -29,6 +30,7 @@ MAX_HOME_STEPS = 20_000_000
 MAX_HOUSEHOLD_PU = 5.0
 MAX_SESSIONS = 1_000_000
 SOLAR_NIGHT_SHARE = 0.002  # of a profile's energy around noon; the quietest home uses more at night
+DEFAULT_START = pd.Timestamp("2025-01-15 17:00")
 HOUR = pd.Timedelta(hours=1)
 STREAMS = ("weather", "households", "vehicles", "solar", "appliances")
 
@@ -62,15 +64,15 @@ class Sources:
             return pd.date_range(arrival.min().normalize(), arrival.max().normalize())
         return None
 
-    def span(self, steps: int, default: pd.Timestamp) -> tuple[pd.DatetimeIndex, slice]:
+    def span(self, steps: int) -> tuple[pd.DatetimeIndex, slice]:
         """Return the dates that so many steps touch, and those steps among theirs.
 
-        Without the key `start` they begin at `default`, or at that time of day on the files' first date.
+        Without the key `start` they begin at `DEFAULT_START`, or at that time of day on the files' first date.
         """
         step_min = self.case.step_min
         if self.case.start is None:
             recorded = self.recorded_dates()
-            start = default if recorded is None else recorded[0] + (default - default.normalize())
+            start = DEFAULT_START if recorded is None else recorded[0] + (DEFAULT_START - DEFAULT_START.normalize())
             self.notes.assume(f"start = {start:%Y-%m-%d %H:%M}.")
         else:
             start = pd.Timestamp(self.case.start)

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from pydantic import NonNegativeFloat
 
 from optimizers.site.assets.base import Asset
 from optimizers.site.assets.ev_fleet import EVFleet
@@ -19,18 +18,13 @@ from optimizers.site.robust.uncertainty import Uncertainty
 from optimizers.site.site import Site
 from synth.errors import InputError, Notes, located, suggestion
 from synth.schema import Schema
+from trafolife.cases.tables import Edge
 from trafolife.reading.keys import FileKeys, beside
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.roles import SESSION_ROLES
 from trafolife.reading.series import read_series
 from trafolife.reading.sessions import read_sessions
 from trafolife.reading.toml import read_toml, read_transformer
-
-
-class Edge(Schema):
-    """The load before the first row, or after the last."""
-
-    load_pu: NonNegativeFloat | None = None
 
 
 class SiteCase(Schema):

@@ -16,7 +16,8 @@ from optimizers.site.robust.uncertainty import Uncertainty
 from synth.errors import InputError, Notes, suggestion
 from synth.schema import Schema
 from synth.transformer import Transformer
-from trafolife.cases.site import Edge, SiteCase
+from trafolife.cases.site import SiteCase
+from trafolife.cases.tables import Edge
 from trafolife.reading.toml import read_toml, read_transformer
 
 MAX_VALUES = 100

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from optimizers.dsm.homes.settings import Share
 from optimizers.dsm.neighbourhood import Neighbourhood
 from optimizers.dsm.outcome import Bench
 from optimizers.dsm.tariff.response import TariffRules
 from optimizers.sizing.duty import Battery, Limits
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
-from synth.schema import Schema
+from synth.schema import Schema, Share
 from synth.vehicles import Sessions, charging_kw
-from trafolife.cases.neighbourhood import NeighbourhoodCase, Solar, TaperingVehicles, note_defaults
+from trafolife.cases.neighbourhood import NeighbourhoodCase, Solar, TaperingVehicles
 from trafolife.cases.neighbourhood_data import Sources
+from trafolife.cases.tables import note_defaults
 from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.toml import read_toml, read_transformer
 from trafolife.wording import number

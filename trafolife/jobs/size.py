@@ -11,7 +11,7 @@ from optimizers.sizing.duty import MAX_CAPACITY_H
 from optimizers.sizing.size import Sized
 from optimizers.sizing.study import Study, Variant
 from synth.errors import InputError, Notes
-from trafolife.cases.neighbourhood import note_defaults
+from trafolife.cases.tables import note_defaults
 from trafolife.cases.tariff import Planning
 from trafolife.jobs.plans import finished, model_names
 from trafolife.reading.model import ModelSource

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, field_validator, model_validator
 
 from synth.arrays import Floats
-from synth.schema import Schema
+from synth.schema import Schema, Share
 
 Kind = Literal["hvac", "water_heater", "dryer", "ev"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -35,7 +35,6 @@ Positive = Annotated[Range, _within(0.01, 10_000)]
 NonNegative = Annotated[Range, _within(0, 1000)]
 Celsius = Annotated[Range, _within(0, 95)]
 Hours = Annotated[Range, _within(0, 48)]
-Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Appliance(Schema):

@@ -1,17 +1,15 @@
 """What power costs at the substation: the supply curve, a time-of-use tariff, and the price of ageing."""
 
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import NonNegativeFloat, model_validator
 
 from optimizers.dsm.outcome import Bench
 from optimizers.feeder.network import Complexes
 from synth.arrays import Floats, Ints
-from synth.schema import Schema
-
-ClockH = Annotated[float, Field(ge=0, le=24)]
+from synth.schema import ClockH, Schema
 
 LOAD_LEVELS = 41
 HIGHEST_LEVEL = 2.0  # times the expected peak
