@@ -34,11 +34,11 @@ class Driving(Schema):
     """
 
     arrival_h: ClockH = 18.0
-    arrival_spread_h: NonNegativeFloat = 2.8
+    arrival_sd_h: NonNegativeFloat = 2.8
     departure_h: ClockH = 7.0
-    departure_spread_h: NonNegativeFloat = 1.0
+    departure_sd_h: NonNegativeFloat = 1.0
     distance_km: PositiveFloat = 50.0
-    distance_spread_km: NonNegativeFloat = 35.0
+    distance_sd_km: NonNegativeFloat = 35.0
 
 
 @dataclass(frozen=True)
@@ -81,12 +81,12 @@ def generate_sessions(
         for key in ("battery_kwh", "charger_kw", "kwh_per_km", "efficiency")
     )
     # Less than half a day either way keeps the nights in order.
-    lateness_h = np.clip(rng.normal(0, driving.arrival_spread_h, shape), -11, 11)
+    lateness_h = np.clip(rng.normal(0, driving.arrival_sd_h, shape), -11, 11)
     arrival_h = 24 * np.arange(days) + driving.arrival_h + lateness_h
     stay_h = (driving.departure_h - driving.arrival_h) % 24 - lateness_h
-    departure_h = arrival_h + np.maximum(rng.normal(stay_h, driving.departure_spread_h), SHORTEST_STAY_H)
+    departure_h = arrival_h + np.maximum(rng.normal(stay_h, driving.departure_sd_h), SHORTEST_STAY_H)
     departure_h[:, :-1] = np.minimum(departure_h[:, :-1], arrival_h[:, 1:] - SHORTEST_TRIP_H)
-    distance_km = lognormal(driving.distance_km, driving.distance_spread_km, shape, rng)
+    distance_km = lognormal(driving.distance_km, driving.distance_sd_km, shape, rng)
     energy_kwh = np.minimum(distance_km * kwh_per_km, battery_kwh) / efficiency
     columns = (arrival_h, departure_h, energy_kwh, charger_kw, battery_kwh)
     return Sessions(np.repeat(np.arange(vehicles), days), *(column.ravel() for column in columns))

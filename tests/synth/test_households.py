@@ -45,7 +45,7 @@ def test_runs_fall_in_their_ranges_on_their_share_of_days():
 
 
 def test_sessions_follow_the_driving_pattern():
-    sessions = generate_sessions(20_000, TYPES, Driving(distance_km=30, distance_spread_km=10), seed=1)
+    sessions = generate_sessions(20_000, TYPES, Driving(distance_km=30, distance_sd_km=10), seed=1)
     assert (sessions.arrival_h.mean(), sessions.arrival_h.std()) == pytest.approx((18, 2.8), rel=0.02)
     assert sessions.departure_h.mean() == pytest.approx(31, abs=0.05)
     assert sessions.energy_kwh.mean() == pytest.approx(30 * 0.18 / 0.9, rel=0.01)
@@ -54,7 +54,7 @@ def test_sessions_follow_the_driving_pattern():
 
 @given(spread_h=st.floats(0, 12), departure_h=st.floats(0, 24), seed=st.integers(0, 99))
 def test_a_vehicle_leaves_before_it_comes_back(spread_h, departure_h, seed):
-    driving = Driving(arrival_spread_h=spread_h, departure_h=departure_h, departure_spread_h=spread_h)
+    driving = Driving(arrival_sd_h=spread_h, departure_h=departure_h, departure_sd_h=spread_h)
     sessions = generate_sessions(5, TYPES, driving, days=9, seed=seed)
     times_h = np.stack([sessions.arrival_h, sessions.departure_h], axis=1).reshape(5, -1)
     assert (np.diff(times_h) > 0).all()

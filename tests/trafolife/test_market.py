@@ -29,7 +29,7 @@ def market_case(**keys):
         "step_min": 60,
         "households": {"count": 60},
         "weather": {"ambient_c": 30},
-        "vehicles": {"wear_per_mwh": 0, "driving": {"arrival_spread_h": 1}},
+        "vehicles": {"wear_per_mwh": 0, "driving": {"arrival_sd_h": 1}},
         "appliance": WASHER,
         "supply": {"constant": 40, "linear": 0.5},
     }
