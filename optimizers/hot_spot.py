@@ -118,8 +118,7 @@ class _Clause7HotSpot:
         oil_k = program.lagged(added_rise_k * (1 - oil_decay), oil_decay)
         winding_drive_k = gradient.value * (1 - winding_decay)
         if model.transformer.options.variant == "draft_ode":
-            coupling = _coupling(step_min, unit.oil_time_constant_min, unit.winding_time_constant_min)
-            winding_drive_k += (oil_k.delayed(0.0) - added_rise_k) * coupling
+            winding_drive_k += (oil_k.delayed(0.0) - added_rise_k) * unit.winding_coupling(step_min)
         # A variable, because every tangent of the ageing law repeats it.
         self.hot_spot_c = program.variables(steps, -np.inf)
         added_k = oil_k + program.lagged(winding_drive_k, winding_decay)
@@ -128,13 +127,6 @@ class _Clause7HotSpot:
     def refine(self, solution: Solution) -> bool:
         changes = [curve.refine(solution) for curve in self._curves]
         return any(changes)
-
-
-def _coupling(step_min: Floats, oil_min: float, winding_min: float) -> Floats:
-    """Return the share of the oil's distance from its target by which the winding trails it after a step."""
-    if np.isclose(oil_min, winding_min):
-        return step_min / winding_min * np.exp(-step_min / winding_min)
-    return winding_min / (oil_min - winding_min) * (np.exp(-step_min / oil_min) - np.exp(-step_min / winding_min))
 
 
 class _LinearisedHotSpot:

@@ -25,7 +25,7 @@ from synth.measured import Sensor
 from synth.thermal.protocol import ThermalModel, ThermalRun
 from training.comparison import Candidate, Comparison
 from training.metrics import rms, run_rows, score
-from training.splits import Split, only
+from training.splits import Split, first_test_row, only
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,8 @@ def compare_measured(
 
     A real unit drifts, so the rows that tuned and chose are the last that a model should go without.
     """
-    parts = history[: len(history) * 3 // 4], history[len(history) * 3 // 4 :]
+    test = first_test_row(len(history))
+    parts = history[:test], history[test:]
     split = Split.of_readings(np.concatenate([np.isfinite(measured_run(nameplate, x, target).aged_h) for x in parts]))
     known, tune = history[: split.test.start], history[: split.tune.stop]
     tune = replace(tune, measured={f"{target}_c": only(readings_c(tune, target), split.tune)})

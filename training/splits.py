@@ -9,6 +9,12 @@ from synth.errors import InputError
 
 MIN_ROWS = 8  # the fewest that leave every part a row, and the test two
 MIN_READINGS = 100
+TELLING_TEST_H = 168  # scores on less than a week say little
+
+
+def first_test_row(rows: int) -> int:
+    """Return where the last 25 % begin, which are only ever scored."""
+    return rows * 3 // 4
 
 
 class Split(NamedTuple):
@@ -30,7 +36,7 @@ class Split(NamedTuple):
                 f"{rows} rows are too few to train and test on. Give at least {MIN_ROWS}, or leave DATA out to train "
                 "on synthetic data alone."
             )
-        test = rows * 3 // 4
+        test = first_test_row(rows)
         tenth = max(1, rows // 10)
         return cls(
             slice(0, test - 2 * tenth),
@@ -42,7 +48,7 @@ class Split(NamedTuple):
     @classmethod
     def of_readings(cls, read: Bools) -> Self:
         """Hold out the last 25 % of the rows, and share the readings before them as `of` shares rows."""
-        test = len(read) * 3 // 4
+        test = first_test_row(len(read))
         rows = np.flatnonzero(read[:test])
         if len(rows) < MIN_READINGS or not read[test:].any():
             raise InputError(

@@ -78,10 +78,5 @@ class Clause7(PhysicalModel[Parameters]):
 
     def _winding_delay_k(self, oil_excess_k: Floats, step_min: Floats) -> Floats:
         """Return what the gradient gains because the winding trails oil that is `oil_excess_k` above its target."""
-        oil_min, winding_min = self.parameters.oil_time_constant_min, self.parameters.winding_time_constant_min
-        winding_decay = np.exp(-step_min / winding_min)
-        if np.isclose(oil_min, winding_min):
-            coupling = step_min / winding_min * winding_decay
-        else:
-            coupling = winding_min / (oil_min - winding_min) * (np.exp(-step_min / oil_min) - winding_decay)
-        return recur(winding_decay, coupling * oil_excess_k, 0.0)
+        winding_decay = np.exp(-step_min / self.parameters.winding_time_constant_min)
+        return recur(winding_decay, self.parameters.winding_coupling(step_min) * oil_excess_k, 0.0)

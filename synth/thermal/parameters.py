@@ -71,6 +71,14 @@ class Parameters:
         losses_pu = (1 + self.loss_ratio * np.square(load_pu)) / (1 + self.loss_ratio)
         return self.top_oil_rise_k * _power(losses_pu, self.oil_exponent)
 
+    def winding_coupling(self, step_min: Floats) -> Floats:
+        """Return the share of the oil's distance from its target by which the winding trails it after a step."""
+        oil_min, winding_min = self.oil_time_constant_min, self.winding_time_constant_min
+        winding_decay = np.exp(-step_min / winding_min)
+        if np.isclose(oil_min, winding_min):
+            return step_min / winding_min * winding_decay
+        return winding_min / (oil_min - winding_min) * (np.exp(-step_min / oil_min) - winding_decay)
+
     def steady_gradient_k(self, load_pu: Floats) -> Floats:
         """Return the steady hot-spot rise over top oil."""
         return self.hot_spot_gradient_k * _power(np.abs(load_pu), self.gradient_exponent)

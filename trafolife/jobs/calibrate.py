@@ -26,6 +26,7 @@ from trafolife.reports import calibrate as report
 from trafolife.result import Result
 from trafolife.wording import unit_name
 from training.metrics import rms
+from training.splits import first_test_row
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +65,7 @@ def calibrate(
     nameplate = calibratable(model, unit)
     history = read_history(data, unit, reading, notes)
     history = read_span(history, measured_targets(history, target)[0], notes)
-    split = len(history) * 3 // 4
+    split = first_test_row(len(history))
     if split > MAX_ROWS:
         notes.warn(f"The fit used the last {MAX_ROWS:,} of its {split:,} rows, which is its limit.")
 

@@ -14,9 +14,9 @@ from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
 from trafolife.reports.calibrate import parameter_doubts
 from trafolife.wording import counted, moment, span
+from training.splits import TELLING_TEST_H, first_test_row
 
 LEAST_SHARE = 0.1  # of the readings, on each side of the split
-TELLING_H = 168
 
 
 def read_span(history: History, target: Sensor, notes: Notes) -> History:
@@ -27,14 +27,14 @@ def read_span(history: History, target: Sensor, notes: Notes) -> History:
             f"The {label(target)} has {counted(len(rows), 'reading')}{', all the same' * (len(rows) >= MIN_READINGS)}. "
             "Give some weeks of readings from a working sensor."
         )
-    held_out = np.mean(rows >= len(history) * 3 // 4)
+    held_out = np.mean(rows >= first_test_row(len(history)))
     if not LEAST_SHARE <= held_out <= 0.5 and rows[-1] - rows[0] + 1 < len(history):
         history = history[rows[0] : rows[-1] + 1]
         notes.warn(
             f"The {label(target)} was read only from {moment(history.time[0])} to {moment(history.time[-1])}, so "
             "only those rows were used."
         )
-    if (hours := history[len(history) * 3 // 4 :].hours) < TELLING_H:
+    if (hours := history[first_test_row(len(history)) :].hours) < TELLING_TEST_H:
         notes.warn(f"The held-out rows cover only {span(hours)}, so their scores say little. Give a month or more.")
     return history
 

@@ -19,6 +19,7 @@ from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import train as report
 from trafolife.reports.evaluate import doubts
 from trafolife.wording import span
+from training.splits import TELLING_TEST_H
 
 if TYPE_CHECKING:
     from training.comparison import Comparison
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 MAX_HISTORY_ROWS = 1_100_000  # two years of minutes
-TELLING_TEST_H = 168
 
 
 def train(
