@@ -78,6 +78,7 @@ class ANFISRegressor(RegressorMixin, BaseEstimator):
 
     @one_thread()
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn the target `y` from the rows of `X`, starting afresh."""
         check_choice("partition", self.partition, get_args(Partition))
         check_choice("membership", self.membership, get_args(Membership))
         check_counts(1, n_rules=self.n_rules, n_memberships=self.n_memberships)
@@ -101,6 +102,7 @@ class ANFISRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
+        """Return an estimate for each row of `X`."""
         check_is_fitted(self)
         points = standardised(validate_data(self, X, reset=False, dtype=np.float64), self.mean_, self.scale_)
         shares = strengths(points, Premises(self.centres_, self.widths_, self.slopes_))

@@ -43,6 +43,7 @@ class KalmanFusion(Fusion):
     """
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Measure each source's errors on held-out rows in time order: a column of `X` each, and the truth `y`."""
         sources, target = validate_data(self, X, y, y_numeric=True, dtype=np.float64, ensure_all_finite="allow-nan")
         errors = np.ma.masked_invalid(sources - target[:, None])
         counts = errors.count(axis=0)
@@ -60,6 +61,7 @@ class KalmanFusion(Fusion):
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
+        """Return the estimates of `filter` for rows in time order."""
         check_is_fitted(self)
         return self.filter(validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan"))[0]
 

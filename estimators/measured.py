@@ -116,6 +116,7 @@ class MeasuredSurrogate(LearnedModel):
         return (own, *self.physics.assumptions)
 
     def steady_state(self, load_pu: ArrayLike, ambient_c: ArrayLike) -> Floats:
+        """As `ThermalModel.steady_state`."""
         return np.concatenate(
             [self._steady(load_pu, ambient_c), self.physics.steady_state(load_pu, ambient_c)], axis=-1
         )
@@ -123,6 +124,7 @@ class MeasuredSurrogate(LearnedModel):
     def simulate(
         self, load_pu: ArrayLike, ambient_c: ArrayLike, step_min: ArrayLike, state: ArrayLike | None = None
     ) -> ThermalRun:
+        """As `ThermalModel.simulate`. The run warns where it leaves the trained range."""
         check_is_fitted(self)
         load, ambient, steps = checked_inputs(load_pu, ambient_c, step_min)
         start = starting_state(self, state, load, ambient)

@@ -45,6 +45,7 @@ class PerceptronRegressor(RegressorMixin, BaseEstimator):
 
     @one_thread()
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn the target `y` from the rows of `X`, starting afresh."""
         check_counts(1, max_iter=self.max_iter)
         inputs, target = validate_data(self, X, y, y_numeric=True, dtype=np.float64)
         self.mean_, self.scale_ = location_and_scale(inputs)
@@ -68,6 +69,7 @@ class PerceptronRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
+        """Return an estimate for each row of `X`."""
         check_is_fitted(self)
         signal = standardised(validate_data(self, X, reset=False, dtype=np.float64), self.mean_, self.scale_)
         for weights, biases in zip(self.weights_[:-1], self.biases_[:-1], strict=True):

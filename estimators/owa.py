@@ -47,6 +47,7 @@ class OWAFusion(Fusion):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Find the weights from held-out rows: a column of `X` for each source, and the truth `y`."""
         from estimators.genetic import minimise_on_simplex  # prediction does without DEAP
 
         check_choice("weighting", self.by, get_args(Weighting))
@@ -66,6 +67,7 @@ class OWAFusion(Fusion):
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
+        """Return the weighted average of each row's sources."""
         check_is_fitted(self)
         return self._arranged(validate_data(self, X, reset=False, dtype=np.float64)) @ self.weights_
 

@@ -36,6 +36,7 @@ class RBFRegressor(RegressorMixin, BaseEstimator):
 
     @one_thread()
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn the target `y` from the rows of `X`, starting afresh."""
         check_counts(1, n_centres=self.n_centres)
         check_positive(width=self.width, alpha=self.alpha)
         inputs, target = validate_data(self, X, y, y_numeric=True, dtype=np.float64)
@@ -51,6 +52,7 @@ class RBFRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
+        """Return an estimate for each row of `X`."""
         check_is_fitted(self)
         return self._design(validate_data(self, X, reset=False, dtype=np.float64)) @ self.weights_ + self.intercept_
 

@@ -84,11 +84,13 @@ class ThermalSurrogate(LearnedModel):
         return fused
 
     def steady_state(self, load_pu: ArrayLike, ambient_c: ArrayLike) -> Floats:
+        """As `ThermalModel.steady_state`."""
         return self._steady(load_pu, ambient_c)
 
     def simulate(
         self, load_pu: ArrayLike, ambient_c: ArrayLike, step_min: ArrayLike, state: ArrayLike | None = None
     ) -> ThermalRun:
+        """As `ThermalModel.simulate`. The run warns where it leaves the trained range."""
         check_is_fitted(self)
         load, ambient, steps = checked_inputs(load_pu, ambient_c, step_min)
         start = starting_state(self, state, load, ambient)

@@ -55,6 +55,7 @@ class PhysicalModel(ABC, Generic[P]):
         return None
 
     def for_transformer(self, transformer: Transformer) -> Self:
+        """Return the same equations for another unit."""
         return type(self)(transformer)
 
     def steady_state(self, load_pu: ArrayLike, ambient_c: ArrayLike, fan_stage: ArrayLike = np.nan) -> Floats:

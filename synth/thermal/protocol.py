@@ -36,13 +36,16 @@ class ThermalModel(Protocol):
     """A standard's equations or a trained estimator, for one transformer."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """What reports call the model, and what its saved states are filed under."""
 
     @property
-    def transformer(self) -> Transformer: ...
+    def transformer(self) -> Transformer:
+        """The unit that it describes."""
 
     @property
-    def ageing_law(self) -> AgeingLaw: ...
+    def ageing_law(self) -> AgeingLaw:
+        """The law by which it turns a hot spot into ageing."""
 
     @property
     def assumptions(self) -> tuple[str, ...]:

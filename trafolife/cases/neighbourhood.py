@@ -1,4 +1,4 @@
-"""The keys that describe a neighbourhood, in the cases of `dsm homes`, `dsm tariff` and `size`."""
+"""The keys that describe a neighbourhood, in the cases of the `dsm` commands and `size`."""
 
 from collections.abc import Mapping
 from datetime import date, datetime

@@ -32,7 +32,9 @@ MAX_CELLS = 1_000_000
 
 
 class EVFleet(Asset):
-    """`sessions` has `arrival`, `departure`, `energy_kwh` and optionally `max_kw`; its index names the sessions.
+    """Vehicles that charge during known stays. Its arguments are the keys of `[[ev_fleet]]`.
+
+    `sessions` has `arrival`, `departure`, `energy_kwh` and optionally `max_kw`; its index names the sessions.
 
     Energy is counted as drawn from the grid, so a kWh given back takes more than one to replace. The decision is
     `(places, steps)`: the power of the first, second, ... of the vehicles that are plugged in during a step.

@@ -26,7 +26,10 @@ from synth.errors import Notes
 
 
 class FlexibleLoad(Asset):
-    """Its decision is its mean power in each step. A step partly in the window allows that share of both limits."""
+    """A load that needs its energy within a window of each day. Its arguments are the keys of `[[flexible_load]]`.
+
+    Its decision is its mean power in each step. A step partly in the window allows that share of both limits.
+    """
 
     table = "flexible_load"
 

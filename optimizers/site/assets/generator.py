@@ -13,7 +13,10 @@ from synth.arrays import Floats
 
 
 class Generator(Asset):
-    """Starts at `initial_kw`, free to start or stop. Its decision is its power, which is negative."""
+    """A generator that can be dispatched. Its arguments are the keys of `[[generator]]`.
+
+    Starts at `initial_kw`, free to start or stop. Its decision is its power, which is negative.
+    """
 
     table = "generator"
 

@@ -25,7 +25,9 @@ from synth.errors import Notes
 
 
 class Storage(Asset):
-    """Its decision has two rows: power on the grid side, and direction (1 charging, 0 at rest, -1 discharging).
+    """A battery or another store of energy. Its arguments are the keys of `[[storage]]`.
+
+    Its decision has two rows: power on the grid side, and direction (1 charging, 0 at rest, -1 discharging).
 
     The direction is part of it because, where `min_kw` is 0, a spell may pause and still keep the other one out.
     """

@@ -33,7 +33,9 @@ MAX_CHARGER_STEPS = 12_000_000
 
 
 class SwapStation(Asset):
-    """Its decision is `(2, chargers, steps)`: each charger's power, and 1 where its battery leaves as a step starts.
+    """A station that swaps vehicles' batteries for full ones. Its arguments are the keys of `[[swap_station]]`.
+
+    Its decision is `(2, chargers, steps)`: each charger's power, and 1 where its battery leaves as a step starts.
 
     Where `each_arrival_kwh` is a list, the mark is the place of the arriving battery among those of its step, from 1.
     """
