@@ -24,7 +24,8 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 # Rewrites docs/results.md, from the real data in ../shared. One alone: make bench BENCHMARKS=thermal
-BENCHMARKS ?= $(filter-out harness,$(basename $(notdir $(wildcard benchmarks/*.py))))
+BENCHMARKS ?= demo thermal reading fleet calibrate train dissertation forecast \
+	schedule sites year uncertainty cluster dsm sizing feeder market
 bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python -m pip install --quiet --no-deps transformer-thermal-model==0.6.0  # it asks for another pandas

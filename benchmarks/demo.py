@@ -38,7 +38,7 @@ def main() -> None:
         {"Process": "`import pandas`, for comparison", "Time": f"{python_s('-c', 'import pandas'):.2f} s"},
         {"Process": "`trafolife demo --out demo`", "Time": f"{demo.wall_s:.0f} s", "Memory": f"{demo.peak_mb:.0f} MB"},
     ]
-    publish("Starting", table(rows))
+    publish("demo", table(rows))
     with TemporaryDirectory() as folder:
         trafolife.schedule(trafolife.example("swap-station"), track=False).write(folder)
         photograph(Path(folder) / "report.html", ROOT / "docs" / "schedule.png")

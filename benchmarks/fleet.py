@@ -65,7 +65,7 @@ def main() -> None:
     assess_s = best_s(lambda: trafolife.assess(year, {"rated_kva": 400, "cooling": "ONAN"}))
     _, peer_s = peer_hot_spot_c(IEC(Transformer(rated_kva=40_000, cooling="ONAF")), YEARS[0])
     publish(
-        "Fleet",
+        "fleet",
         "`trafolife fleet units.csv data --out out` as a whole process, on synthetic hourly Parquet, with Clause 7.",
         table(rows),
         f"For comparison, one year that is already in memory takes {1000 * assess_s:.0f} ms in `trafolife.assess`, "
