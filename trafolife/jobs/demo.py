@@ -24,15 +24,15 @@ class _Tour(Result):
         super().write(out)
 
 
-def demo(*, seed: int = 0, track: bool = True) -> Result:
+def demo(*, model: str = "clause7", seed: int = 0, track: bool = True) -> Result:
     """Assess a substation, train on its history, and let the best model steer two sites.
 
-    All three transformers heat alike per unit of load, so one model serves them.
+    All three transformers heat alike per unit of load, so one model serves them. `model` is the physics that it learns.
     """
     transformer = example("substation")
     data = transformer.with_name("load.csv")
-    assessed = assess(data, transformer)
-    trained = train(data, transformer, seed=seed, track=track)
+    assessed = assess(data, transformer, model=model)
+    trained = train(data, transformer, model=model, seed=seed, track=track)
     best = trained.models[trained.figures["best"]]
     steps = {
         "assess": assessed,
