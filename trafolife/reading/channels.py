@@ -46,7 +46,7 @@ class Channel:
 
     @cached_property
     def meaning(self) -> Meaning:
-        return meaning(self.name[:-1] if self.is_lettered else self.name, self.column.labels)
+        return meaning(f"{self.name[:-1]}B" if self.is_lettered else self.name, self.column.labels)
 
     @cached_property
     def holds_numbers(self) -> bool:
@@ -84,13 +84,22 @@ def _channels(table: Table, found: Sequence[Times], notes: Notes, *, is_alone: b
         others = [column for column in others if column not in tags]
         series = _measures(others) if tags else others
         places = {column: place for place, column in enumerate(part.columns)}
-        stems = {name[:-1] for name in (*groups, *(c.name for c in series)) if re.search(r"(?i)(^|[\W_])b$", name)}
+        stems = _lettered_stems([*groups, *(column.name for column in series)])
         for tag, own_rows in (groups or {"": rows}).items():
             for column in series:
                 named = _named(column, tag, None if is_alone else table.sheet)
-                is_lettered = named.name[:-1] in stems and is_unit(named.name[-1:])
+                is_lettered = named.name[:-1] in stems and (is_unit(named.name[-1:]) or named.name[-1] in "uU")
                 named = _with_details(named, column, others, part, own_rows)
                 yield Channel(named, part, times, own_rows, places[column], tag, is_lettered)
+
+
+def _lettered_stems(names: Sequence[str]) -> set[str]:
+    """Return the beginnings of headers that letters tell apart: A, B and C, or the phases U, V and W."""
+    letters: dict[str, set[str]] = {}
+    for name in names:
+        if re.search(r"(^|[\W_])[A-Za-z]$", name):
+            letters.setdefault(name[:-1], set()).add(name[-1].lower())
+    return {stem for stem, own in letters.items() if "b" in own or own >= set("uvw")}
 
 
 def _holds_numbers(column: Column) -> bool:

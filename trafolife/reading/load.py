@@ -9,6 +9,7 @@ from synth.transformer import Transformer
 from trafolife.reading import units
 from trafolife.reading import vocabulary as say
 from trafolife.reading.cleaning import checked_load_pu
+from trafolife.reading.numbers import read_numbers
 from trafolife.reading.quantities import (
     LOADS,
     POWERS,
@@ -21,7 +22,7 @@ from trafolife.reading.quantities import (
 from trafolife.reading.recording import Channel, Recording
 from trafolife.reading.roles import CLEAN, OWN_OUTPUT, phases_among
 from trafolife.reading.signal import Signal
-from trafolife.reading.text import listed, words
+from trafolife.reading.text import listed, quoted, words
 from trafolife.reading.units import UNITS, Unit
 from trafolife.wording import number
 
@@ -50,6 +51,8 @@ def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
         is_current=unit.kind in (units.CURRENT, units.RELATIVE),
     )
     recording.understood.append(f"load from {signal.column} in {unit.name}")
+    if "load" not in recording.options.units:
+        _report_multiplier(recording, unit)
 
     if channels[0].meaning.rank != OWN_OUTPUT and (solar := recording.candidates("generation")):
         recording.notes.assume(
@@ -79,12 +82,13 @@ def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
 
 def _unit_by_rating(recording: Recording, channel: Channel, signals: list[Signal], transformer: Transformer) -> Unit:
     """Return the one unit in which an unlabelled load suits the rating."""
-    names: tuple[str, ...]
-    names = ("kva", "mva", "va") if channel.meaning.kind == units.APPARENT else ("kw", "mw", "w", "pu", "%")
-    if channel.meaning.kind == units.ENERGY or is_counter(signals[0]):
-        names, signals = ("kwh", "mwh", "wh"), [in_base_unit(signal, UNITS["kwh"], Notes()) for signal in signals]
-    peak = sum(np.quantile(np.abs(signal.values), 0.99) for signal in signals)
-    peaks_pu = {n: peak * UNITS[n].factor / (1 if n in ("pu", "%") else transformer.rated_kva) for n in names}
+    names = _possible_units(channel, signals[0])
+
+    def peak_in(unit: Unit) -> float:
+        return sum(float(np.quantile(np.abs(in_base_unit(signal, unit, Notes()).values), 0.99)) for signal in signals)
+
+    peak = peak_in(UNITS[names[0]])
+    peaks_pu = {n: peak_in(UNITS[n]) / (1 if n in ("pu", "%") else transformer.rated_kva) for n in names}
     likely = [name for name, peak_pu in peaks_pu.items() if LIKELY_PEAK_PU[0] <= peak_pu <= LIKELY_PEAK_PU[1]]
     likely = [name for name in likely if USUAL_PEAK_PU[0] <= peaks_pu[name] <= USUAL_PEAK_PU[1]] or likely
     if len({round(peaks_pu[name], 6) for name in likely}) != 1:
@@ -98,6 +102,29 @@ def _unit_by_rating(recording: Recording, channel: Channel, signals: list[Signal
         f"{number(peaks_pu[likely[0]])} of the rating. Give --unit load=UNIT to confirm or change that."
     )
     return UNITS[likely[0]]
+
+
+def _possible_units(channel: Channel, signal: Signal) -> tuple[str, ...]:
+    powers, energies, text = ("kw", "mw", "w"), ("kwh", "mwh", "wh"), words(channel.name)
+    if channel.meaning.kind == units.ENERGY or is_counter(signal):
+        return energies
+    if channel.meaning.kind == units.APPARENT:
+        return ("kva", "mva", "va")
+    if say.POWER.search(text):
+        return (*powers, "pu")
+    return (*powers, *energies) if say.CONSUMPTION.search(text) else (*powers, "pu", "%")
+
+
+def _report_multiplier(recording: Recording, unit: Unit) -> None:
+    """Some portals have applied a meter's multiplier to its readings and some have not, so only the user can tell."""
+    for channel in recording.free():
+        if say.MULTIPLIER.search(words(channel.name)) and channel.holds_numbers:
+            factor = np.nanmax(read_numbers(channel.column, channel.table, recording.options.decimal, Notes()).values)
+            if factor > 1:
+                recording.notes.warn(
+                    f"{recording.name}: {quoted(channel.name)} is {factor:g}, and is not applied. If the load does not "
+                    f"include it yet, give --unit load={factor:g}{unit.name.lower()}."
+                )
 
 
 def _net_of_export(recording: Recording, channel: Channel, load: Signal, unit: Unit) -> Signal:
@@ -138,15 +165,19 @@ def _with_reactive(recording: Recording, active: Signal, unit: Unit) -> Signal:
     channels = recording.named(wanted) if wanted else [c for c in recording.candidates("reactive") if c.holds_numbers]
     if not channels:
         return _over_power_factor(recording, active)
-    if not wanted and len(phases_among([channel.name for channel in channels], is_current=False)) != len(channels):
+    is_leading = [bool(say.LEADING.search(words(channel.name))) for channel in channels]
+    is_pair = sorted(is_leading) == [False, True]  # a meter counts lagging and leading apart
+    is_phases = len(phases_among([channel.name for channel in channels], is_current=False)) == len(channels)
+    if not (wanted or is_pair or is_phases):
         channels = [recording.one_of(channels, "reactive")]
     kinds = (units.REACTIVE, units.REACTIVE_ENERGY, *POWERS)
     written = [read_with_unit(recording, channel, "reactive", kinds) for channel in channels]
-    reactive = combined(
-        [in_base_unit(signal, own or unit, recording.notes) for signal, own in written],
-        recording.notes,
-        is_current=False,
-    )
+    parts = [in_base_unit(signal, own or unit, recording.notes) for signal, own in written]
+    if is_pair:
+        lagging, leading = parts[::-1] if is_leading[0] else parts
+        net = np.abs(lagging.values) - np.nan_to_num(np.abs(leading.at(lagging.time)))
+        parts = [replace(lagging, values=net, column=f"{lagging.column} less {leading.column}")]
+    reactive = combined(parts, recording.notes, is_current=False)
     own = written[0][1]
     recording.understood.append(
         f"reactive from {reactive.column} {f'in {own.name}' if own else 'on the scale of the load'}"

@@ -122,6 +122,7 @@ class Recording:
             raise InputError(
                 f"{self.name} has no column for {role} among {listed(channel.name for channel in self.channels)}. "
                 f"Add one, or name it with --col {role}=NAME."
+                + (' A case may also give it a file of its own: price = "FILE" under [files].' * (role == "price"))
             )
         return found
 
@@ -129,7 +130,8 @@ class Recording:
         if len(channels) > 1:
             raise InputError(
                 f"{self.name} has {len(channels)} columns that may be the {role}: "
-                f"{listed(channel.name for channel in channels)}. Choose one with --col {role}=NAME."
+                f"{listed(channel.name for channel in channels)}. Choose one with --col {role}=NAME"
+                f"{', or add several as A+B' if role in ('load', 'generation') else ''}."
             )
         return channels[0]
 

@@ -32,7 +32,8 @@ TEMPERATURES = ("ambient", "top_oil", "hot_spot")
 SESSION_ROLES = ("arrival", "departure", "energy", "max_power", "user")
 FILE_ROLES = (*dict.fromkeys(CLEAN_NAMES.values()), "export", "power_factor")
 ROLES = ("time", *FILE_ROLES, *SESSION_ROLES, *(f"{role}_time" for role in FILE_ROLES))
-PHASE_LETTERS = ("123", "abc", "rst", "uvw", "ryb")
+PHASE_LETTERS = ("123", "abc", "rst", "uvw", "ryb", "rwb")
+PHASE_COLOURS = r"\b(?=red\b|yellow\b|white\b|blue\b)(\w)\w+(?: phase)?"
 
 
 class Meaning(NamedTuple):
@@ -152,11 +153,13 @@ def phases_among(names: Sequence[str], *, is_current: bool) -> list[int]:
     families: dict[tuple[str, ...], dict[str, int]] = {}
     marked = set()
     for place, name in enumerate(names):
-        parts = re.sub(r"\bi([abcrst])\b", r"i \1", words(name)).split()
+        text = re.sub(PHASE_COLOURS, r"phase \1", words(name))
+        parts = re.sub(r"\bi([abcrstuvwy])\b", r"i \1", text).split()
         for at, part in enumerate(parts):
             before = parts[at - 1] if at else ""
             is_phase = say.PHASE.search(" ".join(parts[max(at - 1, 0) : at + 2]))
-            if len(part) == 1 and (is_phase or (is_current and not say.EQUIPMENT.search(before))):
+            is_bare = part.isalpha() and is_unit("".join(parts[:at] + parts[at + 1 :]))  # kW A, kW B and kW C
+            if len(part) == 1 and (is_phase or is_bare or (is_current and not say.EQUIPMENT.search(before))):
                 families.setdefault((*parts[:at], "", *parts[at + 1 :]), {})[part] = place
                 if is_current and is_phase:  # often only two phases have a current transformer
                     marked.add((*parts[:at], "", *parts[at + 1 :]))

@@ -13,6 +13,7 @@ from trafolife.reading.zones import DAY, HOUR, Placed, as_index, place, place_pe
 from trafolife.wording import counted, moment
 
 STRAY_NS = 60 * DAY
+FEW_GAPS, PATCHY_GAPS_A_DAY = 5, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,10 @@ class _Clock:
         steps = np.diff(self.ns)
         if len(steps) < 3 or steps.min() == steps.max():
             return False
-        jumps = self.ns[:-1][np.abs(steps - np.median(steps)) == HOUR]
+        excess = steps - np.median(steps)
+        # In a log that often pauses for an hour, one more pause proves nothing. A repeated hour still does.
+        is_patchy = np.count_nonzero(excess >= HOUR) > max(FEW_GAPS, PATCHY_GAPS_A_DAY * np.ptp(self.ns) / DAY)
+        jumps = self.ns[:-1][(excess == -HOUR) | ((excess == HOUR) & (not is_patchy))]
         return bool(np.isin(jumps // DAY % 7, (3, 4) if self.period_ns else 3).any())
 
 

@@ -64,8 +64,12 @@ LOAD = _any(
 CURRENT = _any(
     r"current(?!_(?:load|demand|power|value|usage))",
     r"stromstarke courant corrente corriente intensi[td] stroom\b strom\b amper",
-    whole=r"amps? virta il_[123] i_l_[123] i_[123abc] i[abc] ^i[rst]$ ^i$ i_avg",
+    whole=r"amps? virta il_[123] i_l_[123] i_[123abcrstuy] i[abc] ^i[rstuvwy]$ (?<=\d_)i[rsty]$ ^i$ i_avg",
 )
+CONSUMPTION = _any("consum consom verbrauch verbruik forbruk forbrug kulutus usage bezug afname")
+POWER = _any("demand power leistung puissance potencia potenza vermogen effekt", whole="teho ^p$")
+MULTIPLIER = _any("multiplier meter_constant wandlerfaktor wandlerkonst zahlerfaktor", whole="[cv]t_ratio mult")
+LEADING = _any(r"\blead capacit kapazit export einspeis abgabe received")
 APPARENT = _any("apparent aparente schein schijnba tilsynelat skenbar", whole="^s$")
 REACTIVE = _any("reactiv reaktiv reattiv blind loisteho", whole="^q$ q_tot\\w* q_l_[123]")
 POWER_FACTOR = _any(

@@ -38,6 +38,63 @@ def test_the_load_unit_comes_from_the_header(header, per_kw):
 
 
 @pytest.mark.parametrize(
+    "headers",
+    [
+        "I_R,I_Y,I_B",
+        "IR,IY,IB",
+        "T1_IY,T1_IR,T1_IB",
+        "T1_IR,T1_IS,T1_IT",
+        "T1.I_W,T1.I_V,T1.I_U",
+        "i_c,i_b,i_a",
+        "Strom C,Strom B,Strom A",
+        "I_U,I_V,I_W",
+        "T1.I_C,T1.I_B,T1.I_A",
+        "Current C,Current A,Current B",
+        "TX1_I_R,TX1_I_S,TX1_I_T",
+        "Current W,Current V,Current U",
+        "Amps Red,Amps Yellow,Amps Blue",
+        "Red A,White A,Blue A",
+    ],
+)
+def test_the_highest_phase_current_counts_however_the_phases_are_named(headers):
+    columns = {header: KW - 50 * at for at, header in enumerate(headers.split(","))}
+    assert_same(history_and_notes(with_load(**columns))[0], SERIES)
+
+
+@pytest.mark.parametrize("headers", ["kW A,kW B,kW C", "Red phase kW,Yellow phase kW,Blue phase kW"])
+def test_phase_powers_are_summed(headers):
+    assert_same(history_and_notes(with_load(**dict.fromkeys(headers.split(","), KW / 3)))[0], SERIES)
+
+
+def test_leading_reactive_energy_is_taken_off_lagging():
+    columns = {"kWh": 0.4 * KW, "kVArh lead": 0.1 * KW, "kVArh lag": 0.4 * KW}  # 0.8 and 0.6 of the load
+    assert_same(history_and_notes(with_load(**columns))[0], SERIES)
+
+
+def test_consumption_without_a_unit_is_never_a_percentage():
+    series = known_series(step="10min")
+    table = series.drop(columns="load_kw").assign(Usage=series["load_kw"] / 6)
+    history, notes = history_and_notes(saved(table))
+    assert_same(history, series)
+    assert warned(notes, "read as kWh")
+    with pytest.raises(InputError, match="one of kw, kwh"):
+        history_and_notes(with_load(Usage=KW / 2))
+
+
+def test_a_meters_multiplier_is_pointed_out():
+    path = with_load(kWh=KW / 80, Multiplier=40)
+    assert warned(history_and_notes(path)[1], "'Multiplier' is 40", "--unit load=40kwh")
+    history, notes = history_and_notes(path, units={"load": "40kwh"})
+    assert_same(history, SERIES)
+    assert not notes.warnings
+
+
+def test_a_log_that_often_pauses_is_given_no_zone_for_pausing_as_clocks_change():
+    series = known_series("2025-03-01", days=14, step="15min")
+    assert history_and_notes(saved(series[series["time"].dt.hour != 2]))[0].time.tz is None
+
+
+@pytest.mark.parametrize(
     ("header", "values", "unit"),
     [
         ("Außentemperatur °C", AIR_C, None),
