@@ -55,7 +55,12 @@ class Schema(BaseModel):
 def all_faults(source: str, faults: Sequence[str]) -> InputError:
     if len(faults) == 1:
         return InputError(f"{source}: {faults[0]}")
-    return InputError("\n  - ".join([f"{source} has {len(faults)} faults:", *faults]))
+    lines, offered = [], set()
+    for fault in faults:  # a long list of choices is given once
+        cause, _, choices = fault.partition(" Choose from: ")
+        lines.append(cause if choices in offered else fault)
+        offered.add(choices)
+    return InputError("\n  - ".join([f"{source} has {len(faults)} faults:", *lines]))
 
 
 def _plain(name: object) -> str:

@@ -66,3 +66,10 @@ def test_a_path_written_on_windows_is_found(name):
     saved("", "data/new.csv")
     keys = read_toml(saved(f'series = "{name}"', "case.toml"), Notes())
     assert beside(Path("case.toml"), keys["series"]).samefile("data/new.csv")
+
+
+def test_the_known_keys_are_listed_once_however_many_are_unknown():
+    with pytest.raises(InputError, match="2 faults") as refusal:
+        Transformer.from_mapping({"rated_kva": 630, "cooling": "ONAN", "xx": 1, "zz": 2})
+    assert str(refusal.value).count("Choose from") == 1
+    assert "'zz'" in str(refusal.value)
