@@ -22,7 +22,7 @@ from trafolife.reading.quantities import (
 from trafolife.reading.recording import Channel, Recording
 from trafolife.reading.roles import CLEAN, OWN_OUTPUT, phases_among
 from trafolife.reading.signal import Signal
-from trafolife.reading.text import listed, quoted, words
+from trafolife.reading.text import fold, listed, quoted, words
 from trafolife.reading.units import UNITS, Unit
 from trafolife.wording import number
 
@@ -37,6 +37,7 @@ def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
     kinds = [*POWERS, *[units.CURRENT] * (rated_a is not None), units.RELATIVE]
     if any(channel.meaning.rank == CLEAN for channel in recording.candidates("load")):
         kinds.insert(0, units.RELATIVE)
+    _name_directions(recording)
     channels = power_channels(recording, "load", kinds)
 
     written = [read_with_unit(recording, channel, "load", LOADS) for channel in channels]
@@ -69,7 +70,8 @@ def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
         recording.notes.warn(f"{doubt}, as a sheet stores 65 % as 0.65, and is read so. Otherwise give --unit load=%.")
         signal = replace(signal, values=100 * signal.values)
     if unit.kind in (units.POWER, units.ENERGY):
-        signal = _with_reactive(recording, _net_of_export(recording, channels[0], signal, unit), unit)
+        counts = unit.kind == units.ENERGY and is_counter(written[0][0])
+        signal = _with_reactive(recording, _net_of_export(recording, channels[0], signal, unit, counts), unit, counts)
     read_as = (
         unit.name
         if unit.kind == units.RELATIVE
@@ -78,6 +80,17 @@ def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
     rating = "rated_current_a or rated_kv (in kV), which must be those of the metered side"
     rating = rating if unit.kind == units.CURRENT else "rated_kva"
     return checked_load_pu(replace(signal, values=signal.values / base), read_as, rating, recording.notes)
+
+
+def _name_directions(recording: Recording) -> None:
+    """Take a meter's two directions, such as A+ and A- or Delivered and Received, for the load and the export."""
+    names = [channel.name for channel in recording.candidates("load")]
+    forward, backward = ([name for name in names if way.search(fold(name))] for way in (say.FORWARD, say.BACKWARD))
+    if len(names) == 2 and len(forward) == len(backward) == 1 and forward != backward:
+        given = recording.options.columns
+        if not given.keys() & {"load", "export"}:
+            columns = {**given, "load": forward[0], "export": backward[0]}
+            recording.options = replace(recording.options, columns=columns)
 
 
 def _unit_by_rating(recording: Recording, channel: Channel, signals: list[Signal], transformer: Transformer) -> Unit:
@@ -127,17 +140,15 @@ def _report_multiplier(recording: Recording, unit: Unit) -> None:
                 )
 
 
-def _net_of_export(recording: Recording, channel: Channel, load: Signal, unit: Unit) -> Signal:
+def _net_of_export(recording: Recording, channel: Channel, load: Signal, unit: Unit, beside_counter: bool) -> Signal:
     """A meter counts each direction apart, and both heat the transformer."""
     is_import = say.IMPORT.search(words(channel.name)) and "load" not in recording.options.columns
     if not recording.has("export") or not (is_import or "export" in recording.options.columns):
         return load
     signal, own = read_with_unit(recording, recording.choose("export"), "export", POWERS)
     recording.understood.append(f"less the export in {signal.column}")
-    return replace(
-        load,
-        values=load.values - np.nan_to_num(np.abs(in_base_unit(signal, own or unit, recording.notes).at(load.time))),
-    )
+    export = in_base_unit(signal, own or unit, recording.notes, beside_counter=beside_counter)
+    return replace(load, values=load.values - np.nan_to_num(np.abs(export.at(load.time))))
 
 
 def _over_power_factor(recording: Recording, active: Signal) -> Signal:
@@ -160,19 +171,21 @@ def _over_power_factor(recording: Recording, active: Signal) -> Signal:
     return replace(active, values=active.values / np.where(is_usable, factor, usual))
 
 
-def _with_reactive(recording: Recording, active: Signal, unit: Unit) -> Signal:
+def _with_reactive(recording: Recording, active: Signal, unit: Unit, beside_counter: bool) -> Signal:
     wanted = recording.options.columns.get("reactive")
     channels = recording.named(wanted) if wanted else [c for c in recording.candidates("reactive") if c.holds_numbers]
     if not channels:
         return _over_power_factor(recording, active)
-    is_leading = [bool(say.LEADING.search(words(channel.name))) for channel in channels]
+    is_leading = [bool(say.LEADING.search(words(c.name)) or say.BACKWARD.search(fold(c.name))) for c in channels]
     is_pair = sorted(is_leading) == [False, True]  # a meter counts lagging and leading apart
     is_phases = len(phases_among([channel.name for channel in channels], is_current=False)) == len(channels)
     if not (wanted or is_pair or is_phases):
         channels = [recording.one_of(channels, "reactive")]
     kinds = (units.REACTIVE, units.REACTIVE_ENERGY, *POWERS)
     written = [read_with_unit(recording, channel, "reactive", kinds) for channel in channels]
-    parts = [in_base_unit(signal, own or unit, recording.notes) for signal, own in written]
+    parts = [
+        in_base_unit(signal, own or unit, recording.notes, beside_counter=beside_counter) for signal, own in written
+    ]
     if is_pair:
         lagging, leading = parts[::-1] if is_leading[0] else parts
         net = np.abs(lagging.values) - np.nan_to_num(np.abs(leading.at(lagging.time)))

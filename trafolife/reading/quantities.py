@@ -29,7 +29,7 @@ EXAMPLES = {
     (units.PRICE,): "/mwh, /kwh or ct/kwh",
     (units.REACTIVE, units.REACTIVE_ENERGY, *POWERS): "kvar, mvar or kvarh",
 }
-LEAST_COUNTER_ROWS = 12
+LEAST_COUNTER_ROWS, MOST_RESETS = 12, 0.02
 
 
 def given_unit(options: ReadOptions, role: str, kinds: tuple[str, ...]) -> Unit | None:
@@ -61,12 +61,15 @@ def read_with_unit(
     return signal, unit
 
 
-def in_base_unit(signal: Signal, unit: Unit, notes: Notes) -> Signal:
-    """Convert to the unit's base. Energy, whether per interval or on a counter, becomes mean power."""
+def in_base_unit(signal: Signal, unit: Unit, notes: Notes, *, beside_counter: bool = False) -> Signal:
+    """Convert to the unit's base. Energy, whether per interval or on a counter, becomes mean power.
+
+    Beside a counter, values that hardly ever fall are one too, though they may stand still for months.
+    """
     values = unit.to_base(signal.values)
     if unit.kind not in ENERGIES:
         return signal if values is signal.values else replace(signal, values=values)
-    if is_counter(signal):
+    if is_counter(signal) or (beside_counter and (np.diff(values) < 0).mean() < MOST_RESETS):
         notes.warn(f"{signal.title} keeps rising, so it is read as a meter's counter.")
         power = np.append(np.nan, np.diff(values) / (signal.spacing.between_ns / HOUR))
         return replace(signal, values=power, marks="end").only(power >= 0)
@@ -76,7 +79,7 @@ def in_base_unit(signal: Signal, unit: Unit, notes: Notes) -> Signal:
 def is_counter(signal: Signal) -> bool:
     """Whether the values rise for longer than a morning's load does, or from too high a start to be a load."""
     rises = np.diff(signal.values)
-    if len(rises) < LEAST_COUNTER_ROWS or (rises < 0).mean() >= 0.02 or (rises > 0).mean() <= 0.3:
+    if len(rises) < LEAST_COUNTER_ROWS or (rises < 0).mean() >= MOST_RESETS or (rises > 0).mean() <= 0.3:
         return False
     return bool(signal.ns[-1] - signal.ns[0] >= 20 * HOUR or signal.values[0] > 200 * rises.max())
 

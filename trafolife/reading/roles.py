@@ -154,6 +154,7 @@ def phases_among(names: Sequence[str], *, is_current: bool) -> list[int]:
     marked = set()
     for place, name in enumerate(names):
         text = re.sub(PHASE_COLOURS, r"phase \1", words(name))
+        text = re.sub(r"\b([pq])([abc])\b", r"\1 phase \2", text)
         parts = re.sub(r"\bi([abcrstuvwy])\b", r"i \1", text).split()
         for at, part in enumerate(parts):
             before = parts[at - 1] if at else ""

@@ -69,7 +69,12 @@ CURRENT = _any(
 CONSUMPTION = _any("consum consom verbrauch verbruik forbruk forbrug kulutus usage bezug afname")
 POWER = _any("demand power leistung puissance potencia potenza vermogen effekt", whole="teho ^p$")
 MULTIPLIER = _any("multiplier meter_constant wandlerfaktor wandlerkonst zahlerfaktor", whole="[cv]t_ratio mult")
-LEADING = _any(r"\blead capacit kapazit export einspeis abgabe received")
+LEADING = _any(r"\blead capacit kapazit export einspeis abgabe")
+# A meter's two directions, over the folded header itself, as the signs and the dots of OBIS codes count.
+FORWARD = re.compile(r"\b[aprq] ?\+|\+[aprq]\b|(?<![\d.])[13]\.(8|29|5)\.0|(?<![a-z])(del(ivered)?|[ar]i)(?![a-z])")
+BACKWARD = re.compile(
+    r"\b[aprq] ?-(?!\w)|(?<!\w)-[aprq]\b|(?<![\d.])[24]\.(8|29|5)\.0|(?<![a-z])(rec(eived)?|[ar]e)(?![a-z])"
+)
 APPARENT = _any("apparent aparente schein schijnba tilsynelat skenbar", whole="^s$")
 REACTIVE = _any("reactiv reaktiv reattiv blind loisteho", whole="^q$ q_tot\\w* q_l_[123]")
 POWER_FACTOR = _any(

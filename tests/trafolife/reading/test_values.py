@@ -61,7 +61,9 @@ def test_the_highest_phase_current_counts_however_the_phases_are_named(headers):
     assert_same(history_and_notes(with_load(**columns))[0], SERIES)
 
 
-@pytest.mark.parametrize("headers", ["kW A,kW B,kW C", "Red phase kW,Yellow phase kW,Blue phase kW"])
+@pytest.mark.parametrize(
+    "headers", ["kW A,kW B,kW C", "Pa (kW),Pb (kW),Pc (kW)", "Red phase kW,Yellow phase kW,Blue phase kW"]
+)
 def test_phase_powers_are_summed(headers):
     assert_same(history_and_notes(with_load(**dict.fromkeys(headers.split(","), KW / 3)))[0], SERIES)
 
@@ -69,6 +71,25 @@ def test_phase_powers_are_summed(headers):
 def test_leading_reactive_energy_is_taken_off_lagging():
     columns = {"kWh": 0.4 * KW, "kVArh lead": 0.1 * KW, "kVArh lag": 0.4 * KW}  # 0.8 and 0.6 of the load
     assert_same(history_and_notes(with_load(**columns))[0], SERIES)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        "kWh Delivered,kWh Received,kVARh Delivered,kVARh Received",
+        "A+ (kWh),A- (kWh),R+ (kvarh),R- (kvarh)",
+        "AI (kWh),AE (kWh),RI (kvarh),RE (kvarh)",
+        "1-1:1.29.0 kWh,1-1:2.29.0 kWh,1-1:3.29.0 kvarh,1-1:4.29.0 kvarh",
+    ],
+)
+def test_a_meters_two_directions_are_netted(headers):
+    columns = dict(zip(headers.split(","), (0.5 * KW, 0.1 * KW, 0.35 * KW, 0.05 * KW), strict=True))
+    assert_same(history_and_notes(with_load(**columns))[0], SERIES)
+
+
+def test_a_counter_that_stands_still_beside_one_that_rises_adds_nothing():
+    path = with_load(**{"Import kWh": 5e5 + (KW / 2).cumsum(), "Export kWh": 120.0, "kvarh": 75.0})
+    assert_same(history_and_notes(path)[0], SERIES[1:])
 
 
 def test_consumption_without_a_unit_is_never_a_percentage():
