@@ -88,7 +88,7 @@ def clock_h(time: pd.DatetimeIndex) -> Floats:
 
 def wander(time: pd.DatetimeIndex, memory_h: float, rng: np.random.Generator) -> Floats:
     """Return noise of unit variance that forgets over `memory_h`, whatever the step (Ornstein-Uhlenbeck)."""
-    decay = np.exp(-np.diff(_elapsed_h(time), prepend=-np.inf) / memory_h)
+    decay = np.exp(-np.diff(hours_since_first(time), prepend=-np.inf) / memory_h)
     return recur(decay, np.sqrt(1 - decay**2) * rng.standard_normal(len(time)), 0.0)
 
 
@@ -101,7 +101,7 @@ def solar_output_pu(time: pd.DatetimeIndex, rng: np.random.Generator) -> Floats:
     return sun**1.5 * (0.75 + 0.25 * summer) * clearness
 
 
-def _elapsed_h(time: pd.DatetimeIndex) -> Floats:
+def hours_since_first(time: pd.DatetimeIndex) -> Floats:
     return np.asarray((time - time[0]) / pd.Timedelta(hours=1), dtype=float)
 
 
@@ -136,7 +136,7 @@ def _solar(time: pd.DatetimeIndex, rng: np.random.Generator) -> Floats:
 
 
 def _overload(time: pd.DatetimeIndex, rng: np.random.Generator) -> Floats:
-    day = (_elapsed_h(time) // 24).astype(int)
+    day = (hours_since_first(time) // 24).astype(int)
     days = day[-1] + 1
     factor = np.ones(days)
     heavy = rng.choice(days, size=max(1, days // 10), replace=False)
@@ -145,7 +145,7 @@ def _overload(time: pd.DatetimeIndex, rng: np.random.Generator) -> Floats:
 
 
 def _steps(time: pd.DatetimeIndex, rng: np.random.Generator) -> Floats:
-    elapsed_h = _elapsed_h(time)
+    elapsed_h = hours_since_first(time)
     changes_h = np.cumsum(rng.uniform(1, 6, int(elapsed_h[-1]) + 1))
     return rng.uniform(0, 1, len(changes_h))[np.searchsorted(changes_h, elapsed_h)]
 

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from synth.arrays import Floats, Ints
-from synth.generators import Seed, clock_h, generate_load_pu
+from synth.generators import Seed, clock_h, generate_load_pu, hours_since_first
 from synth.thermal.lag import recur
 from synth.vehicles import lognormal
 
@@ -27,7 +27,7 @@ def generate_household_kw(time: pd.DatetimeIndex, homes: int, *, mean_kw: float 
     """
     rng = np.random.default_rng(seed)
     shape = generate_load_pu(time, "residential", seed=rng)
-    elapsed_h = np.asarray((time - time[0]) / pd.Timedelta(hours=1), dtype=float)
+    elapsed_h = hours_since_first(time)
     decay = np.exp(-np.diff(elapsed_h, prepend=-np.inf) / HABIT_MEMORY_H)
     size_kw = lognormal(mean_kw, SIZE_SPREAD * mean_kw, (homes, 1), rng)
     habit = recur(decay, np.sqrt(1 - decay**2) * rng.standard_normal((homes, len(time))), 0.0)

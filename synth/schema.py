@@ -51,6 +51,10 @@ class Schema(BaseModel):
             return next((choice for choice in choices if _plain(choice) == _plain(value)), value)
         return value
 
+    def _check_order(self, low: str, high: str) -> None:
+        if getattr(self, low) > getattr(self, high):
+            raise ValueError(f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g}). Change one")
+
 
 def all_faults(source: str, faults: Sequence[str]) -> InputError:
     if len(faults) == 1:

@@ -19,7 +19,7 @@ from optimizers.site.assets.generator import Generator
 from optimizers.site.assets.storage import Storage
 from optimizers.site.infeasible import cause_of, explain
 from optimizers.site.model import add_site
-from optimizers.site.schedule import MAX_PLAUSIBLE_HOT_SPOT_C, review
+from optimizers.site.schedule import MAX_PLAUSIBLE_HOT_SPOT_C, check_time_limit, review
 from optimizers.site.site import Site
 from synth.errors import InfeasibleError, InputError, Notes, located
 from synth.thermal.clause7 import Clause7
@@ -141,8 +141,7 @@ def _solve(
 
 def _review(cluster: Cluster, models: Mapping[str, ThermalModel], gap: float, time_limit_s: float) -> Notes:
     """Refuse what cannot be planned, and return what is assumed."""
-    if not time_limit_s > 0:
-        raise InputError(f"The time limit is {time_limit_s:g} s. Give a positive number.")
+    check_time_limit(time_limit_s)
     if not 0 <= gap < 1:
         raise InputError(f"The gap is {gap:g}. Give a fraction from 0 to under 1, such as 0.001.")
     steps, sites = len(cluster.horizon), len(cluster.sites)

@@ -175,8 +175,7 @@ def _note_misses(plan: Plan, notes: Notes) -> None:
 
 def review(site: Site, model: ThermalModel, *, ignore_ageing: bool, time_limit_s: float | None) -> Notes:
     """Refuse what cannot be planned, and return what is assumed."""
-    if time_limit_s is not None and not time_limit_s > 0:
-        raise InputError(f"The time limit is {time_limit_s:g} s. Give a positive number.")
+    check_time_limit(time_limit_s)
     notes = Notes()
     notes.assume(*model.physics.assumptions, *model.assumptions)
     if not ignore_ageing:
@@ -191,6 +190,11 @@ def review(site: Site, model: ThermalModel, *, ignore_ageing: bool, time_limit_s
     for asset in site.assets:
         asset.review(site.horizon, notes)
     return notes
+
+
+def check_time_limit(time_limit_s: float | None) -> None:
+    if time_limit_s is not None and not time_limit_s > 0:
+        raise InputError(f"The time limit is {time_limit_s:g} s. Give a positive number.")
 
 
 def _note_start(site: Site, model: ThermalModel, notes: Notes) -> None:

@@ -102,3 +102,14 @@ def test_it_takes_a_sensor_beside_fused_networks_row_by_row():
     estimates = whole.run(history)
     assert_allclose([live.update(*row) for row in rows], estimates.astype(float), atol=1e-6)
     assert 48 < estimates["running_hot"].argmax() < 72
+
+
+def test_a_restart_row_by_row_is_a_gap_in_a_run():
+    history = generate_history(days=2, seed=0)
+    measured_c = run_history(MODEL, history).top_oil_c + 3
+    history = replace(history, starts=np.isin(np.arange(48), [0, 20]), measured={"top_oil_c": measured_c})
+    live, rows = KalmanMonitor(MODEL), (history.load_pu, history.ambient_c, history.step_min, measured_c)
+    estimates = [live.update(*row, restart=start) for *row, start in zip(*rows, history.starts, strict=True)]
+    whole = KalmanMonitor(MODEL).run(history)
+    assert_allclose(pd.DataFrame(estimates).astype(float), whole.astype(float))
+    assert whole["variance_k2"].iloc[20] > 2 * whole["variance_k2"].iloc[19]

@@ -76,13 +76,12 @@ def bars(
     x_label: str = "",
     stacked: bool = False,
     limits: Mapping[str, float] | None = None,
-    log_y: bool = False,
     note: str = "",
 ) -> Chart:
     """Plot bars over names, times or numbers. Stacked negative values go below the axis."""
     index = pd.Index(x)
     traces = [_trace("bar", name, index, values) for name, values in series.items()]
-    layout = _layout(x_label, y_label, limits, log_y=log_y, barmode="relative" if stacked else "group")
+    layout = _layout(x_label, y_label, limits, barmode="relative" if stacked else "group")
     if index.inferred_type == "string":
         layout["xaxis"]["type"] = "category"
     return Chart(title, traces, layout, note)
@@ -95,10 +94,9 @@ def scatter(
     y_label: str,
     *,
     x_label: str,
-    diagonal: bool = False,
     note: str = "",
 ) -> Chart:
-    """Plot points, thinned with their extremes kept. `diagonal` adds the line y = x."""
+    """Plot points, thinned with their extremes kept."""
     across = np.asarray(x, dtype=float)
     traces = []
     for name, values in series.items():
@@ -106,9 +104,6 @@ def scatter(
         rows = peak_rows(y, MAX_POINTS // 3)
         marker = {"size": 4, "opacity": 0.5} if len(rows) > 200 else {"size": 8}
         traces.append(_trace("scatter", name, across[rows], y[rows], mode="markers", marker=marker))
-    if diagonal:
-        ends = [np.nanmin(across), np.nanmax(across)]
-        traces.append(_trace("scatter", "", ends, ends, mode="lines", line={"color": GREY}, showlegend=False))
     return Chart(title, traces, _layout(x_label, y_label, None), note)
 
 

@@ -38,10 +38,7 @@ class TariffRules(Schema):
     def _prices_are_in_order(self) -> Self:
         for low in ("off_peak_per_mwh", "flat_per_mwh"):
             for high in ("max_average_per_mwh", "max_peak_per_mwh"):
-                if getattr(self, low) > getattr(self, high):
-                    raise ValueError(
-                        f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g}). Change one"
-                    )
+                self._check_order(low, high)
         return self
 
     def prices(self, levels: Ints, peak_per_mwh: float) -> Floats:

@@ -150,10 +150,6 @@ class Asset(Schema):
         """Return what happens with no plan. By default the asset stays idle."""
         return np.zeros(len(horizon))
 
-    def _check_order(self, low: str, high: str) -> None:
-        if getattr(self, low) > getattr(self, high):
-            raise ValueError(f"{low} ({getattr(self, low):g}) is above {high} ({getattr(self, high):g}). Change one")
-
     def _check_carried(self, key: str, values: ArrayLike, low: float, high: float) -> None:
         carried, slack = np.atleast_1d(values), RELATIVE_TOLERANCE * high
         if (wrong := (carried < low - slack) | (carried > high + slack)).any():
