@@ -15,7 +15,7 @@ demo: $(INSTALLED)
 	$(BIN)/trafolife demo --out demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(BIN)/pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

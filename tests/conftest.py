@@ -31,3 +31,8 @@ def scratch_folder(tmp_path, monkeypatch):
     """Run each test in a folder of its own, away from the user's MLflow store."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+
+
+def pytest_collection_modifyitems(items):
+    """Start with the slow files, so that the quick ones even out the workers' loads."""
+    items.sort(key=lambda item: item.path.parent.name != "release")

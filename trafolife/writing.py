@@ -71,7 +71,10 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def _cells(column: pd.Series) -> pyarrow.Array:
     if column.dtype.kind == "O":
-        return pyarrow.array([None if pd.isna(cell) else str(_as_text(cell)) for cell in column], pyarrow.string())
+        if pd.api.types.infer_dtype(column) != "string":
+            return pyarrow.array([None if pd.isna(cell) else str(_as_text(cell)) for cell in column], pyarrow.string())
+        which, texts = column.factorize()  # names repeat in a long table
+        return pyarrow.array(map(_as_text, texts), pyarrow.string()).take(pyarrow.array(which, mask=which < 0))
     if column.dtype.kind != "M":
         return pyarrow.array(column, from_pandas=True)
     clock = column.dt.tz_localize(None)

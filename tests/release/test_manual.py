@@ -7,7 +7,7 @@ import shlex
 import pandas as pd
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 assert len(PAGES) > 1
@@ -18,23 +18,21 @@ def blocks(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_the_examples_of_a_page_run(page, tmp_path, run, open_report):
-    """Commands run in order. The Python blocks then run as one program, since each may build on the last."""
-    folder = tmp_path
+def test_the_examples_of_a_page_run(page, monkeypatch):
+    """They run in order, and each may build on the last. One process serves, as starting one costs seconds."""
+    names = {"__name__": "__main__"}
     for language, text in blocks(page):
-        for line in re.split(r"\n| && ", text.replace("\\\n", " ")) if language == "sh" else ():
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+            continue
+        for line in re.split(r"\n| && ", text.replace("\\\n", " ")):
             match shlex.split(line, comments=True):
                 case ["cd", name]:
-                    folder /= name
-                case ["trafolife", *_]:
-                    run(line, folder)
+                    monkeypatch.chdir(name)
+                case ["trafolife", *arguments]:
+                    cli(*arguments)
                 case words:
                     assert not words, f"{line!r} cannot be run here: show it in a text block"
-    if program := "\n".join(text for language, text in blocks(page) if language == "python"):
-        (folder / "page.py").write_text(program, encoding="utf-8")
-        run("python page.py", folder)
-    for report in tmp_path.glob("*/report.html"):
-        open_report(report).close()
 
 
 def test_the_readme_leads_from_an_export_to_a_schedule(tmp_path, run):

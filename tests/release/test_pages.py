@@ -4,6 +4,7 @@ import pandas as pd
 
 import trafolife
 from synth.errors import Notes
+from tests.trafolife.neighbourhoods import run
 from trafolife.reports import charts
 from trafolife.reports.blocks import Table, Text
 
@@ -15,6 +16,12 @@ def test_a_year_of_minutes_makes_a_small_page_that_keeps_its_peak(open_report, t
     page = open_report(Path("out/report.html"))
     drawn_c = page.evaluate("Math.max(...document.querySelector('.chart').data[0].y)")
     assert abs(drawn_c - result.series["hot_spot_c"].max()) < 1e-3
+
+
+def test_the_heat_maps_of_sizing_are_drawn(open_report):
+    days = {"start": "2025-07-10", "days": 4, "step_min": 60, "tariff": {"typical_days": 1}, "solar": None}
+    run("sizing", "--scenarios", "--out", "out", **days, scenarios={"vehicle_share": [0, 0.6], "solar_share": [0.1]})
+    assert open_report(Path("out/report.html")).locator(".hm").count() > 0
 
 
 def test_markup_in_a_name_stays_text(open_report):
