@@ -13,6 +13,11 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 CONNECT_S, FIRST_WORKER_S = 10, 120
 LOOPBACK = "127.0.0.1"
+LOCAL_SETTINGS = {
+    # Dask has glibc return every freed array to the system, and a unit's work is many arrays of just that size.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+}
 
 
 class Runner(Protocol):
@@ -75,7 +80,7 @@ def _local_cluster(workers: int | None) -> Iterator[Any]:
 
     with (
         TemporaryDirectory(prefix="trafolife-") as folder,
-        dask.config.set({"temporary-directory": folder}),
+        dask.config.set({"temporary-directory": folder, **LOCAL_SETTINGS}),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
