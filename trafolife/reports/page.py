@@ -45,7 +45,7 @@ def _plotly_js() -> str:
 def _worded_columns(frame: pd.DataFrame) -> list[bool]:
     """Tell the columns of words, which are set to the left, from those of numbers."""
     texts = ([_cell(value) for value in column] for _, column in frame.items())
-    return [all(t[:1].isalpha() or len(t) < 2 for t in column) or max(map(len, column)) > 40 for column in texts]
+    return [all(t[:1].isalpha() or t in "–" for t in column) or max(map(len, column)) > 40 for column in texts]
 
 
 def _cell(value: object) -> str:
