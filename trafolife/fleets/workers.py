@@ -53,9 +53,11 @@ def on_dask(scheduler: str | None, workers: int | None) -> Iterator[Runner]:
         def run(task: Callable[[int, Any], T], items: Sequence[Any], doing: str) -> list[T]:
             futures = client.map(_call, range(len(items)), [*map(_Opaque, items)], task=_Opaque(task), pure=False)
             try:
-                for done, _ in enumerate(as_completed(futures, loop=client.loop, with_results=True), 1):
-                    _report(doing, done, len(items))
-                return list(client.gather(futures))
+                results = {}
+                for future, result in as_completed(futures, loop=client.loop, with_results=True):
+                    results[future] = result
+                    _report(doing, len(results), len(items))
+                return [results[future] for future in futures]
             except KilledWorker:
                 raise InputError("Workers died again and again on one task. Give each more memory.") from None
 
