@@ -80,11 +80,7 @@ def assess_unit(
     end = _advanced(point, model, history, settled, method, notes) if settled < len(history) else point
     assert end is not None
 
-    figures: dict[str, Any] = end.totals.figures(unit) | {
-        "standard": standard_of(model),
-        "use": None,
-        "measured_rmse_k": {},
-    }
+    figures: dict[str, Any] = end.totals.figures(unit) | {"standard": standard_of(model)}
     notes.warn(*doubts(figures))
     notes.assume(*paper_assumptions(unit))
     if unit.replacement_cost is not None:

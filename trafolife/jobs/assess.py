@@ -85,7 +85,10 @@ def assess(
     figures = applied | Totals.of(history, run, unit).figures(unit) | {"measured_rmse_k": errors_k, "physics": physics}
 
     notes.warnings = [*limits_report.warnings(figures), *notes.warnings]
-    notes.warn(*run.warnings, *input_warnings(thermal, history), *doubts(figures), *substep_hint(change))
+    notes.warn(*run.warnings, *input_warnings(thermal, history), *doubts(figures))
+    if use is None:
+        notes.warn(*misfits(errors_k, "Fit the parameters with 'trafolife calibrate', or pass --use {}."))
+    notes.warn(*substep_hint(change))
     notes.assume(*([] if use else variant_assumption(thermal, history)), *paper_assumptions(unit))
     if unit.age_years is not None:
         notes.assume(f"The remaining life takes all {unit.age_years:g} years of service to have been like this data.")
@@ -130,6 +133,4 @@ def doubts(figures: dict[str, Any]) -> list[str]:
             f"In the paper's stated condition, its degree of polymerisation falls from new to 200 in "
             f"{span(HOURS_PER_YEAR * dp['lifetime_years'])}, sooner than the ageing law says."
         )
-    if figures["use"] is None:
-        found += misfits(figures["measured_rmse_k"], "Fit the parameters with 'trafolife calibrate', or pass --use {}.")
     return found

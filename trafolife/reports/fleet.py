@@ -17,7 +17,7 @@ IN_OVERVIEW, IN_CHARTS, IN_TABLES = 10, 25, 100
 def table_row(figures: Mapping[str, Any]) -> dict[str, Any]:
     """Return a unit's plain figures, its hours past the limits of normal loading, and its reasons for concern."""
     row = {key: value for key, value in figures.items() if not isinstance(value, Mapping)}
-    for key in ("standard", "use", "dp"):
+    for key in ("standard", "dp"):
         row.pop(key, None)
     normal = figures["limits"][figures["standard"]]["normal"]
     row["hot_spot_over_limit_h"], row["top_oil_over_limit_h"] = (
