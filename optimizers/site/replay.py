@@ -104,9 +104,7 @@ class Plan:
             "aged_h": self.thermal.aged_h,
         }
         for name, operation in self.operations.items():
-            columns[f"{name}_kw"] = operation.power_kw
-            if operation.stored_kwh is not None:
-                columns[f"{name}_kwh"] = operation.stored_kwh
+            columns |= operation.series(name)
         context = {"price_per_mwh": horizon.price_per_mwh, "ambient_c": horizon.ambient_c}
         return pd.DataFrame({**columns, "load_pu": abs(self.grid_kw) / self.site.rated_kw, **context})
 

@@ -106,9 +106,7 @@ def series(outcomes: Outcomes) -> pd.DataFrame:
             "incentive_per_mwh": plan.offer.incentive_per_mwh,
         }
         for asset, operation in plan.operations.items():
-            columns[f"{asset}_kw"] = operation.power_kw
-            if operation.stored_kwh is not None:
-                columns[f"{asset}_kwh"] = operation.stored_kwh
+            columns |= operation.series(asset)
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 

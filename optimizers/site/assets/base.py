@@ -98,6 +98,11 @@ class Operation:
     tables: Mapping[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)
     """Details by kind, such as ``batteries``; built on request, since most replays are audits."""
 
+    def series(self, name: str) -> dict[str, Floats]:
+        """Return the asset's columns in a plan's series."""
+        stored = {} if self.stored_kwh is None else {f"{name}_kwh": self.stored_kwh}
+        return {f"{name}_kw": self.power_kw, **stored}
+
 
 class Asset(Schema):
     """Something behind the transformer whose power is planned."""
