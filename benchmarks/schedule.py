@@ -13,7 +13,7 @@ from synth import Transformer
 from synth.errors import Notes
 from synth.thermal.catalogue import physical_model
 from trafolife.cases.site import read_site
-from trafolife.reading.model import read_model
+from trafolife.jobs.models import read_model
 
 CASES = SHARED / "cases"
 # Operating cost with ageing ignored, and total cost with it priced: ../shared/cases/README.md.

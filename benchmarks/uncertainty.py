@@ -7,9 +7,9 @@ import numpy as np
 from benchmarks.harness import publish, table
 from optimizers import Site, schedule
 from optimizers.site.grid import energy_cost
+from optimizers.site.robust.lp_estimate import LPEstimate
 from optimizers.site.robust.outcomes import Outcome, Outcomes
 from optimizers.site.robust.schedule import RobustSchedule, schedule_robustly
-from optimizers.site.robust.sketch import Sketch
 from optimizers.site.robust.uncertainty import Uncertainty
 from synth.errors import InfeasibleError, Notes
 from trafolife import example
@@ -54,14 +54,14 @@ def solar_study(site: Site) -> tuple[list[dict[str, object]], float]:
 def station_alone(site: Site) -> list[dict[str, object]]:
     """Return the worst cost with hindsight by the dissertation's objective, which leaves out the feeder's own load."""
     outcomes = Outcomes.of(site, solar(max(SOLAR_COSTS)), Notes())
-    sketch = Sketch(outcomes, schedule(site, ignore_ageing=True).plan, False, lambda: np.inf)
+    lp_estimate = LPEstimate(outcomes, schedule(site, ignore_ageing=True).plan, False, lambda: np.inf)
 
     def feeder_cost(outcome: Outcome) -> float:
         horizon = outcomes.site_in(outcome).horizon
         return energy_cost(horizon.fixed_kw, horizon)
 
     def estimate(outcome: Outcome) -> float:
-        return sketch.cost(outcome) - feeder_cost(outcome)
+        return lp_estimate.cost(outcome) - feeder_cost(outcome)
 
     moves = np.eye(len(site.horizon))[outcomes.sources[0].steps, None]
     worst, costs = outcomes.forecast, {}

@@ -1,4 +1,4 @@
-from .anfis import ANFISRegressor
+from .anfis.regressor import ANFISRegressor
 from .calibration.calibrator import ThermalCalibrator
 from .forecasting.forecaster import SeriesForecaster
 from .kalman import KalmanFusion

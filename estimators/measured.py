@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from estimators.calibration.unknowns import check_calibratable, values_in_use, with_values
 from estimators.fusion import Fusion
 from estimators.learned import AMBIENT_LAGS_MIN, LOAD_LAGS_MIN, LearnedModel
-from estimators.readings import clean_readings_c, label, measured_targets, robust_sd, simulated_c
+from estimators.sensor_faults import clean_readings_c, label, measured_targets, robust_sd, simulated_c
 from synth.ageing import ageing_rate
 from synth.arrays import Floats
 from synth.errors import InputError
@@ -141,7 +141,7 @@ class MeasuredSurrogate(LearnedModel):
             aged_h=ageing_rate(hot_spot_c, self.ageing_law) * (steps / 60),
             state=np.concatenate([own_end, run.state], axis=-1),
             top_oil_c=simulated_c(run, "top_oil") + move_k * (self.target == "top_oil"),
-            warnings=(*run.warnings, *self._unit_warnings, *self._doubts(trust)),
+            warnings=(*run.warnings, *self._unit_warnings, *self._trust_warnings(trust)),
         )
 
     def _labels(self, history: History, run: ThermalRun) -> Floats:
@@ -167,10 +167,10 @@ class MeasuredSurrogate(LearnedModel):
         fade_k = max(LEAST_FADE_K, 2 * np.abs(self.trained_range_["move_k"]).max())
         return np.maximum(1 - outside_k / fade_k, 0.0)
 
-    def _doubts(self, trust: Floats) -> list[str]:
-        doubts = []
+    def _trust_warnings(self, trust: Floats) -> list[str]:
+        warnings = []
         if trust.min() < TRUSTED:
-            doubts.append(
+            warnings.append(
                 "Load or ambient leaves the range that was measured ({:.2f} to {:.2f} pu, {:.0f} to {:.0f} °C). There "
                 "the model falls back on its calibrated physics, which no reading has checked that far.".format(
                     *self.trained_range_["load_pu"], *self.trained_range_["ambient_c"]
@@ -178,11 +178,11 @@ class MeasuredSurrogate(LearnedModel):
             )
         learned_on, used_for = self._trained_physics.transformer, self.transformer
         if (learned_on.rated_kva, learned_on.cooling) != (used_for.rated_kva, used_for.cooling):
-            doubts.append(
+            warnings.append(
                 f"The model learned from the sensor of a {learned_on.rated_kva:,g} kVA {learned_on.cooling} "
                 "transformer, and describes that unit alone. Train one on this unit's readings."
             )
-        return doubts
+        return warnings
 
 
 def _free_run(physics: ThermalModel, history: History) -> ThermalRun:

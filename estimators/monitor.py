@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.numerics import check_positive
-from estimators.readings import measured_targets, readings_c, robust_sd, simulated_c
+from estimators.sensor_faults import measured_targets, readings_c, robust_sd, simulated_c
 from synth.arrays import Floats
 from synth.errors import InputError
 from synth.history import History, run_history

@@ -21,7 +21,7 @@ class InfeasibleError(RuntimeError):
 
 @dataclass
 class Notes:
-    """Collects repairs and doubts (`warnings`) and the defaults that were used (`assumptions`), each once."""
+    """Collects `warnings` (repairs, and reasons for care) and `assumptions` (the defaults used), each once."""
 
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)

@@ -13,7 +13,7 @@ from synth.errors import InputError
 STORABLE = {
     "surrogate": "estimators.surrogate:ThermalSurrogate",
     "measured": "estimators.measured:MeasuredSurrogate",
-    "anfis": "estimators.anfis:ANFISRegressor",
+    "anfis": "estimators.anfis.regressor:ANFISRegressor",
     "rbf": "estimators.rbf:RBFRegressor",
     "mlp": "estimators.mlp:PerceptronRegressor",
     "owa": "estimators.owa:OWAFusion",

@@ -18,7 +18,7 @@ from estimators import (
     ThermalCalibrator,
 )
 from estimators.learned import AMBIENT_LAGS_MIN, LOAD_LAGS_MIN
-from estimators.readings import clean_readings_c, label, readings_c, simulated_c
+from estimators.sensor_faults import clean_readings_c, label, readings_c, simulated_c
 from synth.ageing import ageing_rate
 from synth.history import History, run_history
 from synth.measured import Sensor

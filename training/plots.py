@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from estimators.readings import label, simulated_c
+from estimators.sensor_faults import label, simulated_c
 from training.comparison import Comparison
 
 MAX_POINTS = 5000

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from estimators.calibration.problem import Fit, Problem
 from estimators.calibration.unknowns import Unknown, unknowns_of, values_in_use, with_values
-from estimators.readings import measured_targets
+from estimators.sensor_faults import measured_targets
 from estimators.threads import one_thread
 from synth.history import History
 from synth.measured import Sensor

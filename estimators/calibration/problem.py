@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from estimators.calibration.unknowns import Unknown, with_values
 from estimators.numerics import evenly
-from estimators.readings import MIN_READINGS, label, readings_c, robust_sd
+from estimators.sensor_faults import MIN_READINGS, label, readings_c, robust_sd
 from synth.arrays import Bools, Floats
 from synth.errors import InputError
 from synth.history import History, run_history

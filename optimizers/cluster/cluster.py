@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from optimizers.site.assets.spells import TIME_TOLERANCE_H
+from optimizers.site.assets.commitment import TIME_TOLERANCE_H
 from optimizers.site.horizon import Horizon
 from optimizers.site.site import Site
 from synth.arrays import Bools, Floats, Ints

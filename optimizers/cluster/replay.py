@@ -8,8 +8,8 @@ import numpy as np
 from optimizers.cluster.cluster import Cluster
 from optimizers.cluster.reserve import first_steps
 from optimizers.site.assets.base import RELATIVE_TOLERANCE, Asset, Violation, violations
+from optimizers.site.assets.commitment import is_running
 from optimizers.site.assets.generator import Generator
-from optimizers.site.assets.spells import is_running
 from optimizers.site.assets.storage import Storage
 from optimizers.site.headroom import keeps_direction
 from optimizers.site.replay import Plan

@@ -15,8 +15,8 @@ from optimizers.hot_spot import Conditions
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
 from optimizers.site.assets.base import State
+from optimizers.site.assets.commitment import is_running
 from optimizers.site.assets.generator import Generator
-from optimizers.site.assets.spells import is_running
 from optimizers.site.assets.storage import Storage
 from optimizers.site.headroom import keeps_direction, ramp_room_kw
 from optimizers.site.model import SiteBlock

@@ -75,7 +75,7 @@ def schedule_cluster(
     alone = _alone(cluster, models, notes, gap, began_s + ALONE_TIME_SHARE * time_limit_s)
     log.info("Planning the sites together")
     found = _together(cluster, models, alone, notes, gap, began_s + time_limit_s - perf_counter())
-    _note_doubts(found.plan, notes)
+    _note_warnings(found.plan, notes)
     return ClusterSchedule(found.plan, alone, found.status, found.gap, perf_counter() - began_s, notes)
 
 
@@ -179,7 +179,7 @@ def _check_stores_in_band(site: Site) -> None:
             )
 
 
-def _note_doubts(plan: ClusterPlan, notes: Notes) -> None:
+def _note_warnings(plan: ClusterPlan, notes: Notes) -> None:
     for name, site in plan.sites.items():
         notes.warn(*(f"{name}: {text}" for text in (*site.plan.thermal.warnings, *site.plan.estimate().warnings)))
         if (hottest_c := max(site.plan.thermal.hot_spot_c.max(), site.hot_spot_c.max())) > MAX_PLAUSIBLE_HOT_SPOT_C:

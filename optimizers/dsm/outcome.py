@@ -85,7 +85,7 @@ class Bench:
         return Outcome(load_kw, self.run(self.model.physics, heating_kw), self.step_h, float(unserved_kwh))
 
 
-def note_doubts(name: str, outcome: Outcome, notes: Notes) -> None:
+def note_warnings(name: str, outcome: Outcome, notes: Notes) -> None:
     notes.warn(*outcome.thermal.warnings)
     if (hottest_c := outcome.thermal.hot_spot_c.max()) > MAX_PLAUSIBLE_HOT_SPOT_C:
         notes.warn(

@@ -9,8 +9,8 @@ from optimizers.feeder.network import BusName
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
 from optimizers.site.assets.base import Block, Decision, Operation, State
+from optimizers.site.assets.commitment import is_running
 from optimizers.site.assets.generator import Generator
-from optimizers.site.assets.spells import is_running
 from optimizers.site.assets.storage import Storage
 from optimizers.site.horizon import Horizon
 from synth.arrays import Floats, Ints

@@ -10,9 +10,9 @@ from optimizers.milp.elastic import Key
 from optimizers.site.assets.base import END_KEYS, Violation
 from optimizers.site.grid import GRID, Grid
 from optimizers.site.horizon import Horizon
-from optimizers.site.leeway import Effort, Leeway, demand_weights, least_miss, limit_weights
+from optimizers.site.relaxation import AllowedViolations, SearchLimits, demand_weights, least_miss, limit_weights
 from optimizers.site.site import Site
-from optimizers.site.window import is_recovery, starts_outside
+from optimizers.site.solve import is_recovery, starts_outside
 from synth.errors import InfeasibleError
 from synth.thermal.protocol import ThermalModel
 
@@ -31,10 +31,12 @@ def check_reachable(site: Site) -> None:
 
 def explain(site: Site, model: ThermalModel, time_limit_s: float, *, goes_on: bool = False) -> InfeasibleError:
     """Find the conflict by relaxing rules: each asset alone, then the limits alone, then the two together."""
-    effort = Effort(time_limit_s, patience_s=time_limit_s / 2)
+    search_limits = SearchLimits(time_limit_s, patience_s=time_limit_s / 2)
     error = None
     with suppress(InfeasibleError):  # time ran out
-        error = _blame_an_asset(site, model, effort, goes_on) or _blame_the_limits(site, model, effort, goes_on)
+        error = _blame_an_asset(site, model, search_limits, goes_on) or _blame_the_limits(
+            site, model, search_limits, goes_on
+        )
     limits = ", ".join(f"{key} = {value:g}" for (_, key), value in site.grid.limits().items())
     if error is None and limits:
         return InfeasibleError(f"No plan was found within the limits of [grid] ({limits}). Ease one.", asset=GRID)
@@ -49,11 +51,13 @@ def cause_of(error: InfeasibleError) -> str:
     return str(error).partition(" --best-effort")[0]
 
 
-def _blame_an_asset(site: Site, model: ThermalModel, effort: Effort, goes_on: bool) -> InfeasibleError | None:
+def _blame_an_asset(
+    site: Site, model: ThermalModel, search_limits: SearchLimits, goes_on: bool
+) -> InfeasibleError | None:
     for asset in site.assets:
         alone = replace(site, assets=[asset], grid=Grid())
         if (demands := demand_weights(alone)) and (
-            miss := least_miss(alone, model, demands, effort, free=starts_outside(alone, model))
+            miss := least_miss(alone, model, demands, search_limits, free=starts_outside(alone, model))
         ):
             short = _of(miss.plan.violations, list(demands), goes_on)
             if short and not miss.timed_out:
@@ -61,10 +65,12 @@ def _blame_an_asset(site: Site, model: ThermalModel, effort: Effort, goes_on: bo
     return None
 
 
-def _blame_the_limits(site: Site, model: ThermalModel, effort: Effort, goes_on: bool) -> InfeasibleError | None:
+def _blame_the_limits(
+    site: Site, model: ThermalModel, search_limits: SearchLimits, goes_on: bool
+) -> InfeasibleError | None:
     outside, demands, horizon = list(starts_outside(site, model)), demand_weights(site), site.horizon
     limits = list(dict.fromkeys([*site.grid.limits(), *outside]))
-    if (excess := least_miss(site, model, limit_weights(site, limits), effort, free=demands)) is None:
+    if (excess := least_miss(site, model, limit_weights(site, limits), search_limits, free=demands)) is None:
         return None
     lasting = [key for key in limits if key not in outside or not is_recovery(excess.plan, [key])]
     if past := _of(excess.plan.violations, lasting, goes_on):
@@ -73,22 +79,22 @@ def _blame_the_limits(site: Site, model: ThermalModel, effort: Effort, goes_on: 
             "to keep it. --best-effort passes it by the least.",
             asset=past[0].owner,
         )
-    miss = least_miss(site, model, demands, effort, within=Leeway(excess.by_step))
+    miss = least_miss(site, model, demands, search_limits, within=AllowedViolations(excess.by_step))
     if miss is None or not (short := _of(miss.plan.violations, list(demands), goes_on)):
         return None
     free = [*outside, *(demand_weights(site, ends_only=True) if goes_on else ())]
-    remedies = [words for key in site.grid.limits() if (words := _easing(site, model, key, effort, free))]
+    remedies = [words for key in site.grid.limits() if (words := _easing(site, model, key, search_limits, free))]
     remedy = f"All could be served with {' or with '.join(remedies)}." if remedies else "Ease the limits."
     return InfeasibleError(
         f"Within the limits of [grid], {first_of(short, horizon)}. {remedy} {BEST_EFFORT}", asset=short[0].owner
     )
 
 
-def _easing(site: Site, model: ThermalModel, key: Key, effort: Effort, free: Sequence[Key]) -> str | None:
+def _easing(site: Site, model: ThermalModel, key: Key, search_limits: SearchLimits, free: Sequence[Key]) -> str | None:
     """Return the least value of one limit at which every demand can be met, if that limit alone stands in the way."""
     with suppress(InfeasibleError):
         weights, others = {key: np.ones(len(site.horizon))}, [each for each in free if each != key]
-        miss = least_miss(site, model, weights, effort, free=others, at_peak=True)
+        miss = least_miss(site, model, weights, search_limits, free=others, at_peak=True)
         if miss is not None and key in miss.by_step:
             limit = site.grid.limits()[key]
             return (

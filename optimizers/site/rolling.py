@@ -10,10 +10,10 @@ import numpy as np
 
 from optimizers.milp.search import OPTIMAL_GAP, Found
 from optimizers.site.infeasible import explain
-from optimizers.site.leeway import Effort
+from optimizers.site.relaxation import SearchLimits
 from optimizers.site.replay import Decisions, Plan, replay
 from optimizers.site.site import Site, SiteState
-from optimizers.site.window import MAX_STEPS, Aim, plan_window, starts_outside
+from optimizers.site.solve import MAX_STEPS, Objective, plan_window, starts_outside
 from synth.errors import InfeasibleError, Notes
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ class Commit:
 
 
 class Journal(Protocol):
-    """Keeps commits beyond the life of a run, for one site, one model and one aim."""
+    """Keeps commits beyond the life of a run, for one site, one model and one objective."""
 
     def read(self) -> Sequence[Commit]: ...
 
@@ -48,15 +48,19 @@ def is_long(site: Site) -> bool:
     return len(site.horizon.day_edges) - 1 > WINDOW_DAYS
 
 
-def roll(site: Site, aim: Aim, notes: Notes, time_limit_s: float | None, journal: Journal | None = None) -> Found[Plan]:
+def roll(
+    site: Site, objective: Objective, notes: Notes, time_limit_s: float | None, journal: Journal | None = None
+) -> Found[Plan]:
     """Return the committed days as one plan, replayed from start to end. `time_limit_s` holds for all of them."""
-    days, began_s = _Days(site, aim), perf_counter()
+    days, began_s = _Days(site, objective), perf_counter()
     for commit in journal.read() if journal else ():
         days.commit(commit)
     if days.done:
         notes.assume(f"Resumed an interrupted run of the same inputs after day {days.done:,} of {days.total:,}.")
     while days.done < days.total:
-        log.info("Planning day %d of %d%s", days.done + 1, days.total, "" if aim.price_ageing else " on prices alone")
+        log.info(
+            "Planning day %d of %d%s", days.done + 1, days.total, "" if objective.price_ageing else " on prices alone"
+        )
         left_s = None if time_limit_s is None else time_limit_s - (perf_counter() - began_s)
         commit = days.plan_next(left_s)
         days.commit(commit)
@@ -64,16 +68,18 @@ def roll(site: Site, aim: Aim, notes: Notes, time_limit_s: float | None, journal
             journal.append(commit)
     notes.add(days.notes)
 
-    plan = replay(site, _joined(days.decisions), aim.model)
-    excused = starts_outside(site, aim.model)
-    if not aim.best_effort and (broken := [each for each in plan.violations if (each.owner, each.key) not in excused]):
+    plan = replay(site, _joined(days.decisions), objective.model)
+    excused = starts_outside(site, objective.model)
+    if not objective.best_effort and (
+        broken := [each for each in plan.violations if (each.owner, each.key) not in excused]
+    ):
         raise InfeasibleError(f"The days do not join up: {broken[0].describe(site.horizon)}.", asset=broken[0].owner)
-    return Found(plan, plan.objective(aim.price_ageing), None, days.timed_out)
+    return Found(plan, plan.objective(objective.price_ageing), None, days.timed_out)
 
 
 def states_by_day(plan: Plan) -> Iterator[tuple[int, SiteState]]:
     """Yield the step after each day of a plan, and the state in which that day ends."""
-    days = _Days(plan.site, Aim(plan.model, price_ageing=False))
+    days = _Days(plan.site, Objective(plan.model, price_ageing=False))
     days.commit(Commit(range(days.total), plan.decisions, False, Notes()))
     return zip(days.edges[1:].tolist(), days.states[1:], strict=True)
 
@@ -81,8 +87,8 @@ def states_by_day(plan: Plan) -> Iterator[tuple[int, SiteState]]:
 class _Days:
     """The days committed so far, and the state in which each starts."""
 
-    def __init__(self, site: Site, aim: Aim) -> None:
-        self.site, self.aim, self.edges = site, aim, site.horizon.day_edges
+    def __init__(self, site: Site, objective: Objective) -> None:
+        self.site, self.objective, self.edges = site, objective, site.horizon.day_edges
         self.total = len(self.edges) - 1
         self.decisions: list[Decisions] = []
         self.states = [site.start]
@@ -97,20 +103,20 @@ class _Days:
         del self.decisions[first:], self.states[first + 1 :]
         for day in commit.days:
             decisions = _cut(commit.decisions, *self.edges[day : day + 2] - self.edges[first])
-            self.states.append(replay(self._window(day, day + 1), decisions, self.aim.model).end_state())
+            self.states.append(replay(self._window(day, day + 1), decisions, self.objective.model).end_state())
             self.decisions.append(decisions)
         self.timed_out |= commit.timed_out
         self.notes.add(commit.notes)
 
     def plan_next(self, left_s: float | None) -> Commit:
         today, last = self.done, min(self.done + WINDOW_DAYS, self.total)
-        goes_on, effort = last < self.total, self._effort(left_s)
+        goes_on, search_limits = last < self.total, self._effort(left_s)
         for first in dict.fromkeys(max(today - back, 0) for back in DAYS_BACK):
             if first < today and self.edges[last] - self.edges[first] > MAX_STEPS:
                 break
             notes = Notes()
             try:
-                found = plan_window(self._window(first, last), self.aim, effort, notes, goes_on=goes_on)
+                found = plan_window(self._window(first, last), self.objective, search_limits, notes, goes_on=goes_on)
             except InfeasibleError:
                 raise InfeasibleError(
                     f"Time ran out on day {today + 1:,} of {self.total:,}, with no valid plan for it. Allow more with "
@@ -121,16 +127,19 @@ class _Days:
                 decisions = _cut(found.plan.decisions, 0, self.edges[days.stop] - self.edges[first])
                 return Commit(days, decisions, found.status == "time_limit", notes)
         raise explain(
-            self._window(today, last), self.aim.model, min(effort.time_limit_s, WINDOW_LIMIT_S), goes_on=goes_on
+            self._window(today, last),
+            self.objective.model,
+            min(search_limits.time_limit_s, WINDOW_LIMIT_S),
+            goes_on=goes_on,
         )
 
-    def _effort(self, left_s: float | None) -> Effort:
+    def _effort(self, left_s: float | None) -> SearchLimits:
         horizon, gap = self.site.horizon, OPTIMAL_GAP if self.total <= CLOSE_DAYS else LOOSE_GAP
         turnover = float(np.abs(horizon.price_per_mwh * horizon.fixed_kw) @ horizon.step_mwh_per_kw)
-        effort = Effort(WINDOW_LIMIT_S, gap=gap, cost_scale=turnover * WINDOW_DAYS / self.total)
+        search_limits = SearchLimits(WINDOW_LIMIT_S, gap=gap, cost_scale=turnover * WINDOW_DAYS / self.total)
         if left_s is None:
-            return effort
-        return replace(effort, time_limit_s=left_s, patience_s=left_s / max(self.total - self.done - 1, 1))
+            return search_limits
+        return replace(search_limits, time_limit_s=left_s, patience_s=left_s / max(self.total - self.done - 1, 1))
 
     def _window(self, first: int, last: int) -> Site:
         site = self.site

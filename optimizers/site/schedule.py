@@ -8,11 +8,11 @@ from typing import Any
 from optimizers.milp.search import Found, Status
 from optimizers.site.assets.base import Violation
 from optimizers.site.infeasible import check_reachable, explain, first_of
-from optimizers.site.leeway import Effort
+from optimizers.site.relaxation import SearchLimits
 from optimizers.site.replay import Plan, uncontrolled
 from optimizers.site.rolling import Journal, is_long, roll
 from optimizers.site.site import Site
-from optimizers.site.window import Aim, is_recovery, plan_window, starts_outside
+from optimizers.site.solve import Objective, is_recovery, plan_window, starts_outside
 from synth.errors import InfeasibleError, InputError, Notes
 from synth.thermal.clause7 import Clause7
 from synth.thermal.protocol import ThermalModel
@@ -22,7 +22,7 @@ NOTABLE_LOSS = 1e-3
 MAX_PLAUSIBLE_HOT_SPOT_C = 180.0  # the highest limit in IEEE C57.91
 BUBBLE_RISK_C = 140.0
 
-Journals = Callable[[Site, Aim], Journal]
+Journals = Callable[[Site, Objective], Journal]
 
 
 @dataclass(frozen=True)
@@ -69,23 +69,25 @@ def schedule(
     long series. Raises `InfeasibleError` if there is no plan, unless `best_effort` lets it miss as little as it can.
     """
     return schedule_resumably(
-        site, Aim(model or Clause7(site.transformer), not ignore_ageing, best_effort), time_limit_s, None
+        site, Objective(model or Clause7(site.transformer), not ignore_ageing, best_effort), time_limit_s, None
     )
 
 
-def schedule_resumably(site: Site, aim: Aim, time_limit_s: float | None, journals: Journals | None) -> Schedule:
+def schedule_resumably(
+    site: Site, objective: Objective, time_limit_s: float | None, journals: Journals | None
+) -> Schedule:
     """Do as `schedule` does. `journals` keep the days of a long series, so that another call goes on from them."""
-    model = aim.model
-    notes = review(site, model, ignore_ageing=not aim.price_ageing, time_limit_s=time_limit_s)
+    model = objective.model
+    notes = review(site, model, ignore_ageing=not objective.price_ageing, time_limit_s=time_limit_s)
     began_s = perf_counter()
-    found = _plan(site, aim, notes, time_limit_s, journals)
+    found = _plan(site, objective, notes, time_limit_s, journals)
     solve_s = perf_counter() - began_s
 
     price_only = found.plan
-    if aim.price_ageing:
+    if objective.price_ageing:
         if site.final_load_pu is None:
             notes.assume("Heat left after the last step costs nothing. [final] load_pu would price it.")
-        price_only = _price_only(found.plan, replace(aim, price_ageing=False), notes, time_limit_s, journals)
+        price_only = _price_only(found.plan, replace(objective, price_ageing=False), notes, time_limit_s, journals)
         cost = price_only.objective(price_ageing=True)
         if cost < found.cost and _misses_no_more(price_only, found.plan):
             if found.gap is None and cost < found.cost - NOTABLE_LOSS * abs(found.cost):
@@ -93,19 +95,26 @@ def schedule_resumably(site: Site, aim: Aim, time_limit_s: float | None, journal
             found = replace(found, plan=price_only, cost=cost)
     baselines = {"price_only": price_only, "uncontrolled": uncontrolled(site, model)}
     _note_misses(found.plan, notes)
-    note_doubts(found.plan, baselines["uncontrolled"], notes)
+    note_warnings(found.plan, baselines["uncontrolled"], notes)
     return Schedule(found.plan, baselines, found.status, found.gap, solve_s, notes)
 
 
-def _plan(site: Site, aim: Aim, notes: Notes, time_limit_s: float | None, journals: Journals | None) -> Found[Plan]:
+def _plan(
+    site: Site, objective: Objective, notes: Notes, time_limit_s: float | None, journals: Journals | None
+) -> Found[Plan]:
     if not is_long(site):
         limit_s = time_limit_s or DEFAULT_TIME_LIMIT_S
         return solve(
-            site, aim.model, notes, price_ageing=aim.price_ageing, best_effort=aim.best_effort, time_limit_s=limit_s
+            site,
+            objective.model,
+            notes,
+            price_ageing=objective.price_ageing,
+            best_effort=objective.best_effort,
+            time_limit_s=limit_s,
         )
-    if not aim.best_effort:
+    if not objective.best_effort:
         check_reachable(site)
-    found = roll(site, aim, notes, time_limit_s, journals(site, aim) if journals else None)
+    found = roll(site, objective, notes, time_limit_s, journals(site, objective) if journals else None)
     notes.assume("The series is planned a day at a time, each with the next day in view, so no gap is proven.")
     if found.timed_out:
         notes.warn(
@@ -114,9 +123,11 @@ def _plan(site: Site, aim: Aim, notes: Notes, time_limit_s: float | None, journa
     return found
 
 
-def _price_only(priced: Plan, aim: Aim, notes: Notes, time_limit_s: float | None, journals: Journals | None) -> Plan:
+def _price_only(
+    priced: Plan, objective: Objective, notes: Notes, time_limit_s: float | None, journals: Journals | None
+) -> Plan:
     try:
-        found = _plan(priced.site, aim, Notes(), time_limit_s, journals)
+        found = _plan(priced.site, objective, Notes(), time_limit_s, journals)
     except InfeasibleError:  # the search fell short, since `priced` shows that a plan exists
         notes.warn("No price-only baseline was found in time, so the plan itself stands in for it.")
         return priced
@@ -140,7 +151,7 @@ def solve(
     """
     if not best_effort:
         check_reachable(site)
-    found = plan_window(site, Aim(model, price_ageing, best_effort), Effort(time_limit_s), notes)
+    found = plan_window(site, Objective(model, price_ageing, best_effort), SearchLimits(time_limit_s), notes)
     if found is None:
         raise explain(site, model, time_limit_s)
     if found.status == "time_limit":
@@ -213,7 +224,7 @@ def _note_start(site: Site, model: ThermalModel, notes: Notes) -> None:
         notes.assume(f"The transformer starts in {steady}, the first row's fixed load.")
 
 
-def note_doubts(plan: Plan, without_plan: Plan, notes: Notes) -> None:
+def note_warnings(plan: Plan, without_plan: Plan, notes: Notes) -> None:
     notes.warn(*plan.thermal.warnings, *plan.estimate().warnings)
     hottest_c = plan.thermal.hot_spot_c.max()
     if hottest_c > MAX_PLAUSIBLE_HOT_SPOT_C:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from estimators import ThermalCalibrator
-from estimators.readings import clean_readings_c
+from estimators.sensor_faults import clean_readings_c
 from synth import IEC, Clause7, InputError, Transformer
 from synth.generators import generate_history
 from synth.history import run_history

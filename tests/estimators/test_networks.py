@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 
-from estimators import ANFISRegressor, PerceptronRegressor, RBFRegressor, fuzzy
+from estimators import ANFISRegressor, PerceptronRegressor, RBFRegressor
+from estimators.anfis import fuzzy
 from synth import InputError
 
 NETWORKS = {

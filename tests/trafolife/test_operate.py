@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.support import ROOT, cli, cli_json
-from trafolife.jobs.schedule import schedule
-from trafolife.journal import FileJournal
+from trafolife.jobs.schedule.job import schedule
+from trafolife.jobs.schedule.journal import FileJournal
 
 UNIT = 'transformer = { rated_kva = 20, cooling = "ONAN", replacement_cost = 4000 }\n'
 STORE = '[[storage]]\nname = "store"\ncapacity_kwh = 30\ninitial_kwh = 10\nmax_kw = 9\n'

@@ -10,7 +10,7 @@ from estimators import RBFRegressor, ThermalSurrogate
 from synth import Clause7
 from synth.generators import generate_history
 from tests.support import ROOT, cli, cli_json
-from trafolife.jobs.schedule import schedule
+from trafolife.jobs.schedule.job import schedule
 
 EXAMPLES = ROOT / "trafolife" / "examples"
 

@@ -22,8 +22,8 @@ from synth import Clause7, InputError
 from synth.generators import generate_history
 from synth.history import run_history
 from tests.support import MAHOOR_THERMAL, ROOT, cli, cli_json
-from trafolife.jobs import train as job
 from trafolife.jobs.evaluate import evaluate
+from trafolife.jobs.train import job
 from training import excitation, load_model
 from training.backend import connect
 from training.comparison import compare

@@ -30,9 +30,9 @@ from trafolife.cases.feeder_history import HistoryKeys, Records, only_roles
 from trafolife.cases.feeder_weather import MEASURES
 from trafolife.cases.network import NetworkKeys, read_network
 from trafolife.cases.tables import Edge, note_defaults
+from trafolife.reading.columns.recording import check_roles
 from trafolife.reading.keys import FileKeys
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.recording import check_roles
 from trafolife.reading.series import read_series
 from trafolife.reading.toml import read_toml, read_transformer
 

@@ -19,7 +19,7 @@ from trafolife.reading.keys import FileKeys
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.quantity import read_quantity
 from trafolife.reading.sessions import read_sessions
-from trafolife.reading.zones import MINUTE
+from trafolife.reading.times.zones import MINUTE
 
 MIN_DAYS = 3
 MIN_SESSIONS = 10

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from synth.errors import InputError, Notes
+from trafolife.reading.columns.recording import Channel, Recording
+from trafolife.reading.formats.text import fold, listed, words
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.recording import Channel, Recording
-from trafolife.reading.signal import Signal
-from trafolife.reading.text import fold, listed, words
+from trafolife.reading.values.signal import Signal
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from synth.schema import Schema, Share
 from trafolife.cases.neighbourhood import NeighbourhoodCase
 from trafolife.cases.neighbourhood_data import Sources
 from trafolife.cases.tables import note_defaults
-from trafolife.reading.model import ModelSource, read_model
+from trafolife.jobs.models import ModelSource, read_model
 from trafolife.reading.toml import read_toml, read_transformer
 
 MAX_STEPS = 10_000

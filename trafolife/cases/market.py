@@ -25,7 +25,7 @@ from trafolife.cases.neighbourhood import Households, NeighbourhoodCase, Vehicle
 from trafolife.cases.neighbourhood_data import Sources
 from trafolife.cases.network import NetworkKeys, read_network
 from trafolife.cases.tables import Edge, note_defaults
-from trafolife.reading.model import ModelSource, read_model
+from trafolife.jobs.models import ModelSource, read_model
 from trafolife.reading.toml import read_toml, read_transformer
 from trafolife.wording import counted, number
 

@@ -19,11 +19,11 @@ from synth.vehicles import Sessions, generate_sessions, resample_sessions, sampl
 from trafolife.cases.calendar import WHOLE, Record
 from trafolife.cases.neighbourhood import MAX_HOMES, NeighbourhoodCase, Solar, Vehicles
 from trafolife.cases.tables import note_defaults
+from trafolife.reading.formats.text import listed
 from trafolife.reading.keys import FileKeys
 from trafolife.reading.profiles import read_profiles
 from trafolife.reading.quantity import read_quantity
 from trafolife.reading.sessions import read_sessions
-from trafolife.reading.text import listed
 from trafolife.wording import counted, number
 
 MAX_HOME_STEPS = 20_000_000

@@ -14,9 +14,9 @@ from optimizers.feeder.network import Bus, BusName, Line, Network, listed
 from synth.errors import InputError, Notes, located
 from synth.schema import Schema
 from trafolife.cases.pandapower_file import read_pandapower
+from trafolife.reading.formats.text import squashed
 from trafolife.reading.keys import beside
 from trafolife.reading.records import read_records
-from trafolife.reading.text import squashed
 from trafolife.wording import counted
 
 Row = TypeVar("Row", bound=Schema)

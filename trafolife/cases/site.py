@@ -19,9 +19,9 @@ from optimizers.site.site import Site
 from synth.errors import InputError, Notes, located, suggestion
 from synth.schema import Schema
 from trafolife.cases.tables import Edge
+from trafolife.reading.columns.roles import SESSION_ROLES
 from trafolife.reading.keys import FileKeys, beside
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.roles import SESSION_ROLES
 from trafolife.reading.series import read_series
 from trafolife.reading.sessions import read_sessions
 from trafolife.reading.toml import read_toml, read_transformer

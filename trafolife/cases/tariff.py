@@ -20,7 +20,7 @@ from synth.vehicles import Sessions, charging_kw
 from trafolife.cases.neighbourhood import NeighbourhoodCase, Solar, TaperingVehicles
 from trafolife.cases.neighbourhood_data import Sources
 from trafolife.cases.tables import note_defaults
-from trafolife.reading.model import ModelSource, read_model
+from trafolife.jobs.models import ModelSource, read_model
 from trafolife.reading.toml import read_toml, read_transformer
 from trafolife.wording import number
 

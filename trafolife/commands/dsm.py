@@ -14,7 +14,7 @@ dsm = Typer(no_args_is_help=True, help="Demand-side schemes side by side: direct
 @command
 def homes(case: CaseFile, run: RunFlags, model: Model = "clause7") -> "Result":
     """Keep homes under a transformer's cap by delaying heating, dryers and EVs."""
-    from trafolife.jobs.homes import dsm_homes
+    from trafolife.jobs.dsm.homes import dsm_homes
 
     return dsm_homes(case, model=model, seed=run.seed, track=run.track)
 
@@ -23,7 +23,7 @@ def homes(case: CaseFile, run: RunFlags, model: Model = "clause7") -> "Result":
 @command
 def tariff(case: CaseFile, run: RunFlags, model: Model = "clause7") -> "Result":
     """Design a tariff that follows the hot spot, beside a flat and a time-of-use one."""
-    from trafolife.jobs.tariff import dsm_tariff
+    from trafolife.jobs.dsm.tariff import dsm_tariff
 
     return dsm_tariff(case, model=model, seed=run.seed, track=run.track)
 
@@ -43,6 +43,6 @@ def market(
     ] = None,
 ) -> "Result":
     """Clear a real-time price for the homes on a feeder, beside a flat and a time-of-use one."""
-    from trafolife.jobs.market import dsm_market
+    from trafolife.jobs.dsm.market import dsm_market
 
     return dsm_market(case, model=model, strategies=strategy, seed=run.seed, track=run.track)

@@ -39,7 +39,7 @@ def forecast(
     max_ageing: MaxAgeing = None,
 ) -> "Result":
     """Quantiles of the coming load, temperatures and ageing, and the chance of passing a limit."""
-    from trafolife.jobs.forecast import forecast
+    from trafolife.jobs.forecast.job import forecast
 
     return forecast(
         data,

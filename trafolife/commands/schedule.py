@@ -35,7 +35,7 @@ def schedule(
 ) -> "Result":
     """The cheapest plan for a site, with the transformer's ageing as a cost."""
     from trafolife.cases.sweep import parse_sweep
-    from trafolife.jobs.schedule import schedule
+    from trafolife.jobs.schedule.job import schedule
 
     return schedule(
         case,

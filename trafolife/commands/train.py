@@ -24,7 +24,7 @@ def train(
     ] = None,
 ) -> "Result":
     """Train ANFIS, RBF, MLP and their fusions, compare them with baselines, and track them in MLflow."""
-    from trafolife.jobs.train import train
+    from trafolife.jobs.train.job import train
 
     return train(
         data, transformer, model=model, target=target, seed=run.seed, track=run.track, reading=reading.options()

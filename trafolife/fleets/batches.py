@@ -17,7 +17,7 @@ from trafolife.fleets.months import Months
 from trafolife.fleets.register import Entry
 from trafolife.fleets.scratch import Scratch
 from trafolife.fleets.unit import Method, assess_unit
-from trafolife.reading.files import check_size
+from trafolife.reading.formats.files import check_size
 from trafolife.reports.fleet import table_row
 
 BATCH_ROWS = 2_000_000

@@ -13,7 +13,7 @@ from trafolife.fleets import months
 from trafolife.fleets.batches import Outcome
 from trafolife.fleets.register import UNIT, Entry
 from trafolife.fleets.sorting import Sorted
-from trafolife.reading.text import listed, quoted
+from trafolife.reading.formats.text import listed, quoted
 from trafolife.reports import fleet as report
 from trafolife.result import Result
 from trafolife.wording import counted, span

@@ -12,11 +12,11 @@ import pandas as pd
 
 from synth.errors import InputError, Notes
 from synth.transformer import Options, Transformer
-from trafolife.fleets.owners import identifiers
+from trafolife.fleets.unit_matching import identifiers
+from trafolife.reading.formats.table import TableSource
+from trafolife.reading.formats.text import listed, quoted, squashed
 from trafolife.reading.keys import beside
 from trafolife.reading.records import read_records
-from trafolife.reading.table import TableSource
-from trafolife.reading.text import listed, quoted, squashed
 from trafolife.reading.toml import read_toml
 
 UNIT, BASE_FILE = "unit", "transformer"

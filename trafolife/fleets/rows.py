@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from synth.errors import Notes
-from trafolife.reading import vocabulary as say
-from trafolife.reading.numbers import is_number, read_numbers
-from trafolife.reading.table import Column, Table
-from trafolife.reading.text import words
-from trafolife.reading.time_columns import holds_clocks, holds_dates
+from trafolife.reading.columns import vocabulary as say
+from trafolife.reading.formats.numbers import is_number, read_numbers
+from trafolife.reading.formats.table import Column, Table
+from trafolife.reading.formats.text import words
+from trafolife.reading.times.time_columns import holds_clocks, holds_dates
 
 LINE, FILE = "\0line", "\0file"
 """Columns that say where each row came from, under names that no header has."""

@@ -12,11 +12,11 @@ import pyarrow.parquet as pq
 from synth.arrays import Ints
 from synth.errors import InputError, Notes
 from trafolife.fleets import rows as arrow
-from trafolife.fleets.owners import Chunk, Owners
-from trafolife.fleets.pieces import PIECE_ROWS, Part, Piece, is_parquet
+from trafolife.fleets.partition import PIECE_ROWS, Part, Piece, is_parquet
 from trafolife.fleets.scratch import Scratch
-from trafolife.reading.containers import read_tables, tables_in
-from trafolife.reading.table import PADDING, Table
+from trafolife.fleets.unit_matching import Chunk, Owners
+from trafolife.reading.formats.containers import read_tables, tables_in
+from trafolife.reading.formats.table import PADDING, Table
 from trafolife.wording import counted
 
 MAX_STRANGERS = 100

@@ -21,12 +21,12 @@ from synth.transformer import Transformer
 from trafolife.fleets import rows as arrow
 from trafolife.fleets.months import Months, added, by_month
 from trafolife.fleets.state import Checkpoint, Saved
-from trafolife.jobs.assess import doubts
+from trafolife.jobs.assess import limit_warnings
 from trafolife.jobs.limits import rating_limits
+from trafolife.jobs.models import read_model
+from trafolife.reading.columns.recording import Recording
 from trafolife.reading.measurements import history_of
-from trafolife.reading.model import read_model
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.recording import Recording
 from trafolife.wording import counted, moment
 
 # A spike, a missing reading or the length of a step shows only in the rows after it, and a gap is bridged from those
@@ -81,7 +81,7 @@ def assess_unit(
     assert end is not None
 
     figures: dict[str, Any] = end.totals.figures(unit) | {"standard": standard_of(model)}
-    notes.warn(*doubts(figures))
+    notes.warn(*limit_warnings(figures))
     notes.assume(*paper_assumptions(unit))
     if unit.replacement_cost is not None:
         figures["ageing_cost"] = figures["aged_h"] * unit.cost_per_aged_h()

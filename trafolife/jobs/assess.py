@@ -16,19 +16,19 @@ from synth.paper import paper_assumptions
 from synth.substeps import substep_change
 from synth.thermal.protocol import ThermalModel, ThermalRun
 from synth.totals import Totals
-from trafolife.jobs.cautions import (
+from trafolife.jobs.models import ModelSource, read_model
+from trafolife.jobs.warnings import (
     implausible_heat,
     input_warnings,
     measured_rmse_k,
-    misfits,
+    sensor_warnings,
     substep_hint,
     variant_assumption,
 )
-from trafolife.reading.duration import duration_min
+from trafolife.reading.formats.table import TableSource
 from trafolife.reading.measurements import read_history
-from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.table import TableSource
+from trafolife.reading.times.duration import duration_min
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import assess as report
 from trafolife.reports import limits as limits_report
@@ -85,9 +85,9 @@ def assess(
     figures = applied | Totals.of(history, run, unit).figures(unit) | {"measured_rmse_k": errors_k, "physics": physics}
 
     notes.warnings = [*limits_report.warnings(figures), *notes.warnings]
-    notes.warn(*run.warnings, *input_warnings(thermal, history), *doubts(figures))
+    notes.warn(*run.warnings, *input_warnings(thermal, history), *limit_warnings(figures))
     if use is None:
-        notes.warn(*misfits(errors_k, "Fit the parameters with 'trafolife calibrate', or pass --use {}."))
+        notes.warn(*sensor_warnings(errors_k, "Fit the parameters with 'trafolife calibrate', or pass --use {}."))
     notes.warn(*substep_hint(change))
     notes.assume(*([] if use else variant_assumption(thermal, history)), *paper_assumptions(unit))
     if unit.age_years is not None:
@@ -121,7 +121,7 @@ def _beside_physics(
     return run, {"model": model.physics.name, "aged_h": audit.aged_h.sum(), "max_hot_spot_c": audit.hot_spot_c.max()}
 
 
-def doubts(figures: dict[str, Any]) -> list[str]:
+def limit_warnings(figures: dict[str, Any]) -> list[str]:
     """Return what a unit's figures say against themselves."""
     found = implausible_heat(figures)
     if figures["remaining_life_years"] == 0:

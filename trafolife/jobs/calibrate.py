@@ -11,16 +11,16 @@ import pandas as pd
 import tomli_w
 
 from estimators.calibration.calibrator import MAX_ROWS, ThermalCalibrator
-from estimators.readings import clean_readings_c, label, measured_targets, readings_c, simulated_c
+from estimators.sensor_faults import clean_readings_c, label, measured_targets, readings_c, simulated_c
 from synth.errors import InputError, Notes
 from synth.history import History, labelled_table, run_history
 from synth.measured import Sensor
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
 from trafolife.jobs.measured import calibratable, note_calibration, note_faults, read_span
+from trafolife.reading.formats.table import TableSource
 from trafolife.reading.measurements import read_history
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.table import TableSource
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import calibrate as report
 from trafolife.result import Result
@@ -86,7 +86,7 @@ def calibrate(
         "scores": scores,
     }
     note_calibration(fitted, nameplate, notes)
-    notes.warn(*report.doubts(figures))
+    notes.warn(*report.fit_warnings(figures))
     text = _toml(fitted)
     return CalibrateResult(
         title=f"Calibration of {unit_name(unit)}",

@@ -7,8 +7,8 @@ from optimizers.cluster import schedule as optimiser
 from optimizers.cluster import tables
 from synth.errors import Notes, located
 from trafolife.cases.cluster import read_cluster
+from trafolife.jobs.models import ModelSource, read_model
 from trafolife.jobs.plans import finished, model_names
-from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
 from trafolife.reports import cluster as report
 from trafolife.result import Result

@@ -7,8 +7,8 @@ from pathlib import Path
 from synth.errors import Notes
 from trafolife.examples import example
 from trafolife.jobs.assess import assess
-from trafolife.jobs.schedule import schedule
-from trafolife.jobs.train import train
+from trafolife.jobs.schedule.job import schedule
+from trafolife.jobs.train.job import train
 from trafolife.reports import demo as report
 from trafolife.result import Result
 

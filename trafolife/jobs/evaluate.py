@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from estimators import MeasuredSurrogate, ThermalSurrogate
-from estimators.readings import label, readings_c, simulated_c
+from estimators.sensor_faults import label, readings_c, simulated_c
 from synth.errors import Notes
 from synth.history import History, labelled_table, run_history
 from synth.thermal.protocol import ThermalModel, ThermalRun
 from synth.transformer import Transformer
 from trafolife.jobs.measured import note_faults
+from trafolife.jobs.models import ModelSource, read_model
+from trafolife.reading.formats.table import TableSource
 from trafolife.reading.measurements import read_history
-from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.table import TableSource
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import evaluate as report
 from trafolife.reports import measured
@@ -71,7 +71,7 @@ def evaluate(
     log.info("Running %s and %s", judged.name, judge.name)
     run, truth = run_history(judged, history), run_history(judge, history)
     scores = score(run, truth, unit.normal_life_h)
-    notes.warn(*run.warnings, *truth.warnings, *report.doubts(scores))
+    notes.warn(*run.warnings, *truth.warnings, *report.score_warnings(scores))
     figures = {
         "model": judged.name,
         "reference": judge.name,
@@ -108,7 +108,7 @@ def _on_readings(model: MeasuredSurrogate, history: History, unit: Transformer, 
     scores = score(run, truth, unit.normal_life_h, target)
     baselines = {name: score(one, truth, unit.normal_life_h, target) for name, one in runs.items()}
     note_faults(history, target, simulated_c(truth, target), notes)
-    notes.warn(*run.warnings, *measured.doubts(model.name, scores, baselines))
+    notes.warn(*run.warnings, *measured.score_warnings(model.name, scores, baselines))
     figures = {"model": model.name, "reference": "measured", "target": target, "rows": len(history)}
     shown = {model.name: run, "calibrated": runs["calibrated"]}
     return Result(

@@ -9,8 +9,8 @@ from optimizers.feeder.estimates import Scheme
 from optimizers.feeder.scenarios import SCENARIOS, run_scenarios
 from synth.errors import InputError, Notes, check_choice
 from trafolife.cases.feeder import read_feeder
+from trafolife.jobs.models import ModelSource, read_model
 from trafolife.jobs.plans import finished, model_names, split_names
-from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
 from trafolife.reports import feeder as report
 from trafolife.result import Result

@@ -18,7 +18,7 @@ from synth.thermal.protocol import ThermalModel
 from trafolife import __version__
 from trafolife.fleets import state
 from trafolife.fleets.batches import assess_batch, into_batches
-from trafolife.fleets.pieces import Piece, cut_into_pieces, data_files
+from trafolife.fleets.partition import Piece, cut_into_pieces, data_files
 from trafolife.fleets.ranking import fleet_result, note_files
 from trafolife.fleets.register import UNIT, Entry, read_register
 from trafolife.fleets.scratch import Scratch, scratch_for
@@ -26,11 +26,11 @@ from trafolife.fleets.sorting import sort_piece
 from trafolife.fleets.unit import Method
 from trafolife.fleets.workers import Runner, in_this_process, on_dask
 from trafolife.jobs.limits import asked_limits
-from trafolife.reading.duration import duration_min
-from trafolife.reading.model import ModelSource, resolve_model
+from trafolife.jobs.models import ModelSource, resolve_model
+from trafolife.reading.columns.recording import check_roles
+from trafolife.reading.formats.table import TableSource
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.recording import check_roles
-from trafolife.reading.table import TableSource
+from trafolife.reading.times.duration import duration_min
 from trafolife.result import Result
 
 # Up to these, starting Dask would take longer than it saves.

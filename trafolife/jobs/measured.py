@@ -4,7 +4,7 @@ import numpy as np
 
 from estimators.calibration.calibrator import ThermalCalibrator
 from estimators.calibration.unknowns import check_calibratable
-from estimators.readings import MIN_READINGS, label, readings_c
+from estimators.sensor_faults import MIN_READINGS, label, readings_c
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from synth.history import History
@@ -12,7 +12,7 @@ from synth.measured import Sensor
 from synth.thermal.catalogue import physical_model, usual_spelling
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
-from trafolife.reports.calibrate import parameter_doubts
+from trafolife.reports.calibrate import parameter_warnings
 from trafolife.wording import counted, moment, span
 from training.splits import TELLING_TEST_H, first_test_row
 
@@ -62,4 +62,4 @@ def note_calibration(fitted: ThermalCalibrator, nameplate: ThermalModel, notes: 
             "The hot-spot column is taken as measured in the winding. If an indicator or a monitor calculates it, "
             "then its fit shows only that device's formula, and --target top_oil is the sound choice."
         )
-    notes.warn(*parameter_doubts(fitted.estimates_, fitted.targets_))
+    notes.warn(*parameter_warnings(fitted.estimates_, fitted.targets_))

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from estimators.monitor import CONFIRMING_H, SETTLING_H, KalmanMonitor
-from estimators.readings import label, measured_targets, readings_c, simulated_c
+from estimators.sensor_faults import label, measured_targets, readings_c, simulated_c
 from synth.errors import InputError, Notes
 from synth.history import History, run_history
-from trafolife.reading.duration import duration_min
+from trafolife.jobs.models import ModelSource, read_model
+from trafolife.reading.formats.table import TableSource
 from trafolife.reading.measurements import read_history
-from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.table import TableSource
+from trafolife.reading.times.duration import duration_min
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import monitor as report
 from trafolife.result import Result
@@ -73,7 +73,7 @@ def monitor(
     series = series.join(tracker.run(history).reset_index(drop=True))
     spells = _spells(series, history, tracker.usual_bias_k)
     notes.warn(*run.warnings)
-    _note_doubts(series, history, tracker, notes)
+    _note_warnings(series, history, tracker, notes)
     last = series.iloc[-1]
     figures = {
         "model": thermal.name,
@@ -120,7 +120,7 @@ def _spells(series: pd.DataFrame, history: History, usual_bias_k: float) -> pd.D
     return rows.groupby((~hot).cumsum()[hot]).agg(**columns).reset_index(drop=True)
 
 
-def _note_doubts(series: pd.DataFrame, history: History, tracker: KalmanMonitor, notes: Notes) -> None:
+def _note_warnings(series: pd.DataFrame, history: History, tracker: KalmanMonitor, notes: Notes) -> None:
     read = series["measured_c"].notna().to_numpy()
     elapsed_h = np.cumsum(history.step_min) / 60
     excess_k = (series["measured_c"] - series["model_c"] - tracker.usual_bias_k)[read]

@@ -25,20 +25,20 @@ from synth.substeps import substep_change
 from synth.thermal.protocol import ThermalModel
 from synth.totals import Totals
 from synth.transformer import Transformer
-from trafolife.jobs.cautions import (
+from trafolife.jobs.limits import asked_limits, rating_limits
+from trafolife.jobs.models import ModelSource, read_model
+from trafolife.jobs.warnings import (
     implausible_heat,
     input_warnings,
     measured_rmse_k,
-    misfits,
+    sensor_warnings,
     substep_hint,
     variant_assumption,
 )
-from trafolife.jobs.limits import asked_limits, rating_limits
-from trafolife.reading.duration import duration_min
+from trafolife.reading.formats.table import TableSource
 from trafolife.reading.measurements import read_history
-from trafolife.reading.model import ModelSource, read_model
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.table import TableSource
+from trafolife.reading.times.duration import duration_min
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import rate as report
 from trafolife.reports.limits import STANDARDS
@@ -109,7 +109,9 @@ def rate(
     notes.warnings = [*_rating_warnings(rating, figures, unit), *implausible_heat(present), *notes.warnings]
     if max_load_pu is None:
         notes.warn(*_past_the_standard(at_limit["max_load_pu"], thermal))
-    notes.warn(*misfits(measured_rmse_k(history, now), "The rating rests on the simulation: calibrate it first."))
+    notes.warn(
+        *sensor_warnings(measured_rmse_k(history, now), "The rating rests on the simulation: calibrate it first.")
+    )
     notes.warn(*now.warnings, *then.warnings, *input_warnings(thermal, history))
     if rating.binding_limit == "ageing" and substep_min is None:
         notes.warn(*substep_hint(substep_change(thermal, grown, then.aged_h)))

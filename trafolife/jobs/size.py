@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from optimizers.dsm.outcome import note_doubts
+from optimizers.dsm.outcome import note_warnings
 from optimizers.sizing.days import CLOSE_ENOUGH
 from optimizers.sizing.duty import MAX_CAPACITY_H
 from optimizers.sizing.size import Sized
@@ -13,8 +13,8 @@ from optimizers.sizing.study import Study, Variant
 from synth.errors import InputError, Notes
 from trafolife.cases.tables import note_defaults
 from trafolife.cases.tariff import Planning
+from trafolife.jobs.models import ModelSource
 from trafolife.jobs.plans import finished, model_names
-from trafolife.reading.model import ModelSource
 from trafolife.reports import size as report
 from trafolife.reports import strategies
 from trafolife.result import Result
@@ -54,7 +54,7 @@ def size(
     variants = study.variants(place)
     given = next(iter(variants.values()))
     assert given.thermal is not None
-    _note_doubts(variants, given.thermal, planning, notes)
+    _note_warnings(variants, given.thermal, planning, notes)
 
     outcomes = report.outcomes(given)
     table = pd.DataFrame([{"variant": name, **variant.figures()} for name, variant in variants.items()])
@@ -91,9 +91,9 @@ def _scenarios(planning: Planning, study: Study, notes: Notes) -> pd.DataFrame:
     return table
 
 
-def _note_doubts(variants: dict[str, Variant], sized: Sized, planning: Planning, notes: Notes) -> None:
+def _note_warnings(variants: dict[str, Variant], sized: Sized, planning: Planning, notes: Notes) -> None:
     place, limit_c = planning.place, planning.case.limits.max_hot_spot_c
-    note_doubts("no battery", next(iter(variants.values())).bare, notes)
+    note_warnings("no battery", next(iter(variants.values())).bare, notes)
     for name, variant in variants.items():
         for aim, battery in (("limits", variant.thermal), ("nameplate", variant.nameplate)):
             if battery is None:

@@ -7,8 +7,8 @@ from synth.errors import Notes
 from synth.generators import generate_history
 from synth.history import labelled_table
 from synth.totals import Totals
-from trafolife.reading.duration import duration_min
-from trafolife.reading.model import ModelSource, read_model
+from trafolife.jobs.models import ModelSource, read_model
+from trafolife.reading.times.duration import duration_min
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import assess as report
 from trafolife.result import Result

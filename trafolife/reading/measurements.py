@@ -9,16 +9,16 @@ from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from synth.history import History
 from synth.transformer import Transformer
-from trafolife.reading.ambient import Ambient, read_ambient
-from trafolife.reading.cleaning import thawed
-from trafolife.reading.load import read_load_pu
+from trafolife.reading.columns.recording import Recording
+from trafolife.reading.columns.units import UNITS
+from trafolife.reading.formats.table import TableSource
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.quantities import TEMPERATURES, given_unit, read_temperature
-from trafolife.reading.recording import Recording
-from trafolife.reading.signal import Signal
-from trafolife.reading.table import TableSource
-from trafolife.reading.units import UNITS
-from trafolife.reading.zones import MINUTE
+from trafolife.reading.times.zones import MINUTE
+from trafolife.reading.values.ambient import Ambient, read_ambient
+from trafolife.reading.values.cleaning import drop_stuck_readings
+from trafolife.reading.values.convert import TEMPERATURES, given_unit, read_temperature
+from trafolife.reading.values.load import read_load_pu
+from trafolife.reading.values.signal import Signal
 from trafolife.wording import counted, moment
 
 MEASURED = {"top_oil": "top_oil_c", "hot_spot": "hot_spot_c", "fan_stage": "fan_stage"}
@@ -87,7 +87,9 @@ def _measured(recording: Recording, role: str, load: Signal, ambient: Ambient) -
     if not is_asked and not any(channel.holds_numbers for channel in recording.candidates(role)):
         return None
     try:
-        signal = _fan_stage(holder) if role == "fan_stage" else thawed(_temperature(holder, role), load, notes)
+        signal = (
+            _fan_stage(holder) if role == "fan_stage" else drop_stuck_readings(_temperature(holder, role), load, notes)
+        )
     except InputError as error:
         if is_asked:
             raise

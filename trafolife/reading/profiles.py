@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from synth.errors import InputError, Notes
-from trafolife.reading.files import check_size
+from trafolife.reading.columns.recording import Recording
+from trafolife.reading.columns.units import UNITS
+from trafolife.reading.formats.files import check_size
+from trafolife.reading.formats.table import TableSource
+from trafolife.reading.formats.text import listed
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.quantities import POWERS, in_base_unit, read_with_unit
-from trafolife.reading.recording import Recording
-from trafolife.reading.table import TableSource
-from trafolife.reading.text import listed
-from trafolife.reading.time_columns import UNDATED_START
-from trafolife.reading.units import UNITS
-from trafolife.reading.zones import as_index
+from trafolife.reading.times.time_columns import UNDATED_START
+from trafolife.reading.times.zones import as_index
+from trafolife.reading.values.convert import POWERS, in_base_unit, read_with_unit
 from trafolife.wording import counted, moment
 
 NOT_A_PROFILE = (

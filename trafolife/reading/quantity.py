@@ -8,14 +8,14 @@ import pandas as pd
 
 from synth.arrays import Bools, Floats
 from synth.errors import Notes
-from trafolife.reading.cleaning import report_peaks
+from trafolife.reading.columns.recording import Recording
+from trafolife.reading.columns.roles import TEMPERATURES
+from trafolife.reading.formats.table import TableSource
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.quantities import read_power_kw, read_price, read_temperature
-from trafolife.reading.recording import Recording
-from trafolife.reading.roles import TEMPERATURES
-from trafolife.reading.signal import Signal
-from trafolife.reading.table import TableSource
-from trafolife.reading.zones import MINUTE
+from trafolife.reading.times.zones import MINUTE
+from trafolife.reading.values.cleaning import report_peaks
+from trafolife.reading.values.convert import read_power_kw, read_price, read_temperature
+from trafolife.reading.values.signal import Signal
 
 
 @dataclass(frozen=True)

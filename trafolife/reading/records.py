@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from synth.errors import InputError, Notes
-from trafolife.reading import vocabulary as say
-from trafolife.reading.containers import read_tables
-from trafolife.reading.numbers import is_number, read_numbers
-from trafolife.reading.table import Column, Table, TableSource
-from trafolife.reading.text import fold, listed, quoted
+from trafolife.reading.columns import vocabulary as say
+from trafolife.reading.formats.containers import read_tables
+from trafolife.reading.formats.numbers import is_number, read_numbers
+from trafolife.reading.formats.table import Column, Table, TableSource
+from trafolife.reading.formats.text import fold, listed, quoted
 
 FOOTER = re.compile(r"(#|```|(grand )?totals?\b|summe\b|gesamt\b|totaal\b).*")
 

@@ -9,15 +9,15 @@ import pandas as pd
 
 from synth.arrays import Floats
 from synth.errors import InputError, Notes, check_choice
-from trafolife.reading.ambient import check_overlap, read_ambient, second_file
+from trafolife.reading.columns.recording import Channel, Recording
+from trafolife.reading.columns.roles import CLEAN_NAMES, WORDED
+from trafolife.reading.formats.table import TableSource
+from trafolife.reading.formats.text import listed, squashed
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.quantity import read_role
-from trafolife.reading.recording import Channel, Recording
-from trafolife.reading.roles import CLEAN_NAMES, WORDED
-from trafolife.reading.signal import Signal
-from trafolife.reading.table import TableSource
-from trafolife.reading.text import listed, squashed
-from trafolife.reading.zones import HOUR, as_index
+from trafolife.reading.times.zones import HOUR, as_index
+from trafolife.reading.values.ambient import check_overlap, read_ambient, second_file
+from trafolife.reading.values.signal import Signal
 from trafolife.wording import counted, moment
 
 ROLE_OF = {name: CLEAN_NAMES[name] for name in ("price_per_mwh", "export_price_per_mwh", "load_kw", "generation_kw")}

@@ -10,21 +10,21 @@ import pandas as pd
 
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
-from trafolife.reading import units
-from trafolife.reading import vocabulary as say
-from trafolife.reading.cleaning import sentinels
-from trafolife.reading.containers import read_tables
-from trafolife.reading.dates import Stamps, bare_numbers, on_own_clock, read_stamps, with_clocks
-from trafolife.reading.numbers import read_numbers
+from trafolife.reading.columns import units
+from trafolife.reading.columns import vocabulary as say
+from trafolife.reading.columns.recording import check_roles
+from trafolife.reading.columns.roles import meaning, named_columns
+from trafolife.reading.columns.units import UNITS, named_unit, unit_in
+from trafolife.reading.formats.containers import read_tables
+from trafolife.reading.formats.numbers import read_numbers
+from trafolife.reading.formats.table import Column, Table, TableSource
+from trafolife.reading.formats.text import listed, quoted, words
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.recording import check_roles
 from trafolife.reading.records import without_remarks
-from trafolife.reading.roles import meaning, named_columns
-from trafolife.reading.table import Column, Table, TableSource
-from trafolife.reading.text import listed, quoted, words
-from trafolife.reading.time_columns import elapsed_ns, holds_clocks, holds_dates
-from trafolife.reading.units import UNITS, named_unit, unit_in
-from trafolife.reading.zones import DAY, NO_TIME, SECOND, as_index, first_instants, named_zone, zones_in
+from trafolife.reading.times.dates import Stamps, bare_numbers, on_own_clock, read_stamps, with_clocks
+from trafolife.reading.times.time_columns import elapsed_ns, holds_clocks, holds_dates
+from trafolife.reading.times.zones import DAY, NO_TIME, SECOND, as_index, first_instants, named_zone, zones_in
+from trafolife.reading.values.cleaning import sentinels
 from trafolife.wording import counted, number
 
 MOST_USUAL_KWH, MOST_USUAL_KW = 1000, 1500

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from synth.errors import InputError, Notes
+from synth.plausibility import plausibility_warnings
 from synth.schema import all_faults
-from synth.slips import likely_slips
 from synth.transformer import Transformer
-from trafolife.reading.files import read_bytes
+from trafolife.reading.formats.files import read_bytes
+from trafolife.reading.formats.text import decode, quoted
 from trafolife.reading.keys import beside
-from trafolife.reading.text import decode, quoted
 
 TransformerSource = Transformer | Mapping[str, Any] | str | Path
 
@@ -100,5 +100,5 @@ def read_transformer(source: TransformerSource, notes: Notes, *, case: Path | No
         unit = Transformer.from_mapping(keys, str(path))
     else:
         raise InputError(f"{f'{case}: ' if case else ''}transformer needs a file's name in quotes, or a table of keys.")
-    notes.warn(*likely_slips(unit))
+    notes.warn(*plausibility_warnings(unit))
     return unit

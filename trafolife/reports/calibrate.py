@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.calibration.calibrator import Estimate
-from estimators.readings import label
+from estimators.sensor_faults import label
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Text
 from trafolife.wording import moment, number
@@ -54,7 +54,7 @@ def parameter_table(parameters: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame
     )
 
 
-def parameter_doubts(estimates: Mapping[str, Estimate], targets: Sequence[str]) -> Iterator[str]:
+def parameter_warnings(estimates: Mapping[str, Estimate], targets: Sequence[str]) -> Iterator[str]:
     kept, loose = ([key for key, one in estimates.items() if one.status == kind] for kind in ("unidentified", "loose"))
     if kept:
         cause = "" if "hot_spot" in targets else " Top oil says nothing of the winding, so the hot spot is unchecked."
@@ -72,7 +72,7 @@ def parameter_doubts(estimates: Mapping[str, Estimate], targets: Sequence[str]) 
         )
 
 
-def doubts(figures: Mapping[str, Any]) -> Iterator[str]:
+def fit_warnings(figures: Mapping[str, Any]) -> Iterator[str]:
     if figures["rmse_k"] > figures["nameplate_rmse_k"]:
         yield "On the held-out rows the nameplate does better than the calibration. Keep the nameplate."
     if figures["fit_rmse_k"] > POOR_K:

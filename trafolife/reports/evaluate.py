@@ -32,7 +32,7 @@ def agreement(name: str, reference: str, scores: Mapping[str, float]) -> str:
     )
 
 
-def doubts(scores: Mapping[str, float]) -> Iterator[str]:
+def score_warnings(scores: Mapping[str, float]) -> Iterator[str]:
     if math.isnan(scores["r2"]):
         yield "R² is undefined, because the loss of life is the same in every row scored. Read rmse_k instead."
     if scores["r2"] < TRUSTED_R2 or abs(scores["total_error_pct"]) > TRUSTED_TOTAL_ERROR_PCT:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from estimators.readings import label, simulated_c
+from estimators.sensor_faults import label, simulated_c
 from synth.history import History
 from synth.thermal.protocol import ThermalRun
 from trafolife.reports import charts
@@ -29,7 +29,7 @@ def headline(name: str, target: str, hours: float, scores: Scores, baselines: Ma
     )
 
 
-def doubts(name: str, scores: Scores, baselines: Mapping[str, Scores]) -> Iterator[str]:
+def score_warnings(name: str, scores: Scores, baselines: Mapping[str, Scores]) -> Iterator[str]:
     if scores["rmse_k"] >= baselines["calibrated"]["rmse_k"]:
         yield f"Here {name} does no better than calibrated physics. The file from 'calibrate' is the simpler choice."
     elif "linear" in baselines and scores["rmse_k"] >= baselines["linear"]["rmse_k"]:

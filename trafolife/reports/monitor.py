@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators.readings import label
+from estimators.sensor_faults import label
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Table
 from trafolife.wording import counted, moment, span

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from optimizers.site.assets.spells import TIME_TOLERANCE_H
+from optimizers.site.assets.commitment import TIME_TOLERANCE_H
 from optimizers.site.horizon import HOUR, Horizon
 from synth.arrays import Bools, Floats, Ints
 

@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, field_validator, model_val
 
 from optimizers.milp.program import Program, Rule
 from optimizers.site.assets.base import SHARE, Asset, Block, Decision, Operation, State, violations
-from optimizers.site.assets.spells import (
+from optimizers.site.assets.commitment import (
     LONG_AGO_H,
     TIME_TOLERANCE_H,
     Switch,

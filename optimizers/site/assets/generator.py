@@ -7,7 +7,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from optimizers.milp.program import Program, Rule
 from optimizers.site.assets.base import Asset, Block, Decision, Operation, State, violations
-from optimizers.site.assets.spells import LONG_AGO_H, Switch, is_running, outside_band_kw, read_power_kw, spells
+from optimizers.site.assets.commitment import LONG_AGO_H, Switch, is_running, outside_band_kw, read_power_kw, spells
 from optimizers.site.horizon import Horizon
 from synth.arrays import Floats
 

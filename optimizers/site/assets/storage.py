@@ -19,7 +19,7 @@ from optimizers.site.assets.base import (
     at_end,
     violations,
 )
-from optimizers.site.assets.spells import LONG_AGO_H, Switch, read_power_kw, rounded_up_h, spells
+from optimizers.site.assets.commitment import LONG_AGO_H, Switch, read_power_kw, rounded_up_h, spells
 from optimizers.site.horizon import Horizon
 from synth.errors import Notes
 

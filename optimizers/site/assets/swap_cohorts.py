@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Rule, Solution
-from optimizers.site.assets.spells import TIME_TOLERANCE_H
+from optimizers.site.assets.commitment import TIME_TOLERANCE_H
 from optimizers.site.assets.swap_traffic import Traffic
 from optimizers.site.assets.two_way import BURN_TOLERANCE, one_way_kw
 from synth.arrays import Bools, Floats, Ints

@@ -21,7 +21,7 @@ from optimizers.site.assets.base import (
     at_end,
     violations,
 )
-from optimizers.site.assets.spells import is_running, outside_band_kw, rounded_up_h
+from optimizers.site.assets.commitment import is_running, outside_band_kw, rounded_up_h
 from optimizers.site.assets.swap_cohorts import Cohorts
 from optimizers.site.assets.swap_traffic import Battery, Group, Traffic
 from optimizers.site.horizon import Horizon

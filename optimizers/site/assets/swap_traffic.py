@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from optimizers.site.assets.base import RELATIVE_TOLERANCE
-from optimizers.site.assets.spells import TIME_TOLERANCE_H
+from optimizers.site.assets.commitment import TIME_TOLERANCE_H
 from synth.arrays import Bools, Floats, Ints
 
 

@@ -11,9 +11,9 @@ from optimizers.site.assets.base import Decision
 from optimizers.site.assets.generator import Generator
 from optimizers.site.assets.storage import Storage
 from optimizers.site.horizon import Horizon
+from optimizers.site.robust.budget_set import Effect, WorstDeviation, magnitude, worst_sum
 from optimizers.site.robust.outcomes import Source
 from optimizers.site.robust.stations import Roles
-from optimizers.site.robust.swing import Effect, Swing, magnitude, worst_sum
 from optimizers.site.site import Site
 from synth.arrays import Floats
 
@@ -22,23 +22,25 @@ from synth.arrays import Floats
 class Exposure:
     """To one source."""
 
-    grid_kw: Swing
+    grid_kw: WorstDeviation
     asset_costs: Sequence[Expr]
-    """For each of the swing's ways, the most that each straying step adds to fuel and wear."""
+    """For each of the deviation's ways, the most that each straying step adds to fuel and wear."""
 
     def extra_cost(self, program: Program, horizon: Horizon) -> Expr:
         """Return the most that the operating cost can rise at forecast prices."""
-        swing = self.grid_kw
+        deviation = self.grid_kw
         bought, sold = (
-            np.repeat(price * horizon.step_mwh_per_kw, swing.width)
+            np.repeat(price * horizon.step_mwh_per_kw, deviation.width)
             for price in (horizon.price_per_mwh, horizon.export_price_per_mwh)
         )
         costs = []
-        for way, asset_cost in zip(swing.ways(), self.asset_costs, strict=True):
+        for way, asset_cost in zip(deviation.ways(), self.asset_costs, strict=True):
             # A change in grid power is priced somewhere between the two prices; take the dearer.
             cost = way.centre * ((bought + sold) / 2) + magnitude(program, way.centre * ((bought - sold) / 2))
-            costs.append(_column_sums(cost + way.radius * np.maximum(abs(bought), abs(sold)), swing.width) + asset_cost)
-        return worst_sum(program, costs, swing.width, swing.budget)
+            costs.append(
+                _column_sums(cost + way.radius * np.maximum(abs(bought), abs(sold)), deviation.width) + asset_cost
+            )
+        return worst_sum(program, costs, deviation.width, deviation.budget)
 
 
 def solar_exposure(program: Program, site: Site, solar: Source, gains_kw: Mapping[str, Expr]) -> Exposure:
@@ -59,8 +61,8 @@ def solar_exposure(program: Program, site: Site, solar: Source, gains_kw: Mappin
                 radius_kw + size_kw * ((most - least) / 2),
             )
             cost, cost_radius = cost + gain_kw * half_wear, cost_radius + size_kw * half_wear
-    swing = Swing([Effect(centre_kw, radius_kw)], width, solar.budget, two_sided=True)
-    return Exposure(swing, [_column_sums(cost_radius + cost * sign, width) for sign in (1, -1)])
+    deviation = WorstDeviation([Effect(centre_kw, radius_kw)], width, solar.budget, two_sided=True)
+    return Exposure(deviation, [_column_sums(cost_radius + cost * sign, width) for sign in (1, -1)])
 
 
 def swap_exposure(roles: Roles, swaps: Source, serving: Decision | None) -> Exposure:
@@ -73,17 +75,17 @@ def swap_exposure(roles: Roles, swaps: Source, serving: Decision | None) -> Expo
         powers_kw += list(-dropped_kw.cumsum(axis=0))
         charged_kw += list(-dropped_kw.clip(min=0).cumsum(axis=0))
     wear_per_kw = roles.station.wear_per_mwh * roles.horizon.step_mwh_per_kw
-    swing = Swing([Effect.exactly(power_kw) for power_kw in powers_kw], len(swaps.steps), swaps.budget)
-    return Exposure(swing, [Expr.of(wear_per_kw @ power_kw) for power_kw in charged_kw])
+    deviation = WorstDeviation([Effect.exactly(power_kw) for power_kw in powers_kw], len(swaps.steps), swaps.budget)
+    return Exposure(deviation, [Expr.of(wear_per_kw @ power_kw) for power_kw in charged_kw])
 
 
-def widest_swap_swing(roles: Roles, swaps: Source) -> Swing:
-    """Return a swing that holds for any plan: a missing car's battery might have been doing anything."""
+def widest_swap_deviation(roles: Roles, swaps: Source) -> WorstDeviation:
+    """Return a worst deviation that holds for any plan: a missing car's battery might have been doing anything."""
     station = roles.station
     idle_kw: Floats = (np.tri(len(swaps.steps)) * -swaps.lowest * station.charger_kw).ravel()
     up_kw = idle_kw * station.discharge
     missing = Effect(Expr.of((up_kw - idle_kw) / 2), Expr.of((up_kw + idle_kw) / 2))
-    return Swing([*swap_exposure(roles, swaps, None).grid_kw.effects, missing], len(swaps.steps), swaps.budget)
+    return WorstDeviation([*swap_exposure(roles, swaps, None).grid_kw.effects, missing], len(swaps.steps), swaps.budget)
 
 
 def extra_price_cost(program: Program, price: Source, horizon: Horizon, low_kw: Expr, high_kw: Expr) -> Expr:

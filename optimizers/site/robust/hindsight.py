@@ -1,6 +1,6 @@
 """The worst cost with hindsight (Mahoor, (4.1)): the outcome whose own best plan costs most.
 
-That maximises a minimum, which is hard in general. A greedy search on a `Sketch` proposes outcomes, and each
+That maximises a minimum, which is hard in general. A greedy search on a `LPEstimate` proposes outcomes, and each
 is then planned exactly, so the figure is always that of a real outcome. Small sets are enumerated.
 """
 
@@ -15,8 +15,8 @@ from optimizers.milp.program import Program
 from optimizers.milp.search import OPTIMAL_GAP, Found, search
 from optimizers.site.model import add_site
 from optimizers.site.replay import Plan
+from optimizers.site.robust.lp_estimate import LPEstimate
 from optimizers.site.robust.outcomes import Outcome, Outcomes
-from optimizers.site.robust.sketch import Sketch
 from synth.arrays import Floats
 from synth.errors import InfeasibleError
 
@@ -47,7 +47,7 @@ class HindsightSearch:
         self._outcomes, self._model, self._price_ageing = outcomes, plain.plan.model, price_ageing
         self._deadline_s = perf_counter() + time_limit_s
         self._worst = Hindsight(outcomes.forecast, plain)
-        self._estimate = Sketch(outcomes, plain.plan, price_ageing, self._left_s).cost
+        self._estimate = LPEstimate(outcomes, plain.plan, price_ageing, self._left_s).cost
         self._planned = {outcomes.forecast.tobytes()}
 
     def run(self, ceiling: float) -> Hindsight:

@@ -12,13 +12,13 @@ from optimizers.milp.search import OPTIMAL_GAP, Found
 from optimizers.site.infeasible import cause_of, explain
 from optimizers.site.model import add_site
 from optimizers.site.replay import Plan
-from optimizers.site.robust.guarantee import Guarantee, best_guarantee, certify
+from optimizers.site.robust.counterpart import Guarantee, best_guarantee, certify
 from optimizers.site.robust.hindsight import Hindsight, HindsightSearch
 from optimizers.site.robust.outcomes import Outcome, Outcomes
 from optimizers.site.robust.policy import Layout, Policy
 from optimizers.site.robust.uncertainty import Uncertainty
 from optimizers.site.rolling import is_long
-from optimizers.site.schedule import DEFAULT_TIME_LIMIT_S, Schedule, note_doubts, schedule
+from optimizers.site.schedule import DEFAULT_TIME_LIMIT_S, Schedule, note_warnings, schedule
 from optimizers.site.site import Site
 from synth.arrays import Floats
 from synth.errors import InfeasibleError, InputError, Notes
@@ -115,7 +115,7 @@ def schedule_robustly(
     hindsight_cost = min(hindsight.cost, costs[0])  # following the rule is one of the outcome's plans
     found = replace(found, bound=hindsight.found.bound, timed_out=found.status == "time_limit")
     method: Method = "exact" if found.status == "optimal" else "enumerated" if hindsight.enumerated else "search"
-    note_doubts(guarantee.forecast, plain.baselines["uncontrolled"], notes)
+    note_warnings(guarantee.forecast, plain.baselines["uncontrolled"], notes)
     robust = replace(plain, plan=guarantee.forecast, status=found.status, gap=found.gap, solve_s=solve_s, notes=notes)
     return RobustSchedule(
         robust, guarantee, study.price_ageing, study.cost(plain.plan), hindsight_cost, hindsight.outcome, method, costs

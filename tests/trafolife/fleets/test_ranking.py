@@ -9,7 +9,8 @@ import trafolife
 from synth import InputError
 from tests.support import cli, cli_json
 from tests.trafolife.fleets.fleets import assert_same, make_fleet, run
-from trafolife.fleets import pieces, sorting
+from trafolife.fleets import partition as pieces
+from trafolife.fleets import sorting
 
 ASSESS_KEYS = [
     "rows",

@@ -9,7 +9,7 @@ import pytest
 
 from synth.errors import InputError, Notes
 from tests.trafolife.reading.support import assert_same, history_and_notes, known_series, saved, warned
-from trafolife.reading import files
+from trafolife.reading.formats import files
 from trafolife.reading.records import read_records
 
 SERIES = known_series()

@@ -1,0 +1,100 @@
+"""Quick estimates of what an outcome would cost with hindsight, for a search that tries hundreds."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from optimizers.milp.expression import Expr
+from optimizers.milp.program import Program
+from optimizers.site.assets.base import Asset, Block, Decision, Operation, State
+from optimizers.site.assets.swap_station import SwapStation
+from optimizers.site.assets.swap_traffic import Traffic
+from optimizers.site.horizon import Horizon
+from optimizers.site.model import add_site
+from optimizers.site.replay import Plan
+from optimizers.site.robust.outcomes import Outcome, Outcomes
+
+REFINEMENTS = 3
+
+
+class LPEstimate:
+    """The site's linear relaxation, with swap batteries leaving in turn, which is some fifty times faster to solve.
+
+    `plain` is the best plan for the forecast, and `left_s` tells how much time there is.
+    """
+
+    def __init__(self, outcomes: Outcomes, plain: Plan, price_ageing: bool, left_s: Callable[[], float]) -> None:
+        self._outcomes, self._model, self._price_ageing, self._left_s = outcomes, plain.model, price_ageing, left_s
+        self._imports = plain.grid_kw >= 0
+        self._program = lru_cache(maxsize=3)(self._build)
+        self._costs: dict[bytes, float] = {}
+
+    def cost(self, outcome: Outcome) -> float:
+        """Return the estimate; infinite if the outcome has no plan."""
+        if (key := outcome.tobytes()) not in self._costs:
+            cost = self._solve(outcome, in_turn=True)
+            self._costs[key] = cost if np.isfinite(cost) else self._solve(outcome, in_turn=False)
+        return self._costs[key]
+
+    def _solve(self, outcome: Outcome, in_turn: bool) -> float:
+        outcomes = self._outcomes
+        swaps = np.where([[source.kind == "swaps"] for source in outcomes.sources], outcome, 0.0)
+        program, objective, grid_kw, shortfall_kw = self._program(swaps.tobytes(), in_turn)
+        program.objective = objective
+        if (row := outcomes.find("solar")) is not None:
+            program.set_bounds(shortfall_kw, *[-outcomes.sources[row].size * outcome[row]] * 2)
+        if (row := outcomes.find("price")) is not None:
+            price = outcomes.sources[row]
+            size = np.where(self._imports, price.size, price.sizes.get("export_price_per_mwh", price.size))
+            program.add_cost(grid_kw * (size * outcome[row] * outcomes.site.horizon.step_mwh_per_kw))
+        for _ in range(REFINEMENTS):
+            if (solution := program.solve(relaxed=True, time_limit_s=self._left_s())) is None:
+                return np.inf
+            if not any([refine(solution) for refine in program.approximations]):  # noqa: C419 (all must run)
+                break
+        assert solution is not None
+        return solution.objective
+
+    def _build(self, swaps: bytes, in_turn: bool) -> tuple[Program, Expr, Expr, Expr]:
+        """Return a program for one course of swaps. Prices and solar output change in place, which keeps its basis."""
+        outcomes, program, row = self._outcomes, Program(), self._outcomes.find("solar")
+        site = outcomes.site_in(np.frombuffer(swaps).reshape(outcomes.forecast.shape))
+        size_kw = np.zeros(len(site.horizon)) if row is None else outcomes.sources[row].size
+        shortfall = _Shortfall.model_construct(name="", size_kw=tuple(size_kw))  # no user's asset has this name
+        assets = [
+            _StationInTurn.model_construct(**dict(asset)) if in_turn and isinstance(asset, SwapStation) else asset
+            for asset in site.assets
+        ]
+        site = replace(site, assets=[*assets, shortfall])
+        block = add_site(program, site, self._model, price_ageing=self._price_ageing)
+        return program, program.objective, block.grid_kw, block.assets[shortfall.name].power_kw
+
+
+class _TrafficInTurn(Traffic):
+    in_turn_is_best = True
+
+
+class _StationInTurn(SwapStation):
+    def traffic(self, horizon: Horizon, state: State) -> Traffic:
+        free = super().traffic(horizon, state)
+        return _TrafficInTurn(free.battery, free.groups, free.go_step, free.go_count, free.step_h)
+
+
+class _Shortfall(Asset):
+    """Solar output below its forecast, as a load whose power the search sets."""
+
+    table = "solar shortfall"
+
+    size_kw: tuple[float, ...]
+
+    def initial_state(self) -> State:
+        return {}
+
+    def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
+        power_kw = program.variables(len(horizon), np.negative(self.size_kw), self.size_kw)
+        return Block(power_kw, power_kw * 0.0, lambda solution: solution[power_kw])
+
+    def replay(self, decision: Decision, horizon: Horizon, state: State) -> Operation:
+        return Operation(decision, 0.0, {}, [])

@@ -1,0 +1,79 @@
+"""Direct control of the homes behind one transformer."""
+
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from optimizers.dsm.homes.simulation import HomesRun, compare_strategies
+from optimizers.dsm.outcome import note_warnings
+from synth.errors import Notes
+from trafolife.cases.homes import HomesStudy, read_homes
+from trafolife.jobs.models import ModelSource
+from trafolife.jobs.plans import finished, model_names
+from trafolife.reports import homes as report
+from trafolife.reports import strategies
+from trafolife.result import Result
+from trafolife.wording import case_label, number, span
+
+NOTABLE_K = 0.05
+NOTABLE_KW = 1e-6
+
+
+def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0, track: bool = True) -> Result:
+    """Run a street of homes uncontrolled, and under each way of sharing its transformer.
+
+    Parameters
+    ----------
+    case : path
+        A case file like that of the example ``homes``.
+    model : str, path or ThermalModel
+        What sets the cap of the strategy ``thermal``. The figures come from a replay through its physics.
+    seed : int
+        Seeds whatever the case leaves to chance. All strategies meet the same homes.
+    track : bool
+        Log the run to MLflow.
+    """
+    notes = Notes()
+    study = read_homes(Path(case), model, seed, notes)
+    bench, runs = study.bench, compare_strategies(study.street, study.bench, study.limits)
+    for name, run in runs.items():
+        _note_warnings(name, run, study, notes)
+    series = strategies.series(bench, {name: run.outcome for name, run in runs.items()})
+    homes = pd.concat({name: run.homes for name, run in runs.items()}, names=["strategy", None])
+    result = Result(
+        title=f"Direct control: {case_label(case)}",
+        headline=report.headline(runs),
+        figures={
+            **model_names(bench.model),
+            "homes": len(study.street),
+            "strategies": {name: run.figures() for name, run in runs.items()},
+        },
+        notes=notes,
+        series=series.assign(thermal_cap_kw=runs["thermal"].cap_kw),
+        tables={"homes": homes.reset_index("strategy").reset_index(drop=True)},
+        facts=report.facts(study),
+        overview=report.overview(runs),
+        blocks=partial(report.blocks, study, runs),
+    )
+    return finished(result, "dsm homes", case, track=track, seed=seed)
+
+
+def _note_warnings(name: str, run: HomesRun, study: HomesStudy, notes: Notes) -> None:
+    bench, outcome = study.bench, run.outcome
+    note_warnings(name, outcome, notes)
+    if over_h := float(bench.step_h @ (outcome.load_kw > run.cap_kw + NOTABLE_KW)):
+        notes.warn(f"Under {name}, inflexible load and homes that opted out pass the cap for {span(over_h)}.")
+    share_kw = bench.rated_kw / len(study.street)
+    if name == "fair_share" and run.curtailed.any() and share_kw < (largest_kw := study.street.largest_kw()):
+        notes.warn(
+            f"A fair share is {number(share_kw)} kW, and appliances take up to {number(largest_kw)} kW. Under "
+            "fair_share these wait for as long as the homes together want more than the rating."
+        )
+    if name != "thermal":
+        return
+    estimate = bench.run(bench.model, outcome.load_kw)
+    notes.warn(*estimate.warnings)
+    if (over_k := outcome.thermal.hot_spot_c.max() - study.limits.max_hot_spot_c) > NOTABLE_K:
+        cause = "" if bench.model is bench.model.physics else f", where {bench.model.name} set the cap"
+        notes.warn(f"Under thermal the hot spot passes its limit by {over_k:.2f} K in the replay{cause}.")

@@ -1,0 +1,108 @@
+"""A tariff that follows the hot spot."""
+
+import logging
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optimizers.dsm.outcome import note_warnings
+from optimizers.dsm.tariff.response import TariffRules
+from optimizers.dsm.tariff.study import OPTIMISED, Tariff, compare_tariffs
+from synth.errors import Notes
+from trafolife.cases.tariff import Planning
+from trafolife.jobs.models import ModelSource
+from trafolife.jobs.plans import finished, model_names
+from trafolife.reports import strategies
+from trafolife.reports import tariff as report
+from trafolife.result import Result
+from trafolife.wording import case_label, number
+
+log = logging.getLogger(__name__)
+
+NOTABLE_PCT = 0.005
+
+
+def dsm_tariff(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0, track: bool = True) -> Result:
+    """Design a hot-spot tariff for each typical day, and replay it on every day beside a flat and a time-of-use one.
+
+    Parameters
+    ----------
+    case : path
+        A case file like that of the example ``tariff``.
+    model : str, path or ThermalModel
+        What the tariff is designed on. The figures come from a replay through its physics.
+    seed : int
+        Seeds whatever the case leaves to chance, and the clustering of the weather.
+    track : bool
+        Log the run to MLflow.
+    """
+    notes = Notes()
+    planning = Planning(Path(case), model, seed, notes)
+    log.info("Designing the tariffs")
+    bench, tariffs = planning.place.bench, compare_tariffs(planning.place, planning.case.tariff, seed)
+    outcomes = {name: tariff.outcome() for name, tariff in tariffs.items()}
+    figures = {name: tariff.figures() for name, tariff in tariffs.items()}
+    for name, outcome in outcomes.items():
+        note_warnings(name, outcome, notes)
+    _note_warnings(tariffs, figures, planning.case.tariff, notes)
+
+    best = tariffs[OPTIMISED]
+    series = strategies.series(bench, outcomes).assign(
+        day_type=np.repeat(best.day_type + 1, len(bench.time) // len(planning.place)),
+        **{f"{name}_price_per_mwh": tariff.price_per_mwh for name, tariff in tariffs.items()},
+    )
+    result = Result(
+        title=f"Hot-spot tariff: {case_label(case)}",
+        headline=report.headline(figures, len(planning.place)),
+        figures={
+            **model_names(bench.model),
+            "homes": planning.homes,
+            "days": len(planning.place),
+            "strategies": figures,
+            "typical_days": [_typical_day(tariffs, kind) for kind in range(len(best.days))],
+        },
+        notes=notes,
+        series=series,
+        tables={"tariff": best.table()},
+        facts=report.facts(planning),
+        overview=report.overview(outcomes, figures),
+        blocks=partial(report.blocks, tariffs, outcomes),
+    )
+    return finished(result, "dsm tariff", case, track=track, seed=seed)
+
+
+def _typical_day(tariffs: dict[str, Tariff], kind: int) -> dict[str, Any]:
+    best = tariffs[OPTIMISED]
+    return {
+        "day_type": kind + 1,
+        "days": len(best.day_types[kind]),
+        "hourly_ambient_c": best.typical(kind).place.ambient_c.reshape(24, -1).mean(axis=1).round(2),
+        "thresholds_c": best.days[kind].thresholds_c,
+        "hourly_price_per_mwh": best.days[kind].price_per_mwh,
+        "strategies": {name: tariff.typical(kind).figures() for name, tariff in tariffs.items()},
+    }
+
+
+def _note_warnings(
+    tariffs: dict[str, Tariff], figures: dict[str, dict[str, Any]], rules: TariffRules, notes: Notes
+) -> None:
+    best = tariffs[OPTIMISED]
+    for kind in range(len(best.days)):
+        day = best.typical(kind)
+        notes.warn(*day.place.bench.run(day.place.bench.model, day.place.net_kw).warnings)
+        if day.figures()["moves_peak"]:
+            notes.warn(f"On day type {kind + 1}, the hot-spot tariff moves the peak without lowering it.")
+    for name, tariff in tariffs.items():
+        if figures[name]["moves_peak"]:
+            notes.warn(
+                f"{name} only moves the peak: the hours that gain load reach "
+                f"{number(figures[name]['rebound_peak_kw'])} kW, above the flat price's highest load."
+            )
+        if (unserved_pct := figures[name]["unserved_pct"]) > rules.max_unserved_pct + NOTABLE_PCT:
+            notes.warn(f"{name} keeps max_unserved_pct on the typical days, but loses {unserved_pct:.2f} % in all.")
+        if name != "flat" and all(day.levels is None for day in tariff.days):
+            notes.warn(f"No {name} was found that keeps the rules of [tariff] and helps, so its price is flat.")
+    if figures[OPTIMISED]["aged_h"] > figures["flat"]["aged_h"]:
+        notes.warn("The tariff helps on the typical days, but not on the days themselves. Raise typical_days.")

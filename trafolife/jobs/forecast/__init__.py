@@ -1,0 +1,1 @@
+"""The job `forecast`, with its inputs, its backtest and its result."""

@@ -1,0 +1,1 @@
+"""The job `schedule`, with what it keeps on disk from one run to the next."""

@@ -1,0 +1,1 @@
+"""The job `train`, on model labels or on a measured temperature."""

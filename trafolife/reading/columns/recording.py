@@ -1,0 +1,258 @@
+"""A file of values over time, whatever its shape, as channels from which roles are chosen."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from datetime import tzinfo
+from functools import cached_property
+
+import numpy as np
+
+from synth.arrays import Floats
+from synth.errors import InputError, Notes, check_choice
+from trafolife.reading.columns import vocabulary as say
+from trafolife.reading.columns.channels import Channel, find_channels
+from trafolife.reading.columns.roles import LIKELY, ROLES, TEMPERATURES, named_columns
+from trafolife.reading.columns.units import CURRENT
+from trafolife.reading.formats.containers import read_tables
+from trafolife.reading.formats.numbers import Numbers, is_number, read_numbers
+from trafolife.reading.formats.table import Ints, Table, TableSource, distinct, spread
+from trafolife.reading.formats.text import listed, quoted, squashed, words
+from trafolife.reading.options import ReadOptions
+from trafolife.reading.times.time_columns import UNDATED_START
+from trafolife.reading.times.timeline import Timeline, ZoneHints, build_timeline
+from trafolife.reading.times.zones import HOUR, named_zone
+from trafolife.reading.values.cleaning import sentinels
+from trafolife.reading.values.signal import Signal
+from trafolife.wording import counted, moment, span
+
+MAX_CLASHING_SHARE = 0.3
+OF_THE_LOAD = ("reactive", "power_factor", "top_oil", "hot_spot", "fan_stage")
+
+
+class Recording:
+    def __init__(
+        self,
+        source: TableSource | Table,
+        options: ReadOptions,
+        notes: Notes,
+        *,
+        zone: tzinfo | None = None,
+        role: str | None = None,
+        extra_roles: Collection[str] = (),
+    ) -> None:
+        """`role` is what a second file supplies, and `zone` that of the file which it goes with."""
+        check_roles(options, extra_roles)
+        self.options, self.notes = options, notes
+        given = options.zones().get("")
+        self._hints = ZoneHints(named_zone(given) if given else None, zone, f"--tz {role}=" if role else "--tz ")
+        self._timelines: dict[int, Timeline] = {}
+        self.taken: set[Channel] = set()
+        self.understood: list[str] = []
+        self.channels = find_channels(read_tables(source, notes), options, notes)
+        self.name = self.channels[0].table.name
+
+    def timeline(self, channel: Channel) -> Timeline:
+        key = id(channel.rows)
+        if key not in self._timelines:
+            self._timelines[key] = build_timeline(channel.times, channel.rows, self._hints, self.name, self.notes)
+        return self._timelines[key]
+
+    def named(self, wanted: str) -> list[Channel]:
+        """Return the channels that a user names. A number counts the file's columns, those of time included."""
+        tagged = [channel for channel in self.channels if channel.tag and squashed(channel.tag) == squashed(wanted)]
+        if len(tagged := [c for c in tagged if c.meaning.role not in (None, "other")] or tagged) == 1:
+            return tagged
+        by_column = {channel.column: channel for channel in self.channels}
+        table = self.channels[0].table
+        by_cells = {id(channel.column.cells): channel.column for channel in self.channels}
+        in_place = [by_cells.get(id(column.cells), column) for column in table.columns]
+        is_plain = set(by_column) <= set(in_place)
+        columns = named_columns(wanted, in_place if is_plain else list(by_column), self.name)
+        if not set(columns) <= set(by_column):
+            raise InputError(f"{self.name}: {quoted(wanted)} holds times, not values. Name another column.")
+        return [by_column[column] for column in columns]
+
+    def candidates(self, role: str) -> list[Channel]:
+        """Return the columns whose headers most surely name `role`, but for those that have another use."""
+        found = [channel for channel in self.free() if channel.meaning.role == role]
+        found = [channel for channel in found if channel.holds_numbers] if len(found) > 1 else found
+        if role in TEMPERATURES and len(found) > 1:  # alarm contacts are named after their thermometer
+            found = [channel for channel in found if not channel.is_contact] or found
+        found = [c for c in found if c.meaning.rank != LIKELY or c.meaning.kind != CURRENT or not c.is_contact]
+        tags = {channel.tag for channel in self.taken}  # with one unit's load go that unit's temperatures
+        found = [channel for channel in found if channel.tag in tags] or found
+        best = max((channel.meaning.rank for channel in found), default=0)
+        found = [channel for channel in found if channel.meaning.rank == best]
+        return self._nearest_to_load(found) if len(found) > 1 and role in OF_THE_LOAD else found
+
+    def _nearest_to_load(self, channels: Sequence[Channel]) -> list[Channel]:
+        """Return those whose headers share most with the load's, as 'T2 kvar' does with 'T2 kW'."""
+        own = {word for channel in self.taken if channel.meaning.role == "load" for word in _terms(channel.name)}
+        shared = [len(own & _terms(channel.name)) for channel in channels]
+        return [channel for channel, count in zip(channels, shared, strict=True) if count == max(shared)]
+
+    def free(self) -> list[Channel]:
+        return [channel for channel in self.channels if channel not in self.taken and channel not in self._reserved]
+
+    @cached_property
+    def _reserved(self) -> set[Channel]:
+        return {channel for role, name in self.options.columns.items() for channel in self._if_there(role, name)}
+
+    def _if_there(self, role: str, name: str) -> list[Channel]:
+        try:
+            return [] if role.endswith("time") or role in self.options.files else self.named(name)
+        except InputError:
+            return []
+
+    def has(self, role: str) -> bool:
+        return bool(
+            self._if_there(role, self.options.columns[role]) if role in self.options.columns else self.candidates(role)
+        )
+
+    def plausible(self, role: str) -> list[Channel]:
+        """Return the columns for a role that is needed. If no header names it, those that name nothing else remain."""
+        found = self.candidates(role) or self.candidates(
+            {"price": "export_price", "generation": "export"}.get(role, role)
+        )
+        if not found:
+            found = [channel for channel in self.free() if channel.meaning.role is None and channel.holds_numbers]
+            found = [channel for channel in found if say.VALUE.search(words(channel.name))] or found
+        if not found:
+            raise InputError(
+                f"{self.name} has no column for {role} among {listed(channel.name for channel in self.channels)}. "
+                f"Add one, or name it with --col {role}=NAME."
+                + (' A case may also give it a file of its own: price = "FILE" under [files].' * (role == "price"))
+            )
+        return found
+
+    def one_of(self, channels: Sequence[Channel], role: str) -> Channel:
+        if len(channels) > 1:
+            raise InputError(
+                f"{self.name} has {len(channels)} columns that may be the {role}: "
+                f"{listed(channel.name for channel in channels)}. Choose one with --col {role}=NAME"
+                f"{', or add several as A+B' if role in ('load', 'generation') else ''}."
+            )
+        return channels[0]
+
+    def choose(self, role: str) -> Channel:
+        wanted = self.options.columns.get(role)
+        return self.one_of(self.named(wanted) if wanted else self.plausible(role), role)
+
+    def read(self, channel: Channel, marks: str | None = None) -> tuple[Signal, str | None]:
+        """Return a channel's usable values as they are written, and the unit that stands in its cells."""
+        self.taken.add(channel)
+        timeline = self.timeline(channel)
+        numbers = read_numbers(channel.column, channel.table, self.options.decimal, self.notes)
+        title = f"{self.name}: {quoted(channel.name)}"
+        values = self._merged(self._screened(channel, numbers, timeline.rows, title), timeline, title)
+        known = np.isfinite(values)
+        if np.count_nonzero(known) < 2:
+            example = f" It holds {listed(dict.fromkeys(channel.column.sample[:3]))}." if channel.column.sample else ""
+            if channel.table.sheet and not example:
+                example = " If it holds formulas, open the workbook and save it, so that their results are stored."
+            raise InputError(f"{title} has no usable values, or only one.{example} Name another column with --col.")
+        marks = self.options.stamp or timeline.marks or marks
+        if self.options.stamp and channel.times.into_day_ns is not None:
+            marks = timeline.marks  # a period's number leaves no doubt
+        signal = Signal(timeline.time, values, marks, self.name, quoted(channel.name)).only(known)
+        return signal, numbers.unit
+
+    def _screened(self, channel: Channel, numbers: Numbers, rows: Ints, title: str) -> Floats:
+        values = numbers.values[rows]
+        faults = {
+            at: numbers.unreadable[rows[at]]
+            for at in np.flatnonzero(np.isnan(values)).tolist()
+            if rows[at] in numbers.unreadable
+        }
+        faults |= {at: f"{values[at]:.10g}" for at in np.flatnonzero(sentinels(values)).tolist()}
+        faults |= _flagged(channel, rows)
+        if faults:
+            values[list(faults)] = np.nan
+            self.notes.warn(
+                f"{title} has {counted(len(faults), 'bad value')} "
+                f"({listed(text for text, _ in Counter(faults.values()).most_common(4))}), first on "
+                f"{channel.table.line(int(rows[list(faults)].min()))}. Such values count as missing."
+            )
+        return values
+
+    def _merged(self, values: Floats, timeline: Timeline, title: str) -> Floats:
+        firsts = timeline.firsts
+        if firsts is None:
+            return values
+        is_known = np.isfinite(values)
+        counts = np.add.reduceat(is_known.astype(int), firsts)
+        highest = np.fmax.reduceat(values, firsts)
+        clashes = highest > np.fmin.reduceat(values, firsts)
+        if clashes.mean() > MAX_CLASHING_SHARE and (clashes.sum() > 2 or len(firsts) < 2):
+            raise InputError(
+                f"{title} has several different values at {clashes.sum():,} of its {len(firsts):,} times, first at "
+                f"{moment(timeline.time[clashes.argmax()])}. If another column holds the time of day, name both with "
+                "--col time=DATE+HOUR. If the file holds several series, keep one."
+            )
+        if (counts > 1).any():
+            self.notes.warn(
+                f"{self.name} has {counted(len(values) - len(firsts), 'repeated time')}, first "
+                f"{moment(timeline.time[(counts > 1).argmax()])}. The values of one time are averaged."
+            )
+        return np.where(
+            clashes, np.add.reduceat(np.where(is_known, values, 0), firsts) / np.maximum(counts, 1), highest
+        )
+
+    def describe(self, signal: Signal, marks: str | None = None) -> None:
+        """Say what was understood. `signal` is the one that sets the rows."""
+        channel = next(channel for channel in self.channels if channel in self.taken)
+        timeline, spacing = self.timeline(channel), signal.spacing
+        sheet = f", sheet {quoted(channel.table.sheet)}" if channel.table.sheet else ""
+        zone = f"in {signal.time.tz} ({timeline.zone_origin})" if signal.time.tz else "with no zone"
+        self.notes.assume(
+            f"{self.name}{sheet}: {counted(len(signal.time), 'row')}, {'' if spacing.on_grid else 'mostly '}"
+            f"{span(spacing.usual_ns / HOUR)} apart, {signal.extent()}"
+            f"{f', each at the {marks} of its step' if marks else ''}. "
+            f"Time from {listed(column.name for column in channel.times.columns)}, {zone}; "
+            f"{'; '.join(self.understood)}."
+        )
+        if not channel.times.is_dated:
+            self.notes.assume(f"{self.name} has no dates, so its first day is called {UNDATED_START.date()}.")
+
+    def report_ends(self, channel: Channel, signal: Signal) -> None:
+        """Warn if the file begins or ends with rows that lack this value."""
+        time = self.timeline(channel).time
+        if len(time) > len(signal.time):
+            slack_ns = signal.spacing.usual_ns
+            lacking = np.count_nonzero((time.asi8 <= signal.ns[0] - slack_ns) | (time.asi8 >= signal.ns[-1] + slack_ns))
+            if lacking:
+                self.notes.warn(
+                    f"{signal.title} is missing in {counted(int(lacking), 'row')} at the file's start or end."
+                )
+
+
+def check_roles(options: ReadOptions, extra_roles: Collection[str] = ()) -> None:
+    for flag, roles in (("--col", options.columns), ("--unit", options.units), ("--tz", options.zones())):
+        for role in filter(None, roles):
+            check_choice(f"{flag} role", role, (*ROLES, *extra_roles))
+
+
+def _terms(header: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", header.casefold()))
+
+
+def _flagged(channel: Channel, rows: Ints) -> dict[int, str]:
+    """Return the flags, by place in `rows`, with which a quality column to the right disowns a value."""
+    columns = channel.table.columns
+    flagged: dict[int, str] = {}
+    for flags in columns[channel.place + 1 :]:
+        header = words(flags.name)
+        if say.QUALITY.search(header) and not say.FAN.search(header):
+            texts, codes = distinct(flags.text)
+            bad = np.flatnonzero(spread([_is_bad(text, header, texts) for text in texts], codes[rows], False))
+            flagged |= {at: f"flagged {texts[codes[rows[at]]]}" for at in bad.tolist()}
+        elif not say.VALUE.search(header) and (flags.is_typed or any(map(is_number, flags.sample))):
+            break
+    return flagged
+
+
+def _is_bad(flag: str, header: str, flags: Sequence[str]) -> bool:
+    if flag.isdecimal():  # the OPC standard codes good as 192, and bad as less than 64
+        return float(flag) < 64 and "192" in flags
+    return flag.lower() == "false" if header == "good" else bool(say.BAD_QUALITY.search(words(flag)))

@@ -1,0 +1,1 @@
+"""Stage 1: bytes become tables of cells that are not yet understood."""

@@ -1,0 +1,1 @@
+"""Stage 4: channels become clean signals in base units."""

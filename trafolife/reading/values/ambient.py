@@ -1,0 +1,93 @@
+"""The air temperature that goes with a file: its own column, a weather file, or a constant."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from synth.arrays import Floats
+from synth.errors import InputError
+from trafolife.reading.columns.recording import Channel, Recording
+from trafolife.reading.formats.text import listed, quoted, words
+from trafolife.reading.times.zones import HOUR
+from trafolife.reading.values.convert import constant_ambient_c, read_temperature
+from trafolife.reading.values.signal import SHORT_WEATHER_GAP_NS, Signal
+from trafolife.wording import number, span
+
+
+@dataclass(frozen=True)
+class Ambient:
+    signal: Signal | float
+    weather: Recording | None = None
+    """The weather file, if the temperatures come from one."""
+
+    def at(self, time: pd.DatetimeIndex) -> Floats:
+        return self.signal.at(time) if isinstance(self.signal, Signal) else np.full(len(time), self.signal)
+
+
+def read_ambient(recording: Recording, main: Signal, default_c: float | None = None) -> Ambient:
+    options, notes = recording.options, recording.notes
+    source = options.files.get("ambient") if options.ambient is None else options.ambient
+    weather = None
+    if (ambient_c := constant_ambient_c(options)) is not None:
+        notes.assume(f"A constant air temperature of {number(ambient_c)} °C.")
+        return Ambient(ambient_c)
+    if source is not None:
+        weather = second_file(recording, source, "ambient", main)
+    elif "ambient" not in options.columns and not recording.has("ambient"):
+        if default_c is not None:
+            notes.assume(f"{recording.name} has no air temperature, so {number(default_c)} °C stands for it.")
+            return Ambient(default_c)
+        raise InputError(
+            f"{recording.name} has no air temperature (ambient_c) among {listed(c.name for c in recording.channels)}. "
+            "Give a weather file or a constant with --ambient FILE|NUMBER, or name its column with --col ambient=NAME."
+        )
+    holder = weather or recording
+    channel = _first_station(weather) if weather else recording.choose("ambient")
+    signal = read_temperature(holder, channel, "ambient")
+    if weather:
+        check_overlap(weather, signal, main, "ambient")
+    else:
+        recording.report_ends(channel, signal)
+    if signal.spacing.usual_ns > max(SHORT_WEATHER_GAP_NS, main.spacing.usual_ns):
+        notes.warn(
+            f"{signal.title} has values only {span(signal.spacing.usual_ns / HOUR)} apart, which miss the day's "
+            "swing. They are interpolated."
+        )
+    signal.bridged(notes)  # only for its report, as `at` interpolates
+    return Ambient(signal, weather)
+
+
+def _first_station(weather: Recording) -> Channel:
+    """Return a weather file's temperature. Of columns that differ only in a number, any is a fair start."""
+    found = [] if "ambient" in weather.options.columns else weather.candidates("ambient")
+    if len({words(c.name) for c in found}) < 2 or len({re.sub(r"\d+", "", words(c.name)) for c in found}) > 1:
+        return weather.choose("ambient")
+    first, *others = sorted(found, key=lambda channel: [int(n) for n in re.findall(r"\d+", words(channel.name))])
+    weather.notes.warn(
+        f"{weather.name} has {len(found)} air temperatures. {quoted(first.name)} is used, not "
+        f"{listed(channel.name for channel in others)}. Choose with --col ambient=NAME."
+    )
+    return first
+
+
+def second_file(recording: Recording, source: object, role: str, main: Signal) -> Recording:
+    """Open a file that supplies one role. Unless it says otherwise, it keeps the main file's clock."""
+    options = recording.options.for_file(role)
+    source = source if isinstance(source, pd.DataFrame) else str(source)
+    return Recording(source, options, recording.notes, zone=main.time.tz, role=role)
+
+
+def check_overlap(recording: Recording, signal: Signal, main: Signal, role: str) -> None:
+    recording.describe(signal)
+    if signal.time.tz is not None and main.time.tz is None:
+        recording.notes.warn(
+            f"{main.source} names no zone, so it is taken to be in {signal.time.tz} like {signal.source}. "
+            "Give --tz to confirm it or to name another."
+        )
+    if np.count_nonzero(np.isfinite(signal.at(main.time))) < 2:
+        raise InputError(
+            f"{signal.source} covers {signal.extent()}, and {main.source} {main.extent()}. "
+            f"Give the {role} for the same time."
+        )
