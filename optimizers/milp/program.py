@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
 import numpy as np
 from highspy import Highs, HighsModelStatus, HighsStatus, SolutionStatus
@@ -22,6 +23,8 @@ WIDE_SEARCH_OPTIONS = ("mip_allow_restart", "mip_detect_symmetry", "mip_heuristi
 DUAL_TOLERANCE = "dual_feasibility_tolerance"
 OUT_OF_SCALE = "The solver cannot work with numbers this far apart. Check the units of powers, prices and costs."
 
+Sense = Literal["minimum", "maximum"]
+
 
 @dataclass(frozen=True, eq=False)
 class Rule:
@@ -34,6 +37,11 @@ class Rule:
     unit: str
     steps: Ints
     """The step of each row."""
+    _: KW_ONLY
+    sense: Sense = "maximum"
+    """Whether a miss falls short of the rule (``minimum``) or passes it (``maximum``)."""
+    is_demand: bool = False
+    """Whether it asks for a service, such as energy by a departure, as opposed to setting a limit."""
 
 
 @dataclass(frozen=True, eq=False)
