@@ -17,7 +17,7 @@ class ReadOptions:
     columns, units : mapping
         A header or a unit by role, such as ``{"load": "P_total"}`` and ``{"load": "mw"}``.
     ambient : path or number, optional
-        A weather file, or a constant air temperature.
+        A weather file, or a constant air temperature [°C].
     files : mapping
         For a site's series, the roles that come from files of their own, such as ``{"price": "prices.csv"}``.
     tz : str, optional
@@ -28,6 +28,17 @@ class ReadOptions:
         The end of its interval that a row's time marks.
     decimal : {".", ","}, optional
         The decimal mark, where all of a file's numbers look like 1,234.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import synth
+    >>> import trafolife
+    >>> table = pd.DataFrame({"when": pd.date_range("2025-07-01", periods=24, freq="h"), "P": 0.5})
+    >>> options = trafolife.ReadOptions(columns={"load": "P"}, units={"load": "mw"}, ambient=20)
+    >>> unit = synth.Transformer(rated_kva=1000, cooling="ONAN")
+    >>> trafolife.assess(table, unit, reading=options).summary["max_load_pu"]
+    0.5
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)

@@ -279,7 +279,7 @@ def test_a_stray_time_does_not_stretch_the_record(stamp):
         ({"load_kw": KW, "ambient_c": AIR_C.mask(KW.index // 8 == 6, -40)}, "8 spikes"),
     ],
 )
-def test_doubts_are_voiced(columns, warning):
+def test_suspect_values_draw_a_warning(columns, warning):
     assert warned(history_and_notes(with_load(**columns))[1], warning)
 
 
@@ -356,7 +356,7 @@ def test_unlabelled_oil_follows_the_unit_of_the_air():
 @pytest.mark.parametrize(
     ("column", "cause"), [({"WTI": KW // 700}, "contact"), ({"Top oil": 90 + KW / 10}, "Fahrenheit")]
 )
-def test_a_doubtful_measurement_that_was_not_asked_for_is_set_aside(column, cause):
+def test_a_suspect_measurement_that_was_not_asked_for_is_set_aside(column, cause):
     history, notes = history_and_notes(saved(SERIES.assign(**column)))
     assert not history.measured
     assert warned(notes, cause, "not used")

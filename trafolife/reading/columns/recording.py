@@ -154,7 +154,7 @@ class Recording:
             raise InputError(f"{title} has no usable values, or only one.{example} Name another column with --col.")
         marks = self.options.stamp or timeline.marks or marks
         if self.options.stamp and channel.times.into_day_ns is not None:
-            marks = timeline.marks  # a period's number leaves no doubt
+            marks = timeline.marks  # a period's number fixes both its ends
         signal = Signal(timeline.time, values, marks, self.name, quoted(channel.name)).only(known)
         return signal, numbers.unit
 

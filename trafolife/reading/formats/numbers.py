@@ -24,7 +24,7 @@ NUMBER = re.compile(
     (?P<minus>-?)(?(bracket)\))"?\s*(?P<unit>[^\d\s.,:/-].{0,11}|)""",
     re.VERBOSE,
 )
-# In 1,234 the comma may be either mark. These forms leave no doubt that D is the decimal mark and T is not.
+# In 1,234 the comma may be either mark. These forms prove that D is the decimal mark and T is not.
 PROOF = r"D\d{1,2}(\D|$)|D\d{4}|(^|[^\d.,])0?D\d|\d{4}D\d|\dD\d+[eE]|[T '’]\d{3}D\d|\dT\d{3}T\d{3}"
 PROOFS = {
     mark: re.sub(r"(?<!\\)D", f"[{mark}]", PROOF).replace("[T", f"[{other}").replace("T", f"[{other}]")
@@ -124,10 +124,10 @@ def _decimal_mark(text: pa.ChunkedArray, column: Column, table: Table, notes: No
     points, commas = (matching(text, PROOFS[mark]).sum() for mark in ".,")
     if points or commas:
         return "." if points >= commas else ","
-    doubtful = matching(text, r"\d[.,]\d{3}")
-    if table.decimal or not doubtful.any():
+    ambiguous = matching(text, r"\d[.,]\d{3}")
+    if table.decimal or not ambiguous.any():
         return table.decimal or "."
-    row = int(doubtful.argmax())
+    row = int(ambiguous.argmax())
     has_point = "." in column.shown(row)
     if matching(text, r"^-?[1-9]\d\d$").any() and not matching(text, r"\d{3}[.,]").any():
         return "," if has_point else "."  # 980 beside 1.020

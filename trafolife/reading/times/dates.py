@@ -258,20 +258,20 @@ def _order(
                 f"{where} has the date {proof!r}, so it is read with the {'day' if day_first else 'month'} first."
             )
         return "dmy" if day_first else "mdy"
-    doubtful = next((text for text, dmy, mdy in pairs if dmy != mdy), None)
-    if dayfirst is not None or doubtful is None:
+    ambiguous = next((text for text, dmy, mdy in pairs if dmy != mdy), None)
+    if dayfirst is not None or ambiguous is None:
         return "mdy" if dayfirst is False else "dmy"
     lead = _continuity(readings["dmy"]) - _continuity(readings["mdy"])
-    if "." in doubtful and lead >= 0:
-        notes.assume(f"{where}: {doubtful!r} has the day first, as is usual with dots (--dayfirst, --monthfirst).")
+    if "." in ambiguous and lead >= 0:
+        notes.assume(f"{where}: {ambiguous!r} has the day first, as is usual with dots (--dayfirst, --monthfirst).")
         return "dmy"
     if abs(lead) < 0.5:
         raise InputError(
-            f"{where} has dates such as {doubtful!r} that are ambiguous: the day or the month may come first. "
+            f"{where} has dates such as {ambiguous!r} that are ambiguous: the day or the month may come first. "
             "Give --dayfirst or --monthfirst."
         )
     notes.warn(
-        f"{where} has ambiguous dates such as {doubtful!r}. They are read with the {'day' if lead > 0 else 'month'} "
+        f"{where} has ambiguous dates such as {ambiguous!r}. They are read with the {'day' if lead > 0 else 'month'} "
         "first, as they then follow one another. --dayfirst or --monthfirst settles it."
     )
     return "dmy" if lead > 0 else "mdy"

@@ -120,12 +120,12 @@ class _Clock:
             return place(self.ns, zone)
         return place_periods(self.ns, self.into_day_ns, self.period_ns, zone)
 
-    def misfit(self, zone: tzinfo | None) -> float:
+    def irregularity(self, zone: tzinfo | None) -> float:
         """Count the gaps and overlaps that remain if the clock is that of `zone`."""
         placed = self.placed(zone)
         steps = np.diff(placed.ns[~placed.impossible])
         breaks = np.count_nonzero((steps <= 0) | (steps > np.median(steps) + HOUR / 2)) if len(steps) else 0
-        return breaks + min(1.5, 1.5 * placed.impossible.sum()) + min(0.5, 0.01 * placed.oddities)
+        return breaks + min(1.5, 1.5 * placed.impossible.sum()) + min(0.5, 0.01 * placed.shifted_rows)
 
     def jumps_on_a_sunday(self) -> bool:
         steps = np.diff(self.ns)
@@ -144,7 +144,7 @@ def _zone_of(clock: _Clock, times: Times, hints: ZoneHints, name: str, notes: No
     if hints.given is not None and stated != [UTC]:
         return hints.given, "as given"
     if stated:
-        return min(stated, key=clock.misfit) if len(stated) > 1 else stated[0], "from the header"
+        return min(stated, key=clock.irregularity) if len(stated) > 1 else stated[0], "from the header"
     if hints.inherited is not None:
         return hints.inherited, f"like the main file; {hints.flag}ZONE sets another"
     if not clock.jumps_on_a_sunday():
@@ -152,7 +152,7 @@ def _zone_of(clock: _Clock, times: Times, hints: ZoneHints, name: str, notes: No
     zones = regional_zones()
     if clock.period_ns == HOUR // 2:  # half-hourly settlement periods are British and Irish
         zones.insert(0, zones.pop(1))
-    zone = min([None, *zones], key=clock.misfit)
+    zone = min([None, *zones], key=clock.irregularity)
     if zone is not None:
         notes.warn(
             f"{name} names no zone, but its clock changes as in {zone}, and is read so. "

@@ -45,7 +45,8 @@ class Placed(NamedTuple):
     ns: Ints
     impossible: Bools
     """Rows at a time that the clocks skipped, whose instant another row holds."""
-    oddities: int = 0
+    shifted_rows: int = 0
+    """How many rows show a clock change at another moment than the zone's."""
 
 
 def as_index(ns: Ints, zone: tzinfo | None) -> pd.DatetimeIndex:
@@ -199,4 +200,4 @@ def place_periods(starts_ns: Ints, into_day_ns: Ints, step_ns: int, zone: tzinfo
     by_clock = place(starts_ns[~is_counted], zone)
     impossible = np.zeros(len(ns), dtype=bool)
     ns[~is_counted], impossible[~is_counted] = by_clock.ns, by_clock.impossible
-    return Placed(ns, impossible, by_clock.oddities)
+    return Placed(ns, impossible, by_clock.shifted_rows)

@@ -206,7 +206,7 @@ def report_peaks(signal: Signal, limit: float, unit: str, notes: Notes) -> None:
 
 
 def drop_stuck_readings(measured: Signal, load: Signal, notes: Notes) -> Signal:
-    """Oil cannot hold one temperature for a whole day of changing load, so a model must not learn from that."""
+    """Remove readings that stay constant for a day while the load changes: the sensor is stuck."""
     bad = np.zeros(len(measured.values), dtype=bool)
     for rows in frozen_stretches(measured, 23 * HOUR):
         load_pu = load.at(measured.time[rows])
