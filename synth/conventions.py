@@ -95,7 +95,7 @@ def _one_pass(model: ThermalModel, history: History, substep_min: float | None, 
 def _start(
     model: ThermalModel, one_pass: Pass, steady: Floats | None, ambient_c: float, hours: float
 ) -> tuple[Floats | None, tuple[str, ...]]:
-    """Return the starting state, and any doubts about it."""
+    """Return the starting state, and any warnings about it."""
     options = model.transformer.options
     if options.initial == "steady":
         return steady, ()

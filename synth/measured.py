@@ -31,12 +31,9 @@ def build_on(
     So a measured top oil gains the model's gradient, and a measured hot spot is taken as it is. With `fine`, each row
     keeps the ratio that the run's sub-steps gave between its ageing and the rate at its end.
     """
-    check_choice("--use", sensor, SENSORS)
-    measured_c, simulated_c = history.measured.get(f"{sensor}_c"), getattr(run, f"{sensor}_c")
-    if measured_c is None or np.isnan(measured_c).all():
-        raise InputError(f"--use {sensor} needs readings in a {sensor}_c column. Name it with --col {sensor}=NAME.")
+    measured_c, simulated_c = history.measured[f"{sensor}_c"], getattr(run, f"{sensor}_c")
     if simulated_c is None:
-        raise InputError("--use top_oil needs a model that computes the top oil. Use clause7, iec or annex-g.")
+        raise InputError("To build on a measured top oil, the model must compute one. Use clause7, iec or annex-g.")
 
     offset_k = _bridged(measured_c - simulated_c, history, sensor, notes)
     hot_spot_c = run.hot_spot_c + offset_k

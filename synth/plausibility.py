@@ -1,6 +1,13 @@
-"""Nameplate values that are possible, but more likely in the wrong unit or from the wrong base."""
+"""Values that are possible, but more likely in the wrong unit or from the wrong base."""
 
 from synth.transformer import Transformer
+
+HIGHEST_POWER_HOT_SPOT_C = 180.0
+"""The highest limit in IEEE C57.91 for a power transformer. A site's plan that passes it draws a warning."""
+HIGHEST_DISTRIBUTION_HOT_SPOT_C = 200.0
+"""The same for a distribution transformer, for the studies of feeders and neighbourhoods."""
+UNSURVIVABLE_HOT_SPOT_C = 250.0
+"""A history that passes this has its load in the wrong unit, or the wrong rating."""
 
 SHORTEST_USUAL_OIL_MIN = 15.0
 LARGEST_USUAL_GRADIENT_K = 50.0

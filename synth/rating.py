@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,14 +34,16 @@ class RatingLimits:
     """Equivalent ageing: hours of normal life used per hour."""
 
     def __post_init__(self) -> None:
-        for flag, level in (("hot-spot", self.hot_spot_c), ("top-oil", self.top_oil_c), ("ageing", self.ageing)):
-            if not level > 0:
-                raise InputError(f"--max-{flag} is {level:g}. Give a number above 0, or inf for no limit.")
-        if not 0 < self.load_pu <= HIGHEST_LOAD_PU:
-            raise InputError(
-                f"--max-load is {self.load_pu:g}. Give it per unit of the rating, above 0 and up to "
-                f"{HIGHEST_LOAD_PU:g}: 1.5 means 150 %."
-            )
+        for name, level in asdict(self).items():
+            if remedy := limit_remedy(name, level):
+                raise InputError(f"The limit {name} is {level:g}. {remedy}")
+
+
+def limit_remedy(name: str, level: float) -> str | None:
+    """Return what to give instead, if `level` cannot be the limit of this name in `RatingLimits`."""
+    if name == "load_pu" and not 0 < level <= HIGHEST_LOAD_PU:
+        return f"Give it per unit of the rating, above 0 and up to {HIGHEST_LOAD_PU:g}: 1.5 means 150 %."
+    return None if level > 0 else "Give a number above 0, or inf for no limit."
 
 
 class Rating(NamedTuple):

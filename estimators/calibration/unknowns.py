@@ -43,7 +43,7 @@ def check_calibratable(name: str) -> None:
     if name not in UNKNOWNS:
         raise InputError(
             f"The model {name!r} cannot be calibrated: only {' and '.join(UNKNOWNS)} have few enough parameters for "
-            "top oil and hot spot to show them. Give one of those as --model."
+            "top oil and hot spot to show them. Choose one of those as the model."
         )
 
 

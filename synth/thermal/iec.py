@@ -11,6 +11,10 @@ from synth.thermal.protocol import ThermalRun
 from synth.transformer import FanStage
 
 
+class StepTooLongError(InputError):
+    """A step that the difference equations cannot take. Sub-steps would mend it."""
+
+
 class IEC(PhysicalModel[Parameters]):
     """Three first-order lags: the top oil, the winding, and the oil flow, which is taken off the winding's.
 
@@ -63,9 +67,9 @@ class IEC(PhysicalModel[Parameters]):
     def _check_steps(self, step_min: Floats, count: int) -> None:
         longest_min = min(min(s.oil_time_constant_min, s.winding_time_constant_min) for s in self.stages) / 2
         if self.transformer.options.method == "difference" and step_min.max() > longest_min * (1 + 1e-9):
-            raise InputError(
+            raise StepTooLongError(
                 f"method = 'difference' needs steps of at most {longest_min:g} min, half the shortest time constant, "
-                f"but one is {step_min.max():g} min. Use method = 'exact', or shorter steps (--substep)."
+                f"but one is {step_min.max():g} min. Use method = 'exact', or shorter steps."
             )
 
 

@@ -26,7 +26,7 @@ class ThermalRun:
     top_oil_c: Floats | None = None
     """None where the model does not compute it."""
     warnings: tuple[str, ...] = ()
-    """Reasons to doubt this run, such as inputs outside a trained range."""
+    """Warnings about this run, such as for inputs outside a trained range."""
     details: dict[str, Floats] = field(default_factory=dict)
     """Further series that only some models have, such as `bottom_oil_c` and `fan_stage`."""
 

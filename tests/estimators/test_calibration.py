@@ -58,7 +58,7 @@ def test_a_constant_load_shows_the_rise_but_not_how_it_grows():
     assert estimates["oil_exponent"] == (0.8, None, None, 0.8, "unidentified")
 
 
-def test_a_rise_seen_at_half_load_only_carries_the_doubt_of_the_kept_values():
+def test_a_rise_seen_at_half_load_only_carries_the_uncertainty_of_the_kept_values():
     history = replace(steps(), load_pu=np.full(len(steps()), 0.5))
     rise = fitted(sensed(history, only="top_oil_c")).estimates_["top_oil_rise_k"]
     assert rise.value < 42 and rise.low < 45 < rise.high  # noqa: PT018

@@ -1,4 +1,4 @@
-"""The figures drawn from a run: totals, the lifetime's doubts, and the sub-step hint."""
+"""The figures drawn from a run: totals, the lifetime's warnings, and the sub-step hint."""
 
 import json
 from dataclasses import asdict, replace

@@ -217,7 +217,7 @@ def test_a_trained_model_is_shown_beside_its_physics():
 
 
 @pytest.mark.parametrize(
-    ("key", "slip", "usual"),
+    ("key", "wrong", "usual"),
     [
         ("oil_time_constant_min", 3, 180),
         ("hot_spot_gradient_k", 78, 23),
@@ -225,6 +225,6 @@ def test_a_trained_model_is_shown_beside_its_physics():
         ("loss_ratio", 4600, 9),
     ],
 )
-def test_a_nameplate_value_in_the_wrong_unit_draws_a_warning(key, slip, usual):
-    assert warned(trafolife.assess(hourly(), SMALL | {key: slip}), f"{key} is {slip}, but")
+def test_a_nameplate_value_in_the_wrong_unit_draws_a_warning(key, wrong, usual):
+    assert warned(trafolife.assess(hourly(), SMALL | {key: wrong}), f"{key} is {wrong}, but")
     assert not warned(trafolife.assess(hourly(), SMALL | {key: usual}), key)

@@ -84,7 +84,7 @@ def test_a_load_at_its_limit_is_not_told_to_fall():
     assert not any("passes" in warning for warning in result.summary["warnings"])
 
 
-def test_a_rating_is_doubted_where_the_model_misses_the_measured_oil():
+def test_a_rating_draws_a_warning_where_the_model_misses_the_measured_oil():
     summary = rate(day(1.0).assign(top_oil_c=np.linspace(99, 101, 24)), {"rated_kva": 400, "cooling": "ONAN"}).summary
     assert any("15.0 K from the measured one" in warning for warning in summary["warnings"])
 

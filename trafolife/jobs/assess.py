@@ -5,9 +5,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from synth.ageing import HOURS_PER_YEAR
 from synth.conventions import own_step_min, run_as_configured
-from synth.errors import Notes
+from synth.errors import InputError, Notes
 from synth.history import History, labelled_table
 from synth.lifetime import LONGEST_CREDIBLE_LIFE_YEARS
 from synth.limits import standard_of
@@ -22,6 +24,7 @@ from trafolife.jobs.warnings import (
     input_warnings,
     measured_rmse_k,
     sensor_warnings,
+    substep_advice,
     substep_hint,
     variant_assumption,
 )
@@ -72,9 +75,12 @@ def assess(
     unit = read_transformer(transformer, notes)
     thermal = read_model(model, unit, notes)
     history = read_history(data, unit, reading, notes, default_ambient_c=STAND_IN_AMBIENT_C if use else None)
+    if use is not None and np.isnan(history.measured.get(f"{use}_c", np.nan)).all():
+        raise InputError(f"--use {use} needs readings in a {use}_c column. Name it with --col {use}=NAME.")
 
     log.info("Simulating %s rows with %s", f"{len(history):,}", thermal.name)
-    run = run_as_configured(thermal, history, substep_min)
+    with substep_advice():
+        run = run_as_configured(thermal, history, substep_min)
     errors_k = measured_rmse_k(history, run)
     if use is not None:
         fine = substep_min is not None or (use == "top_oil" and own_step_min(thermal) is not None)

@@ -11,6 +11,7 @@ import pandas as pd
 import tomli_w
 
 from estimators.calibration.calibrator import MAX_ROWS, ThermalCalibrator
+from estimators.calibration.holdout import first_test_row, rms
 from estimators.sensor_faults import clean_readings_c, label, measured_targets, readings_c, simulated_c
 from synth.errors import InputError, Notes
 from synth.history import History, labelled_table, run_history
@@ -25,8 +26,6 @@ from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import calibrate as report
 from trafolife.result import Result
 from trafolife.wording import unit_name
-from training.metrics import rms
-from training.splits import first_test_row
 
 log = logging.getLogger(__name__)
 

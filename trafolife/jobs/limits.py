@@ -2,10 +2,17 @@
 
 from dataclasses import asdict
 
-from synth.errors import Notes
-from synth.rating import RatingLimits
+from synth.errors import InputError, Notes
+from synth.rating import RatingLimits, limit_remedy
 from synth.transformer import Transformer
 from trafolife.reports.rate import limit_text
+
+FLAGS = {
+    "hot_spot_c": "--max-hot-spot",
+    "top_oil_c": "--max-top-oil",
+    "load_pu": "--max-load",
+    "ageing": "--max-ageing",
+}
 
 
 def asked_limits(
@@ -13,7 +20,11 @@ def asked_limits(
 ) -> dict[str, float]:
     """Return the limits that were given, by their names in `RatingLimits`."""
     levels = {"hot_spot_c": hot_spot_c, "top_oil_c": top_oil_c, "load_pu": load_pu, "ageing": ageing}
-    return {name: level for name, level in levels.items() if level is not None}
+    asked = {name: level for name, level in levels.items() if level is not None}
+    for name, level in asked.items():
+        if remedy := limit_remedy(name, level):
+            raise InputError(f"{FLAGS[name]} is {level:g}. {remedy}")
+    return asked
 
 
 def own_limits(unit: Transformer) -> dict[str, float]:

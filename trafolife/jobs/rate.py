@@ -32,6 +32,7 @@ from trafolife.jobs.warnings import (
     input_warnings,
     measured_rmse_k,
     sensor_warnings,
+    substep_advice,
     substep_hint,
     variant_assumption,
 )
@@ -83,7 +84,8 @@ def rate(
     history = read_history(data, unit, reading, notes)
 
     log.info("Searching for the largest load")
-    rating = load_multiplier(thermal, history, limits, substep_min)
+    with substep_advice():
+        rating = load_multiplier(thermal, history, limits, substep_min)
     grown = replace(history, load_pu=history.load_pu * (rating.value if rating.binding_limit else 1))
     now, then = (run_with_top_oil(thermal, rows, substep_min) for rows in (history, grown))
     log.info("Finding the steady rating and the overload times")

@@ -1,18 +1,21 @@
-"""What an assessment and a rating both say of the limits of their input."""
+"""The warnings about their input that an assessment and a rating share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from synth.arrays import Floats
+from synth.errors import InputError
 from synth.history import History
 from synth.lifetime import covers_the_seasons
 from synth.measured import SENSORS
+from synth.plausibility import UNSURVIVABLE_HOT_SPOT_C
 from synth.thermal.clause7 import Clause7
+from synth.thermal.iec import StepTooLongError
 from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalModel, ThermalRun
-from trafolife.reports.assess import IMPLAUSIBLE_HOT_SPOT_C
 from trafolife.wording import span
 
 NOTABLE_CHANGE = 0.05
@@ -21,7 +24,7 @@ LONGEST_FAITHFUL_STEP_MIN = 180.0
 
 
 def input_warnings(model: ThermalModel, history: History) -> list[str]:
-    """Return what the data cannot show, or shows in vain."""
+    """Return a warning for a missing season, for rows that are too long, and for a fan status that is not used."""
     warnings = []
     if not covers_the_seasons(history):
         warnings.append(
@@ -46,6 +49,15 @@ def variant_assumption(model: ThermalModel, history: History) -> list[str]:
     return [line] if is_default and np.ptp(history.ambient_c) > 0 else []
 
 
+@contextmanager
+def substep_advice() -> Iterator[None]:
+    """Name the flag that mends a step that is too long for the model."""
+    try:
+        yield
+    except StepTooLongError as error:
+        raise InputError(f"{error} --substep 1min gives those.") from None
+
+
 def substep_hint(change: float) -> list[str]:
     verb = "raise" if change > 0 else "lower"
     hint = f"The rows are coarse: --substep 1min would {verb} the ageing by about {100 * abs(change):.0f} %."
@@ -68,7 +80,7 @@ def implausible_heat(peaks: Mapping[str, Any]) -> list[str]:
         f"No transformer survives a hot spot of {peaks['max_hot_spot_c']:,.0f} °C, and the models do not hold there. "
         f"The load peaks at {peaks['max_load_pu']:,.2f} times the rating: check its unit and rated_kva."
     )
-    return [warning] if peaks["max_hot_spot_c"] > IMPLAUSIBLE_HOT_SPOT_C else []
+    return [warning] if peaks["max_hot_spot_c"] > UNSURVIVABLE_HOT_SPOT_C else []
 
 
 def sensor_warnings(errors_k: Mapping[str, float], remedy: str) -> list[str]:

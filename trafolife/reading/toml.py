@@ -24,7 +24,7 @@ WINDOWS_PATH = re.compile(r'(?<=[=\s])"((?:[^"\'\\\n]*\\(?![\\"]|u[0-9a-fA-F]{4}
 
 
 def read_toml(path: str | Path, notes: Notes) -> dict[str, Any]:
-    """Return a file's keys. Slips that leave no doubt are mended, and all other faults are raised together."""
+    """Return a file's keys. Unambiguous typing errors are mended, and all other faults are raised together."""
     text = decode(read_bytes(Path(path), "bytes of keys", notes), Path(path).name, notes)
     lines = re.split(r"\r*\n|\r", WINDOWS_PATH.sub(r"'\1'", text))
     faults: list[str] = []

@@ -30,9 +30,9 @@ def headline(figures: Mapping[str, Any], spells: pd.DataFrame) -> str:
 
 
 def facts(figures: Mapping[str, Any]) -> dict[str, str]:
-    doubt_k = 1.96 * math.sqrt(figures["variance_k2"])
+    margin_k = 1.96 * math.sqrt(figures["variance_k2"])
     return {
-        f"Last {label(figures['target'])}": f"{figures['estimate_c']:.1f} ± {doubt_k:.1f} °C (95 %)",
+        f"Last {label(figures['target'])}": f"{figures['estimate_c']:.1f} ± {margin_k:.1f} °C (95 %)",
         "Sensor over model": f"{figures['bias_k']:+.1f} K now, {figures['usual_bias_k']:+.1f} K usually",
         "Flag": f"at {figures['limit_k']:.1f} K over the usual",
         "Readings": f"{figures['readings']:,} in {counted(figures['rows'], 'row')}",

@@ -32,7 +32,7 @@ def test_encodings_and_line_ends(encoding, line_end):
         ("name", "[transformer]\nname"),
     ],
 )
-def test_slips_that_leave_no_doubt_are_mended(clean, typed):
+def test_unambiguous_typing_errors_are_mended(clean, typed):
     assert read_transformer(saved(TEXT.replace(clean, typed), "unit.toml"), Notes()) == UNIT
 
 
