@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from synth.errors import InputError, Notes
+from trafolife.packages import hidden_package
 from trafolife.reports.blocks import Block
 from trafolife.writing import file_name, staged_folder, write_csv
 
@@ -21,13 +22,30 @@ log = logging.getLogger(__name__)
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Result:
-    """A job's answer. `headline`, `summary`, `series`, `tables` and `write` are public; the rest is presentation."""
+    """A job's answer. The members below, `summary` and `write` are public; the rest is presentation.
+
+    Parameters
+    ----------
+    headline : str
+        The answer in one sentence.
+    series : DataFrame
+        The main table, usually with a row for each time step. It is written as ``series.csv``.
+    tables : dict of DataFrame
+        Further tables by name, each written as ``NAME.csv``.
+
+    Examples
+    --------
+    >>> import trafolife
+    >>> unit = trafolife.example("substation")
+    >>> result = trafolife.assess(unit.with_name("load.csv"), unit)
+    >>> len(result.series), result.summary["model"]
+    (8760, 'clause7')
+    >>> result.write("assessment")
+    """
 
     headline: str
-    """The answer in one sentence."""
     series: pd.DataFrame
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """Further tables, each written as NAME.csv."""
 
     title: str
     figures: dict[str, Any]
@@ -65,6 +83,10 @@ class Result:
 
     def tracked(self, job: str, params: Mapping[str, object], *, run_id: str | None = None) -> Self:
         """Log the numbers and files as an MLflow run, or add them to `run_id`. A store's fault only draws a warning."""
+        if hidden := hidden_package("training"):
+            self.notes.warn(f"This run was not logged. {hidden}")
+            self.figures["run_id"] = run_id
+            return self
         from training.tracking import log_run
 
         log.info("Logging the run to MLflow")

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 import typer
 
 from synth.errors import InfeasibleError, InputError
+from trafolife.packages import PACKAGES
 
 if TYPE_CHECKING:
     from trafolife.result import Result
 
 EXIT_BAD_INPUT, EXIT_NO_PLAN = 2, 3
 PROGRESS_EVERY_S = 2.0
-PACKAGES = ("synth", "estimators", "optimizers", "training", "trafolife")
 
 
 @contextmanager

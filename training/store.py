@@ -11,6 +11,7 @@ from typing import Any
 from synth.errors import InputError
 from synth.thermal.catalogue import PHYSICAL_MODELS
 from synth.thermal.protocol import ThermalModel
+from training.download import download_model
 from training.encoding import decode, encode
 
 FORMAT = "trafolife-model"
@@ -31,7 +32,27 @@ REMEDY = (
 
 
 def save_model(model: Any, path: str | Path) -> Path:
-    """Write a fitted model into the folder `path`, in place of any model there, and return that folder."""
+    """Save a fitted model as plain JSON.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model from `estimators`.
+    path : str or Path
+        A folder, which is made if need be. Any model in it is replaced.
+
+    Returns
+    -------
+    Path
+        That folder.
+
+    Examples
+    --------
+    >>> import estimators, training
+    >>> model = estimators.RBFRegressor().fit([[load / 10] for load in range(20)], range(20))
+    >>> sorted(file.name for file in training.save_model(model, "saved").iterdir())
+    ['MLmodel', 'model.json']
+    """
     from sklearn.utils.validation import check_is_fitted
 
     document = {"format": FORMAT, "format_version": FORMAT_VERSION, "model": encode(model)}
@@ -57,6 +78,19 @@ def load_model(source: str | Path) -> Any:
     source : str or Path
         A saved model's folder; an MLflow URI (``runs:/RUN/anfis``, ``models:/trafolife-best/3``); or a registered
         name, alone for its newest version or with ``/VERSION`` or ``@ALIAS``. A folder wins over a name.
+
+    Returns
+    -------
+    estimator
+        The fitted model, of the class that was saved.
+
+    Examples
+    --------
+    >>> import estimators, training
+    >>> model = estimators.RBFRegressor().fit([[load / 10] for load in range(20)], range(20))
+    >>> loaded = training.load_model(training.save_model(model, "saved"))
+    >>> bool(loaded.predict([[1.0]]) == model.predict([[1.0]]))
+    True
     """
     text = os.fspath(source)
     if text.startswith("file:"):
@@ -70,8 +104,6 @@ def load_model(source: str | Path) -> Any:
     is_name = isinstance(source, str) and re.fullmatch(r"\w[\w\-. ]*(/(\d+|latest)|@[\w-]+)?", text)
     if not (is_name or text.startswith(("runs:/", "models:/"))):
         raise InputError(f"There is no model at {text!r}. {REMEDY}")
-
-    from training.registry import download_model
 
     with TemporaryDirectory() as folder:
         try:

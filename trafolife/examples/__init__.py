@@ -14,7 +14,26 @@ def descriptions() -> dict[str, str]:
 
 
 def example(name: str, folder: str | Path | None = None) -> Path:
-    """Return the path of a bundled example's `case.toml`. With `folder`, copy the example there first."""
+    """Find a bundled example, or copy it.
+
+    Parameters
+    ----------
+    name : str
+        One of the names that ``trafolife example`` lists, such as ``substation`` or ``swap-station``.
+    folder : path, optional
+        Copy the example's files here first. A file that differs from the example's is never replaced.
+
+    Returns
+    -------
+    Path
+        The example's ``case.toml``.
+
+    Examples
+    --------
+    >>> import trafolife
+    >>> trafolife.example("swap-station", "my-station").as_posix()
+    'my-station/case.toml'
+    """
     check_choice("example", name, descriptions())
     if folder is None:
         return FOLDER / name / "case.toml"

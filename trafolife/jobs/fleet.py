@@ -75,6 +75,18 @@ def fleet(
     workers : int, optional
         The number of local processes; 1 for this process alone. By default, small fleets run here, and larger ones
         on every core. A script that starts processes needs Python's usual ``if __name__ == "__main__":``.
+
+    Returns
+    -------
+    Result
+        The fleet's totals in `summary`, and a row for each unit in ``tables["units"]``, the fastest ageing first.
+
+    Examples
+    --------
+    >>> import trafolife
+    >>> folder = trafolife.example("fleet").parent
+    >>> len(trafolife.fleet(folder / "units.csv", folder / "august.csv").tables["units"])
+    8
     """
     notes, reading, out = Notes(), reading or ReadOptions(), None if out is None else Path(out)
     unit_column = reading.columns.get(UNIT, UNIT)

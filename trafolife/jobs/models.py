@@ -1,14 +1,41 @@
 """The thermal model that `--model` names."""
 
 from pathlib import Path
+from typing import Any
 
 from synth.errors import InputError, Notes
 from synth.thermal.catalogue import PHYSICAL_MODELS, physical_model, usual_spelling
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
-from training.store import load_model
 
 ModelSource = ThermalModel | str | Path
+
+
+def load_model(source: str | Path) -> Any:
+    """Load a saved model. It is plain data, so nothing in it is run.
+
+    Parameters
+    ----------
+    source : str or Path
+        A saved model's folder; an MLflow URI (``runs:/RUN/anfis``, ``models:/trafolife-best/3``); or a registered
+        name, alone for its newest version or with ``/VERSION`` or ``@ALIAS``. A folder wins over a name.
+
+    Returns
+    -------
+    estimator
+        The fitted model. One from `train` can be given to any job as ``model=``.
+
+    Examples
+    --------
+    >>> import estimators, trafolife, training
+    >>> model = estimators.RBFRegressor().fit([[load / 10] for load in range(20)], range(20))
+    >>> type(trafolife.load_model(training.save_model(model, "saved"))).__name__
+    'RBFRegressor'
+    """
+    # Only here, so that a user's own training.py does not stop the physical models.
+    from training.store import load_model
+
+    return load_model(source)
 
 
 def read_model(source: ModelSource, transformer: Transformer, notes: Notes) -> ThermalModel:

@@ -1,24 +1,34 @@
 """A result as one HTML page that needs no network."""
 
+from collections.abc import Callable, Iterable
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
-from trafolife.reports.blocks import Chart
+from synth.errors import Notes
+from trafolife.reports.blocks import Block, Chart
 from trafolife.reports.charts import COLOURS
 from trafolife.wording import moment, number
-
-if TYPE_CHECKING:
-    from trafolife.result import Result
 
 MAX_TABLE_ROWS = 200
 
 
-def render(result: "Result") -> str:
+class Report(Protocol):
+    """What a page shows."""
+
+    title: str
+    headline: str
+    facts: dict[str, str]
+    overview: pd.DataFrame | None
+    notes: Notes
+    blocks: Callable[[], Iterable[Block]]
+
+
+def render(result: Report) -> str:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"cell": _cell, "worded_columns": _worded_columns}
     template = environment.from_string((files(__package__) / "page.html").read_text(encoding="utf-8"))
