@@ -5,7 +5,7 @@ from dataclasses import replace
 from benchmarks.harness import publish, table
 from benchmarks.schedule import CASES, Row, shared_site
 from optimizers import Site, SwapStation, schedule
-from optimizers.site.grid import energy_cost
+from optimizers.site.tariff import energy_cost
 from trafolife.jobs.schedule.job import schedule as schedule_case
 
 BATTERY_TYPES = ((100, 17.2), (75, 11.5), (60, 9.6))  # kWh and kW, section 4.2.4, case 4

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Generic, Literal, TypeVar
 
@@ -20,6 +20,30 @@ TIE_WEIGHTS = (1e-6, 1e-8)
 TIE_GAP = 1e-5  # costs this close count as equal
 MAX_ROUNDS = 12
 MAX_REFINEMENTS = 40
+
+
+class OutOfTimeError(InfeasibleError):
+    """The time limit ended a search before its first valid plan."""
+
+
+@dataclass(frozen=True)
+class SearchLimits:
+    """How long and how closely to search. The clock starts when it is made, and is shared by all that use it."""
+
+    time_limit_s: float
+    patience_s: float = np.inf
+    gap: float = OPTIMAL_GAP
+    cost_scale: float = 0.0
+    began_s: float = field(default_factory=perf_counter)
+
+    def part(self, share: float) -> "SearchLimits":
+        """Return the limits of a first stage, which leaves time for the others."""
+        return SearchLimits(self.time_limit_s, share * min(self.patience_s, self.time_limit_s), began_s=self.began_s)
+
+    def limits(self) -> dict[str, float]:
+        spent_s = perf_counter() - self.began_s
+        left = {"time_limit_s": self.time_limit_s - spent_s, "patience_s": self.patience_s - spent_s}
+        return {**left, "gap": self.gap, "cost_scale": self.cost_scale}
 
 
 @dataclass(frozen=True)
@@ -59,7 +83,7 @@ def search(
     `audit` turns a solution into a plan and its exact cost, or None if the plan breaks a rule.
     The search ends once a plan is proven within `gap`, or after `patience_s` if it has any plan by then. The gap is
     a share of the cost, or of `cost_scale` if that is larger: where income cancels cost, a share of the rest is tiny.
-    Raises `InfeasibleError` if time runs out before the first valid plan.
+    Raises `OutOfTimeError` if time runs out before the first valid plan.
     """
     now_s = perf_counter()
     program.negligible_cost = TANGENT_SHARE * gap * cost_scale
@@ -73,7 +97,7 @@ def search(
             state.break_ties()
     found = state.found()
     if found is None and state.timed_out:
-        raise InfeasibleError("Time ran out before any valid plan was found. Allow more time, or use fewer steps.")
+        raise OutOfTimeError("Time ran out before any valid plan was found. Allow more time, or use fewer steps.")
     return found
 
 

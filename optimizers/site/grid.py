@@ -1,4 +1,4 @@
-"""The site's connection: its limits, and what energy through it costs."""
+"""The site's connection and its limits."""
 
 from typing import Annotated
 
@@ -13,10 +13,29 @@ from synth.arrays import Floats
 from synth.schema import Schema
 
 GRID = "grid"
+LIMIT_KEYS = ("import_limit_kw", "export_limit_kw", "ramp_limit_kw_per_h", "max_hot_spot_c")
 
 
 class Grid(Schema):
-    """The `[grid]` table. Nothing is limited by default. Import is positive."""
+    """The `[grid]` table of a site. Nothing is limited by default. Import is positive.
+
+    Parameters
+    ----------
+    import_limit_kw, export_limit_kw : float, optional
+        The most that may flow in, and out [kW].
+    ramp_limit_kw_per_h : float, optional
+        The most that the flow may change from one step to the next, over the length of the later step [kW/h].
+    power_factor : float
+        Of the flow through the transformer [-].
+    max_hot_spot_c : float, optional
+        The highest hot spot at the end of any step [°C].
+
+    Examples
+    --------
+    >>> from optimizers import Grid
+    >>> Grid(import_limit_kw=400, power_factor=0.95).limits()
+    {('grid', 'import_limit_kw'): 400.0}
+    """
 
     import_limit_kw: NonNegativeFloat | None = None
     export_limit_kw: NonNegativeFloat | None = None
@@ -26,7 +45,7 @@ class Grid(Schema):
 
     def limits(self) -> dict[tuple[str, str], float]:
         """Return the limits that are set, by owner and key."""
-        return {(GRID, key): limit for key, limit in self if key != "power_factor" and limit is not None}
+        return {(GRID, key): limit for key in LIMIT_KEYS if (limit := getattr(self, key)) is not None}
 
     def add_limits(self, program: Program, grid_kw: Expr, horizon: Horizon, before_kw: float | None) -> None:
         """Add the limits on power. The ramp into the first step counts only where `before_kw` is known."""
@@ -56,25 +75,3 @@ class Grid(Schema):
             if (limit := getattr(self, key)) is not None
             for violation in violations(GRID, key, values - limit, unit, size)
         ]
-
-
-def energy_cost(grid_kw: Floats, horizon: Horizon) -> float:
-    price_per_mwh = np.where(grid_kw > 0, horizon.price_per_mwh, horizon.export_price_per_mwh)
-    return float(price_per_mwh * grid_kw @ horizon.step_mwh_per_kw)
-
-
-def add_energy_cost(program: Program, grid_kw: Expr, horizon: Horizon) -> Expr:
-    """Return the cost of grid energy: all of it at the import price, corrected for the part that is export."""
-    lowest_kw, highest_kw = program.reach(grid_kw)
-    spread = (horizon.price_per_mwh - horizon.export_price_per_mwh) * horizon.step_mwh_per_kw
-    steps = np.flatnonzero((spread != 0) & (lowest_kw < 0))
-    export_kw = program.variables(len(steps), 0, -lowest_kw[steps])
-    import_kw = grid_kw[steps] + export_kw
-    program.at_least(import_kw, 0)
-    # Where export earns more than import costs, only a binary stops the site from doing both at once.
-    tempting = spread[steps] < 0
-    exporting = program.binaries(int(tempting.sum()))
-    program.at_most(export_kw[tempting], exporting * -lowest_kw[steps[tempting]])
-    program.at_most(import_kw[tempting], (1 - exporting) * np.maximum(highest_kw[steps[tempting]], 0))
-    at_import_price = grid_kw * (horizon.price_per_mwh * horizon.step_mwh_per_kw)
-    return at_import_price + (export_kw * spread[steps]).sum_by(steps, len(horizon))

@@ -18,7 +18,26 @@ HOUR = pd.Timedelta(hours=1)
 
 @dataclass(frozen=True)
 class Horizon:
-    """Steps that **start** at `time`, which may carry a zone. Each column holds over its step."""
+    """Steps that **start** at `time`, which may carry a zone. Each column holds over its step.
+
+    Parameters
+    ----------
+    time : DatetimeIndex
+        The start of each step.
+    step_h : ndarray
+        The length of each step [h].
+    columns : mapping of str to ndarray
+        The series, under the names that a case's table has, such as ``price_per_mwh`` and ``ambient_c``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from optimizers import Horizon
+    >>> time = pd.date_range("2025-07-15", periods=4, freq="30min")
+    >>> horizon = Horizon.from_frame(pd.DataFrame({"time": time, "price_per_mwh": 80.0, "ambient_c": 25.0}))
+    >>> horizon.step_h.tolist(), horizon.label(len(horizon))
+    ([0.5, 0.5, 0.5, 0.5], '2025-07-15 02:00')
+    """
 
     time: pd.DatetimeIndex
     step_h: Floats

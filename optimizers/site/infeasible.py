@@ -7,16 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from optimizers.milp.elastic import Key
+from optimizers.milp.search import SearchLimits
 from optimizers.site.assets.base import END_KEYS, Violation
 from optimizers.site.grid import GRID, Grid
 from optimizers.site.horizon import Horizon
-from optimizers.site.relaxation import AllowedViolations, SearchLimits, demand_weights, least_miss, limit_weights
+from optimizers.site.relaxation import AllowedViolations, demand_weights, least_miss, limit_weights
 from optimizers.site.site import Site
 from optimizers.site.solve import is_recovery, starts_outside
 from synth.errors import InfeasibleError
 from synth.thermal.protocol import ThermalModel
 
-BEST_EFFORT = "--best-effort serves what it can."
+
+class UnmetDemandError(InfeasibleError):
+    """No plan serves every demand."""
+
+
+class PassedLimitError(InfeasibleError):
+    """No plan keeps every limit, even with no demand served."""
 
 
 def check_reachable(site: Site) -> None:
@@ -74,9 +81,9 @@ def _blame_the_limits(
         return None
     lasting = [key for key in limits if key not in outside or not is_recovery(excess.plan, [key])]
     if past := _of(excess.plan.violations, lasting, goes_on):
-        return InfeasibleError(
+        return PassedLimitError(
             f"Even with no demand served, {first_of(past, horizon)}. Ease that limit, or give the site more means "
-            "to keep it. --best-effort passes it by the least.",
+            "to keep it.",
             asset=past[0].owner,
         )
     miss = least_miss(site, model, demands, search_limits, within=AllowedViolations(excess.by_step))
@@ -85,9 +92,7 @@ def _blame_the_limits(
     free = [*outside, *(demand_weights(site, ends_only=True) if goes_on else ())]
     remedies = [words for key in site.grid.limits() if (words := _easing(site, model, key, search_limits, free))]
     remedy = f"All could be served with {' or with '.join(remedies)}." if remedies else "Ease the limits."
-    return InfeasibleError(
-        f"Within the limits of [grid], {first_of(short, horizon)}. {remedy} {BEST_EFFORT}", asset=short[0].owner
-    )
+    return UnmetDemandError(f"Within the limits of [grid], {first_of(short, horizon)}. {remedy}", asset=short[0].owner)
 
 
 def _easing(site: Site, model: ThermalModel, key: Key, search_limits: SearchLimits, free: Sequence[Key]) -> str | None:
@@ -109,9 +114,9 @@ def _of(broken: Sequence[Violation], keys: Sequence[Key], goes_on: bool) -> list
 
 
 def _on_its_own(short: Sequence[Violation], horizon: Horizon) -> InfeasibleError:
-    return InfeasibleError(
+    return UnmetDemandError(
         f"{first_of(short, horizon)}, whatever the rest of the site does. Ask less of it, or give it more power or "
-        f"time. {BEST_EFFORT}",
+        "time.",
         asset=short[0].owner,
     )
 

@@ -7,9 +7,9 @@ from optimizers.ageing import AgeingCost, HotSpotLimit
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
 from optimizers.site.assets.base import Block
-from optimizers.site.grid import add_energy_cost
 from optimizers.site.replay import Plan, replay
 from optimizers.site.site import Site
+from optimizers.site.tariff import add_energy_cost
 from synth.thermal.protocol import ThermalModel
 
 

@@ -1,15 +1,14 @@
-"""Plans that miss some rules: by how little they can, and the cheapest that misses no more than that."""
+"""Soft constraints: how far a plan may miss some rules, and the least by which it must."""
 
 from collections.abc import Collection, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
-from time import perf_counter
 
 import numpy as np
 
 from optimizers.milp.elastic import ElasticProgram, Key
 from optimizers.milp.program import Solution
-from optimizers.milp.search import OPTIMAL_GAP, Found, search
+from optimizers.milp.search import SearchLimits, search
 from optimizers.site.assets.base import END_KEYS, Violation
 from optimizers.site.grid import GRID
 from optimizers.site.model import SiteBlock, add_site
@@ -21,26 +20,6 @@ from synth.thermal.protocol import ThermalModel
 END_WEIGHT = 0.1  # a vehicle that leaves today comes before a target for the last step
 ROUNDING = 1e-7
 HOT_SPOT_ROUNDING_K = 0.02  # more than a linearised model errs by once it has settled
-
-
-@dataclass(frozen=True)
-class SearchLimits:
-    """How long and how closely to search. The clock starts when it is made, and is shared by all that use it."""
-
-    time_limit_s: float
-    patience_s: float = np.inf
-    gap: float = OPTIMAL_GAP
-    cost_scale: float = 0.0
-    began_s: float = field(default_factory=perf_counter)
-
-    def part(self, share: float) -> "SearchLimits":
-        """Return the search_limits of a first stage, which leaves time for the others."""
-        return SearchLimits(self.time_limit_s, share * min(self.patience_s, self.time_limit_s), began_s=self.began_s)
-
-    def limits(self) -> dict[str, float]:
-        spent_s = perf_counter() - self.began_s
-        left = {"time_limit_s": self.time_limit_s - spent_s, "patience_s": self.patience_s - spent_s}
-        return {**left, "gap": self.gap, "cost_scale": self.cost_scale}
 
 
 @dataclass(frozen=True)
@@ -146,20 +125,6 @@ def least_miss(
     plan, missed = found.plan
     by_step = {key: _padded(key, amounts) for key, amounts in missed.items() if amounts.max() > ROUNDING}
     return Miss(plan, by_step, program.restrictions, found.timed_out)
-
-
-def cheapest(
-    site: Site, model: ThermalModel, allowed: AllowedViolations, search_limits: SearchLimits, *, price_ageing: bool
-) -> tuple[Found[Plan] | None, list[str]]:
-    """Return the cheapest plan within `allowed`, and how its program was restricted."""
-    program, block = allowed.program(site, model, price_ageing=price_ageing)
-
-    def audit(solution: Solution) -> tuple[Plan, float] | None:
-        plan = block.plan(solution)
-        return (plan, plan.objective(price_ageing)) if allowed.covers(plan.violations) else None
-
-    with closing(program):
-        return search(program, audit, **search_limits.limits()), program.restrictions
 
 
 def _padded(key: Key, amounts: Floats) -> Floats:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from optimizers.site.assets.base import Decision, Operation, Violation
-from optimizers.site.grid import energy_cost
 from optimizers.site.site import Site, SiteState
+from optimizers.site.tariff import energy_cost
 from synth.arrays import Floats
 from synth.thermal.protocol import ThermalModel, ThermalRun
 

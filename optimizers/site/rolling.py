@@ -8,9 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from optimizers.milp.search import OPTIMAL_GAP, Found
+from optimizers.milp.search import OPTIMAL_GAP, Found, OutOfTimeError, SearchLimits
 from optimizers.site.infeasible import explain
-from optimizers.site.relaxation import SearchLimits
 from optimizers.site.replay import Decisions, Plan, replay
 from optimizers.site.site import Site, SiteState
 from optimizers.site.solve import MAX_STEPS, Objective, plan_window, starts_outside
@@ -110,17 +109,16 @@ class _Days:
 
     def plan_next(self, left_s: float | None) -> Commit:
         today, last = self.done, min(self.done + WINDOW_DAYS, self.total)
-        goes_on, search_limits = last < self.total, self._effort(left_s)
+        goes_on, search_limits = last < self.total, self._search_limits(left_s)
         for first in dict.fromkeys(max(today - back, 0) for back in DAYS_BACK):
             if first < today and self.edges[last] - self.edges[first] > MAX_STEPS:
                 break
             notes = Notes()
             try:
                 found = plan_window(self._window(first, last), self.objective, search_limits, notes, goes_on=goes_on)
-            except InfeasibleError:
-                raise InfeasibleError(
-                    f"Time ran out on day {today + 1:,} of {self.total:,}, with no valid plan for it. Allow more with "
-                    "--time-limit; with --out, the next run carries on from there."
+            except OutOfTimeError:
+                raise OutOfTimeError(
+                    f"Time ran out on day {today + 1:,} of {self.total:,}, with no valid plan for it. Allow more time."
                 ) from None
             if found is not None:
                 days = range(first, today + 1 if goes_on else last)
@@ -133,7 +131,7 @@ class _Days:
             goes_on=goes_on,
         )
 
-    def _effort(self, left_s: float | None) -> SearchLimits:
+    def _search_limits(self, left_s: float | None) -> SearchLimits:
         horizon, gap = self.site.horizon, OPTIMAL_GAP if self.total <= CLOSE_DAYS else LOOSE_GAP
         turnover = float(np.abs(horizon.price_per_mwh * horizon.fixed_kw) @ horizon.step_mwh_per_kw)
         search_limits = SearchLimits(WINDOW_LIMIT_S, gap=gap, cost_scale=turnover * WINDOW_DAYS / self.total)

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
-from optimizers.milp.search import Found, Status
+from optimizers.milp.search import Found, SearchLimits, Status
 from optimizers.site.assets.base import Violation
 from optimizers.site.infeasible import check_reachable, explain, first_of
-from optimizers.site.relaxation import SearchLimits
 from optimizers.site.replay import Plan, uncontrolled
 from optimizers.site.rolling import Journal, is_long, roll
 from optimizers.site.site import Site
@@ -27,13 +26,41 @@ Journals = Callable[[Site, Objective], Journal]
 
 @dataclass(frozen=True)
 class Schedule:
-    """A replayed plan, with the baselines ``price_only`` and ``uncontrolled``."""
+    """What `schedule` returns: a replayed plan beside its baselines.
+
+    Parameters
+    ----------
+    plan : Plan
+        The decisions and what they do. ``plan.series()`` has a row for each step.
+    baselines : mapping of str to Plan
+        ``price_only`` and ``uncontrolled``.
+    status : str
+        ``optimal``, ``converged`` or ``time_limit``.
+    gap : float or None
+        The share by which the plan may cost more than the best one [-]; None where that is unproven.
+    solve_s : float
+        The time to build and solve the plan, without the baselines [s].
+    notes : Notes
+        Warnings and assumptions.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from optimizers import Horizon, Site, Storage, schedule
+    >>> from synth import Transformer
+    >>> time = pd.date_range("2025-07-15", periods=2, freq="h")
+    >>> horizon = Horizon.from_frame(pd.DataFrame({"time": time, "price_per_mwh": [50, 250], "ambient_c": 20}))
+    >>> battery = Storage(name="battery", capacity_kwh=20, initial_kwh=0, max_kw=20)
+    >>> site = Site(horizon, Transformer(rated_kva=100, cooling="ONAN", replacement_cost=9000), [battery])
+    >>> found = schedule(site)
+    >>> found.status, round(found.summary["operating_cost"], 2)
+    ('optimal', -4.0)
+    """
 
     plan: Plan
     baselines: Mapping[str, Plan]
     status: Status
     gap: float | None
-    """The share by which the plan may cost more than the best one; None where that is unproven."""
     solve_s: float
     notes: Notes
 
@@ -65,8 +92,37 @@ def schedule(
     Every figure comes from a replay through the assets' rules and ``model.physics``. A series of more than two days
     is planned a day at a time.
 
-    `time_limit_s` holds for the plan and for the price-only baseline, each; the default is 60 s, for each day of a
-    long series. Raises `InfeasibleError` if there is no plan, unless `best_effort` lets it miss as little as it can.
+    Parameters
+    ----------
+    site : Site
+    model : ThermalModel, optional
+        What prices the ageing.
+    ignore_ageing : bool
+        Minimise the operating cost alone.
+    best_effort : bool
+        Where no plan keeps every rule, miss as little as possible in place of raising `InfeasibleError`.
+    time_limit_s : float, optional
+        For the plan and for each baseline [s]. The default is 60 s, for each day of a long series.
+
+    Returns
+    -------
+    Schedule
+
+    References
+    ----------
+    Mahoor's dissertation, sections 2.4 and 4. docs/formulation.md states the program.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from optimizers import Horizon, Site, Storage, schedule
+    >>> from synth import Transformer
+    >>> time = pd.date_range("2025-07-15", periods=2, freq="h")
+    >>> horizon = Horizon.from_frame(pd.DataFrame({"time": time, "price_per_mwh": [50, 250], "ambient_c": 20}))
+    >>> battery = Storage(name="battery", capacity_kwh=20, initial_kwh=0, max_kw=20)
+    >>> site = Site(horizon, Transformer(rated_kva=100, cooling="ONAN", replacement_cost=9000), [battery])
+    >>> schedule(site).plan.grid_kw.round(3).tolist()
+    [20.0, -20.0]
     """
     return schedule_resumably(
         site, Objective(model or Clause7(site.transformer), not ignore_ageing, best_effort), time_limit_s, None

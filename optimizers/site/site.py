@@ -30,7 +30,36 @@ class SiteState:
 
 @dataclass(frozen=True)
 class Site:
-    """Everything behind one transformer. It starts in the steady state of `initial_load_pu`, else of its first row."""
+    """Everything behind one transformer.
+
+    Parameters
+    ----------
+    horizon : Horizon
+        The steps, with their prices, weather and fixed load.
+    transformer : Transformer
+    assets : sequence of assets
+        What is planned, each with a name of its own.
+    grid : Grid
+        The limits of the connection.
+    initial_load_pu : float, optional
+        The transformer starts in this load's steady state [pu]. The default is the first row's fixed load.
+    start : SiteState
+        What an earlier plan left, in place of the initial values.
+    final_load_pu : float, optional
+        The load expected after the last step [pu]. With it, the ageing of the next 24 hours is priced too.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from optimizers import Horizon, Site, Storage
+    >>> from synth import Transformer
+    >>> time = pd.date_range("2025-07-15", periods=2, freq="h")
+    >>> horizon = Horizon.from_frame(pd.DataFrame({"time": time, "price_per_mwh": [50, 250], "ambient_c": 20}))
+    >>> battery = Storage(name="battery", capacity_kwh=20, initial_kwh=0, max_kw=20)
+    >>> site = Site(horizon, Transformer(rated_kva=100, cooling="ONAN", replacement_cost=9000), [battery])
+    >>> site.rated_kw
+    100.0
+    """
 
     horizon: Horizon
     transformer: Transformer
@@ -39,7 +68,6 @@ class Site:
     initial_load_pu: float | None = None
     start: SiteState = field(default_factory=SiteState)
     final_load_pu: float | None = None
-    """The load expected after the last step. With it, the ageing that the heat left then causes is priced too."""
 
     def __post_init__(self) -> None:
         taken = {GRID: "the connection"}

@@ -1,17 +1,17 @@
-"""The best plan for a horizon that is solved at once, even where some of its rules are out of reach."""
+"""The ordinary solve: the cheapest plan for a horizon, and the fallback where some rules are out of reach."""
 
 from collections.abc import Collection
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optimizers.milp.elastic import Key
-from optimizers.milp.search import Found
+from optimizers.milp.program import Solution
+from optimizers.milp.search import Found, SearchLimits, search
 from optimizers.site.grid import GRID
 from optimizers.site.relaxation import (
     AllowedViolations,
-    SearchLimits,
-    cheapest,
     demand_weights,
     least_miss,
     limit_weights,
@@ -30,6 +30,20 @@ class Objective:
     model: ThermalModel
     price_ageing: bool
     best_effort: bool = False
+
+
+def cheapest(
+    site: Site, model: ThermalModel, allowed: AllowedViolations, search_limits: SearchLimits, *, price_ageing: bool
+) -> tuple[Found[Plan] | None, list[str]]:
+    """Return the cheapest plan within `allowed`, and how its program was restricted."""
+    program, block = allowed.program(site, model, price_ageing=price_ageing)
+
+    def audit(solution: Solution) -> tuple[Plan, float] | None:
+        plan = block.plan(solution)
+        return (plan, plan.objective(price_ageing)) if allowed.covers(plan.violations) else None
+
+    with closing(program):
+        return search(program, audit, **search_limits.limits()), program.restrictions
 
 
 def plan_window(

@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from optimizers.site.infeasible import cause_of
+from optimizers.milp.search import OutOfTimeError
+from optimizers.site.infeasible import PassedLimitError, UnmetDemandError, cause_of
 from optimizers.site.schedule import schedule_resumably
 from optimizers.site.site import Site
 from optimizers.site.solve import Objective
@@ -35,6 +36,12 @@ SWEPT_FIGURES = (
     *("aged_h", "max_hot_spot_c", "peak_kw", "unserved_kwh", "unserved_swaps", "status", "gap", "solve_s"),
 )
 SWEPT_BASELINE_FIGURES = ("operating_cost", "total_cost", "aged_h", "max_hot_spot_c")
+ADVICE: dict[type[InfeasibleError], str] = {
+    UnmetDemandError: "With --best-effort, the plan serves as much as it can.",
+    PassedLimitError: "With --best-effort, the plan exceeds the limit by as little as it can.",
+    OutOfTimeError: "--time-limit sets the time. With --out, a long series goes on from the last day that was planned.",
+}
+ROBUST_ADVICE = "With --best-effort, the plan is made for the forecast alone."
 
 
 def schedule(
@@ -51,7 +58,7 @@ def schedule(
     seed: int = 0,
     track: bool = True,
 ) -> Result:
-    """Plan a site's assets so that operating cost and ageing cost together are least.
+    r"""Plan a site's assets so that operating cost and ageing cost together are least.
 
     Parameters
     ----------
@@ -78,6 +85,32 @@ def schedule(
         For the outcomes that are sampled to test a plan under ``[uncertainty]``.
     track : bool
         Log the run to MLflow.
+
+    Returns
+    -------
+    Result
+        The replayed figures of the plan and its baselines, a row for each step in `series`, and the assets' `tables`.
+
+    References
+    ----------
+    Mahoor's dissertation, sections 2.4 and 4. docs/formulation.md states the program.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, trafolife
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     folder = pathlib.Path(name)
+    ...     _ = (folder / "day.csv").write_text(
+    ...         "time,price_per_mwh,ambient_c\n2025-07-15 00:00,50,20\n2025-07-15 01:00,250,20\n"
+    ...     )
+    ...     _ = (folder / "case.toml").write_text(
+    ...         'series = "day.csv"\n'
+    ...         'transformer = { rated_kva = 100, cooling = "ONAN", replacement_cost = 9000 }\n'
+    ...         'storage = { name = "battery", capacity_kwh = 20, initial_kwh = 0, max_kw = 20 }\n'
+    ...     )
+    ...     result = trafolife.schedule(folder / "case.toml", track=False)
+    >>> round(result.summary["operating_cost"], 2)
+    -4.0
     """
     path, notes = Path(case), Notes()
     folder = None if progress is None else Path(progress)
@@ -140,7 +173,7 @@ class _Request:
             )
         except InfeasibleError as error:
             if not self.best_effort:
-                raise
+                raise _advised(error, ADVICE.get(type(error), ROBUST_ADVICE)) from None
             inputs.notes.warn(f"This plan is for the forecast alone. {cause_of(error)}")
             return self._plan_on_forecast(inputs)
 
@@ -148,7 +181,10 @@ class _Request:
         model, notes = inputs.model, inputs.notes
         objective = Objective(model, not self.ignore_ageing, self.best_effort)
         journals = None if self.progress is None else partial(journal.FileJournal, self.progress)
-        found = schedule_resumably(inputs.site, objective, self.time_limit_s, journals)
+        try:
+            found = schedule_resumably(inputs.site, objective, self.time_limit_s, journals)
+        except InfeasibleError as error:
+            raise _advised(error, ADVICE.get(type(error), "")) from None
         notes.add(found.notes)
         plan = found.plan
         return Result(
@@ -163,6 +199,10 @@ class _Request:
             blocks=partial(report.blocks, found),
             extras={state.FILE_NAME: partial(state.write_states, plan)},
         )
+
+
+def _advised(error: InfeasibleError, advice: str) -> InfeasibleError:
+    return InfeasibleError(f"{error} {advice}".rstrip(), asset=error.asset)
 
 
 def _sweep(request: _Request, key: str, values: Sequence[Any], notes: Notes) -> Result:
