@@ -13,12 +13,12 @@ from optimizers.site.rolling import Journal, is_long, roll
 from optimizers.site.site import Site
 from optimizers.site.solve import Objective, is_recovery, plan_window, starts_outside
 from synth.errors import InfeasibleError, InputError, Notes
+from synth.plausibility import HIGHEST_POWER_HOT_SPOT_C
 from synth.thermal.clause7 import Clause7
 from synth.thermal.protocol import ThermalModel
 
 DEFAULT_TIME_LIMIT_S = 60.0
 NOTABLE_LOSS = 1e-3
-MAX_PLAUSIBLE_HOT_SPOT_C = 180.0  # the highest limit in IEEE C57.91
 BUBBLE_RISK_C = 140.0
 
 Journals = Callable[[Site, Objective], Journal]
@@ -283,7 +283,7 @@ def _note_start(site: Site, model: ThermalModel, notes: Notes) -> None:
 def note_warnings(plan: Plan, without_plan: Plan, notes: Notes) -> None:
     notes.warn(*plan.thermal.warnings, *plan.estimate().warnings)
     hottest_c = plan.thermal.hot_spot_c.max()
-    if hottest_c > MAX_PLAUSIBLE_HOT_SPOT_C:
+    if hottest_c > HIGHEST_POWER_HOT_SPOT_C:
         notes.warn(
             f"The plan takes the hot spot to {hottest_c:.0f} °C, past any limit of the loading guides. "
             "Check rated_kva and the units, or set max_hot_spot_c."

@@ -90,7 +90,10 @@ def _plan_with_misses(
 
     found, restrictions = cheapest(site, model, allowed, search_limits, price_ageing=objective.price_ageing)
     if found is None:
-        notes.warn("No cheaper plan with so little shortfall was found, so cost played no part in some of this one.")
+        notes.warn(
+            "This plan has the least shortfall, but the search for the cheapest such plan failed. It may cost more "
+            "than it needs to."
+        )
         plan = misses[-1].plan
         found = Found(plan, plan.objective(objective.price_ageing), None, timed_out=False)
     # A bound within an allowance for each step says nothing of plans that spread their excess otherwise.
