@@ -31,6 +31,7 @@ class KalmanFusion(Fusion):
 
     A source whose error drifts is trusted for changes, and one whose error is small on average for the level.
     With no source the estimate is held (before the first, it is the fitted target's mean) and its variance grows.
+    It has no parameters: `fit` measures all that the filter needs.
 
     Attributes
     ----------
@@ -40,6 +41,19 @@ class KalmanFusion(Fusion):
         Variance of its error's change from row to row.
     target_mean_, target_variance_ : float
         All that is known without a source.
+
+    References
+    ----------
+    Mahoor's dissertation, section 2.3.2.3.
+
+    Examples
+    --------
+    The first source reads about 2 K too high, and the second is missing in the last row:
+
+    >>> from estimators import KalmanFusion
+    >>> fusion = KalmanFusion().fit([[82.1, 79], [91.9, 91], [102.1, 101], [91.9, 89]], [80, 90, 100, 90])
+    >>> print(fusion.predict([[87, 85], [97, float("nan")]]).round())
+    [85. 95.]
     """
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:

@@ -25,14 +25,14 @@ from synth.transformer import Transformer
 TREND_PENALTY = 1e-3  # the averages are nearly collinear, and readings are noisy
 LEAST_FADE_K = 5.0
 TRUSTED = 0.9
-WILD_K, WILD_SDS = 15.0, 6.0
+OUTLIER_K, OUTLIER_SDS = 15.0, 6.0
 
 
 class MeasuredSurrogate(LearnedModel):
-    """Calibrated physics, moved by what a regressor learned from readings of top oil or hot spot.
+    """Calibrated physics, plus a correction that a regressor learned from readings of top oil or hot spot.
 
-    The move is never larger than any seen in training. It fades to nothing as the ambient, or the hot spot's rise by
-    the physics, leaves the measured range, and so slowly that the fade cannot make more load look cooler.
+    The correction is never larger than any seen in training. It fades to zero as the ambient, or the hot-spot rise
+    that the physics gives, leaves the measured range. The fade is slow enough that more load never looks cooler.
     The state is that of a `ThermalSurrogate`, followed by that of the physics.
 
     Parameters
@@ -40,7 +40,7 @@ class MeasuredSurrogate(LearnedModel):
     regressor : scikit-learn regressor
         Learns what a linear trend misses [K]. It is cloned. Readings need a stronger penalty than exact labels.
     target : {"top_oil", "hot_spot"}
-        The measured temperature. A move in top oil moves the hot spot equally.
+        The measured temperature. A correction to the top oil applies to the hot spot too.
     direct : bool
         Learn the temperature itself, and not the error of the physics.
     name, load_lags_min, ambient_lags_min
@@ -49,7 +49,22 @@ class MeasuredSurrogate(LearnedModel):
     Attributes
     ----------
     trained_range_ : dict
-        The lowest and highest `load_pu`, `ambient_c`, `rise_k` and `move_k` of the rows that had readings.
+        The lowest and highest `load_pu`, `ambient_c`, `rise_k` and `move_k` (the correction) of the rows with readings.
+
+    Examples
+    --------
+    A sensor that reads 3 K above the physics:
+
+    >>> from dataclasses import replace
+    >>> from estimators import MeasuredSurrogate, RBFRegressor
+    >>> from synth import Clause7, Transformer, generate_history
+    >>> physics = Clause7(Transformer(rated_kva=1000, cooling="ONAN"))
+    >>> history = generate_history(days=20, seed=0)
+    >>> top_oil_c = physics.simulate(history.load_pu, history.ambient_c, 60).top_oil_c
+    >>> history = replace(history, measured={"top_oil_c": top_oil_c + 3})
+    >>> model = MeasuredSurrogate(RBFRegressor(n_centres=10, alpha=1e-3, random_state=0)).fit(history, physics)
+    >>> print((model.simulate(history.load_pu, history.ambient_c, 60).top_oil_c - top_oil_c).mean().round(1))
+    3.0
     """
 
     def __init__(
@@ -134,13 +149,13 @@ class MeasuredSurrogate(LearnedModel):
         learned, own_end = self._estimate(load, ambient, steps, own_start)
 
         trust = self._trust(run.hot_spot_c - ambient, ambient)
-        move_k = trust * np.clip(learned - self._base_c(run), *self.trained_range_["move_k"])
-        hot_spot_c = run.hot_spot_c + move_k
+        correction_k = trust * np.clip(learned - self._base_c(run), *self.trained_range_["move_k"])
+        hot_spot_c = run.hot_spot_c + correction_k
         return ThermalRun(
             hot_spot_c=hot_spot_c,
             aged_h=ageing_rate(hot_spot_c, self.ageing_law) * (steps / 60),
             state=np.concatenate([own_end, run.state], axis=-1),
-            top_oil_c=simulated_c(run, "top_oil") + move_k * (self.target == "top_oil"),
+            top_oil_c=simulated_c(run, "top_oil") + correction_k * (self.target == "top_oil"),
             warnings=(*run.warnings, *self._unit_warnings, *self._trust_warnings(trust)),
         )
 
@@ -151,8 +166,8 @@ class MeasuredSurrogate(LearnedModel):
         if np.isnan(error_k).all():
             raise InputError(f"The {label(target)} sensor was stuck throughout. Give readings that follow the load.")
         # Least squares would chase a sensor's longer faults, which the calibration has shrugged off.
-        wild = np.abs(error_k) > max(WILD_K, WILD_SDS * robust_sd(error_k[np.isfinite(error_k)]))
-        return np.where(wild, np.nan, error_k) + self._base_c(run)
+        outliers = np.abs(error_k) > max(OUTLIER_K, OUTLIER_SDS * robust_sd(error_k[np.isfinite(error_k)]))
+        return np.where(outliers, np.nan, error_k) + self._base_c(run)
 
     def _base_c(self, run: ThermalRun) -> Floats:
         """Return what the learned series would be if the physics were right."""
@@ -163,7 +178,7 @@ class MeasuredSurrogate(LearnedModel):
             np.abs(rise_k - np.clip(rise_k, *self.trained_range_["rise_k"])),
             np.abs(ambient_c - np.clip(ambient_c, *self.trained_range_["ambient_c"])),
         )
-        # Over twice the largest move, the fade takes at most half a kelvin from each that the physics adds.
+        # Spread over twice the largest correction, the fade removes at most 0.5 K for each 1 K that the physics adds.
         fade_k = max(LEAST_FADE_K, 2 * np.abs(self.trained_range_["move_k"]).max())
         return np.maximum(1 - outside_k / fade_k, 0.0)
 

@@ -28,6 +28,21 @@ class PerceptronRegressor(RegressorMixin, BaseEstimator):
         Penalty on the weights, as in `sklearn.neural_network.MLPRegressor`.
     max_iter : int
         The training budget, in L-BFGS iterations.
+    random_state : int or None
+        Seeds the starting weights.
+
+    References
+    ----------
+    Mahoor's dissertation, section 2.3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from estimators import PerceptronRegressor
+    >>> load_pu = np.linspace(0, 1.5, 60)[:, None]
+    >>> network = PerceptronRegressor(alpha=1e-3, random_state=0).fit(load_pu, 55 * load_pu[:, 0] ** 1.6)
+    >>> print(network.predict([[1.0]]).round())
+    [55.]
     """
 
     def __init__(

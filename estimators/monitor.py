@@ -51,14 +51,26 @@ class KalmanMonitor:
     target : {"top_oil", "hot_spot"}
         What the sensor measures.
     sensor_sd_k : float
-        The standard deviation of its noise.
+        The standard deviation of its noise [K].
     limit_k : float
-        The least bias that counts as running hot.
+        The least bias that counts as running hot [K].
 
     Attributes
     ----------
     usual_bias_k, drift_k2_per_h : float
         The bias of a healthy unit, and the growth of its variance. `fit` sets these, `sensor_sd_k` and `limit_k`.
+
+    Examples
+    --------
+    At rated load and 20 °C the model's top oil is 75 °C. The sensor reads 81 °C for a day:
+
+    >>> from estimators import KalmanMonitor
+    >>> from synth import Clause7, Transformer
+    >>> monitor = KalmanMonitor(Clause7(Transformer(rated_kva=1000, cooling="ONAN", top_oil_rise_k=55)))
+    >>> for hour in range(24):
+    ...     estimate = monitor.update(load_pu=1.0, ambient_c=20, step_min=60, reading_c=81)
+    >>> round(estimate.bias_k, 1), estimate.running_hot
+    (6.0, True)
     """
 
     _state: Floats | None
@@ -128,7 +140,7 @@ class KalmanMonitor:
     def _reset(self) -> None:
         self._state = None
         self._bias_k, self._variance_k2 = self.usual_bias_k, UNKNOWN_BIAS_K2
-        self._doubted_k = 0.0
+        self._rejected_k = 0.0
         self._run_h = 0.0
         self._hot_since_h: float | None = None
         self._running_hot = False
@@ -148,17 +160,17 @@ class KalmanMonitor:
             model_c + bias_k, self._variance_k2, bias_k, hot_spot_c + bias_k, self._running_hot, read and not believed
         )
 
-    def _absorb(self, surprise_k: float) -> bool:
-        """Update on a reading, unless it is wild. A second wild one on the same side shows that the bias has jumped."""
+    def _absorb(self, innovation_k: float) -> bool:
+        """Update on a reading, unless it is an outlier. A second on the same side shows that the bias has jumped."""
         noise_k2 = self.sensor_sd_k**2
-        if abs(surprise_k) > GATE_SDS * math.sqrt(self._variance_k2 + noise_k2):
-            if surprise_k * self._doubted_k <= 0:
-                self._doubted_k = surprise_k
+        if abs(innovation_k) > GATE_SDS * math.sqrt(self._variance_k2 + noise_k2):
+            if innovation_k * self._rejected_k <= 0:
+                self._rejected_k = innovation_k
                 return False
-            self._variance_k2 += surprise_k * surprise_k
+            self._variance_k2 += innovation_k * innovation_k
         gain = self._variance_k2 / (self._variance_k2 + noise_k2)
-        self._bias_k += gain * surprise_k
-        self._variance_k2, self._doubted_k = gain * noise_k2, 0.0
+        self._bias_k += gain * innovation_k
+        self._variance_k2, self._rejected_k = gain * noise_k2, 0.0
         return True
 
     def _judge(self) -> None:

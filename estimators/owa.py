@@ -1,7 +1,4 @@
-"""Weighted and ordered weighted averaging, tuned by a genetic algorithm.
-
-Mahoor, section 2.3.2.2, weights the sources; Yager's OWA operator (1988) weights their ranks.
-"""
+"""Weighted and ordered weighted averaging, tuned by a genetic algorithm."""
 
 from typing import Literal, Self, get_args
 
@@ -27,10 +24,26 @@ class OWAFusion(Fusion):
         A weight for each column, or for each place once a row is sorted from highest to lowest.
     population_size, n_generations : int
         The genetic algorithm's budget.
+    random_state : int or None
+        Seeds the genetic algorithm.
 
     Attributes
     ----------
     weights_ : ndarray, (sources,)
+
+    References
+    ----------
+    Mahoor's dissertation, section 2.3.2.2, weights the sources. Yager, "On ordered weighted averaging aggregation
+    operators in multicriteria decisionmaking", 1988, weights their ranks.
+
+    Examples
+    --------
+    One source reads 1 K too high and the other 3 K too low:
+
+    >>> from estimators import OWAFusion
+    >>> fusion = OWAFusion(random_state=0).fit([[81, 77], [91, 87], [101, 97]], [80, 90, 100])
+    >>> print(fusion.weights_.round(2))
+    [0.75 0.25]
     """
 
     def __init__(

@@ -24,6 +24,21 @@ class RBFRegressor(RegressorMixin, BaseEstimator):
         Each unit's standard deviation, in units of the standardised data's radius.
     alpha : float
         Ridge penalty on the output weights, against the mean squared error.
+    random_state : int or None
+        Seeds the k-means clustering.
+
+    References
+    ----------
+    Mahoor's dissertation, section 2.3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from estimators import RBFRegressor
+    >>> load_pu = np.linspace(0, 1.5, 60)[:, None]
+    >>> network = RBFRegressor(n_centres=10, random_state=0).fit(load_pu, 55 * load_pu[:, 0] ** 1.6)
+    >>> print(network.predict([[1.0]]).round())
+    [55.]
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Measured temperatures: which there are, and which readings are a sensor's slips."""
+"""Measured temperatures: which there are, and which readings come from a faulty sensor."""
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -28,10 +28,7 @@ def measured_targets(history: History, wanted: str | None = None) -> list[Sensor
     counts = {target: np.isfinite(readings_c(history, target)).sum() for target in sought}
     found = [target for target in sought if counts[target] >= np.clip(max(counts.values()), 1, MIN_READINGS)]
     if not found:
-        raise InputError(
-            f"The data has no measured {' or '.join(map(label, sought))}. Add a column {sought[0]}_c, or name yours "
-            f"with --col {sought[0]}=NAME."
-        )
+        raise InputError(f"The data has no measured {' or '.join(map(label, sought))}. Add a column {sought[0]}_c.")
     return found
 
 
@@ -44,7 +41,9 @@ def readings_c(history: History, target: str) -> Floats:
 def simulated_c(run: ThermalRun, target: str) -> Floats:
     values = getattr(run, f"{target}_c")
     if values is None:
-        raise InputError("This model gives no top oil. Use a physical model, or one from 'train --target top_oil'.")
+        raise InputError(
+            "This model gives no top oil. Use a physical model, or one that learned from measured top oil."
+        )
     return values
 
 

@@ -37,13 +37,28 @@ class ThermalSurrogate(LearnedModel):
     name : str
         What reports call the model.
     load_lags_min, ambient_lags_min : tuple of float
-        Time constants of the averages. The defaults span windings, and oil of up to 8 hours.
+        Time constants of the averages [min]. The defaults span windings, and oil of up to 8 hours.
 
     Attributes
     ----------
     regressor_ : the fitted regressor, or the fusion of `members_`
     trained_range_ : dict
         The lowest and highest `load_pu`, `ambient_c`, `hot_spot_c` and `step_min` that had labels.
+
+    References
+    ----------
+    Mahoor's dissertation, section 2.3, learns loss of life from load and ambient. The history features are ours.
+
+    Examples
+    --------
+    >>> from estimators import RBFRegressor, ThermalSurrogate
+    >>> from synth import Clause7, Transformer, generate_history
+    >>> physics = Clause7(Transformer(rated_kva=1000, cooling="ONAN"))
+    >>> history = generate_history(profile="steps", days=30, seed=0)
+    >>> model = ThermalSurrogate(RBFRegressor(n_centres=20, random_state=0)).fit(history, physics)
+    >>> learned, exact = (one.simulate([0.6, 1.2], 10, 60).hot_spot_c for one in (model, physics))
+    >>> bool(abs(learned - exact).max() < 1)
+    True
     """
 
     def __init__(

@@ -27,7 +27,7 @@ def range_warnings(
     ):
         low, high = trained[key]
         margin = MARGIN * (high - low)
-        # A cool hot spot under a known load and ambient uses no life, so it is no cause for doubt.
+        # A cool hot spot under a known load and ambient uses no life, so it needs no warning.
         too_low = key != "hot_spot_c" and values.min() < low - margin
         if too_low or values.max() > high + margin:
             digits = 2 if unit == "pu" else 0

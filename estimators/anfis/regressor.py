@@ -1,7 +1,4 @@
-"""An adaptive neuro-fuzzy inference system.
-
-Jang, "ANFIS: adaptive-network-based fuzzy inference system", 1993.
-"""
+"""An adaptive neuro-fuzzy inference system."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -37,6 +34,8 @@ class ANFISRegressor(RegressorMixin, BaseEstimator):
     partition : {"cluster", "grid"}
         One rule for each k-means cluster, or for each combination of `n_memberships` sets on every input that varies.
         A grid only places the rules: each then tunes its own sets.
+    n_memberships : int
+        Fuzzy sets on each input of a grid partition.
     membership : {"gaussian", "bell"}
         ``exp(-d²/2)`` or ``1 / (1 + |d|^(2 slope))``, where d is the distance from the centre in widths.
     n_epochs : int
@@ -45,6 +44,8 @@ class ANFISRegressor(RegressorMixin, BaseEstimator):
         Adam's step for the memberships, in standard deviations of the inputs.
     alpha : float
         Ridge penalty on the consequents, against the mean squared error.
+    random_state : int or None
+        Seeds the k-means clustering.
 
     Attributes
     ----------
@@ -53,6 +54,19 @@ class ANFISRegressor(RegressorMixin, BaseEstimator):
     slopes_ : ndarray, (rules, inputs), or None for Gaussian memberships
     consequents_ : ndarray, (rules, inputs + 1)
         Each rule's coefficients on the standardised inputs, then its constant.
+
+    References
+    ----------
+    Jang, "ANFIS: adaptive-network-based fuzzy inference system", 1993. Mahoor's dissertation, section 2.3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from estimators import ANFISRegressor
+    >>> load_pu = np.linspace(0, 1.5, 60)[:, None]
+    >>> network = ANFISRegressor(n_rules=4, n_epochs=0, random_state=0).fit(load_pu, 55 * load_pu[:, 0] ** 1.6)
+    >>> print(network.predict([[1.0]]).round(), len(network.rules(["load_pu"], "rise_k")))
+    [55.] 4
     """
 
     def __init__(

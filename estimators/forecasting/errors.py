@@ -7,13 +7,13 @@ from synth.errors import Notes
 
 BLEND = 0.45
 HALF_LIFE_DAYS = 12.0
-FREAK_FACTOR, USUAL_PERCENTILE = 2.5, 75
+OUTLIER_FACTOR, USUAL_PERCENTILE = 2.5, 75
 
 
-def without_freaks(errors: Floats, notes: Notes) -> Floats:
-    """Cut errors `(days, series, steps)` that dwarf a usual day's worst: mirrored, an outage would be an overload."""
+def without_outliers(errors: Floats, notes: Notes) -> Floats:
+    """Clip outlying errors `(days, series, steps)`. The paths mirror each error, so an outage would be an overload."""
     worst = np.abs(errors).max(axis=2)
-    cap = FREAK_FACTOR * np.percentile(worst, USUAL_PERCENTILE, axis=0)
+    cap = OUTLIER_FACTOR * np.percentile(worst, USUAL_PERCENTILE, axis=0)
     if (worst > cap + 1e-6).any():
         notes.assume("The bands leave out rare events like a few in the history, such as outages or switching.")
     return np.clip(errors, -cap[:, None], cap[:, None])

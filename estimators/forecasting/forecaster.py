@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from estimators.forecasting.errors import at_present_size, error_paths, without_freaks
+from estimators.forecasting.errors import at_present_size, error_paths, without_outliers
 from estimators.forecasting.outlook import Outlook
 from estimators.forecasting.past import Past
 from estimators.forecasting.paths import Paths, with_temperatures
@@ -41,7 +41,7 @@ class SeriesForecaster(BaseEstimator):
     column : str
         What to forecast: ``load_pu``, or a measured temperature such as ``top_oil_c``.
     horizon_h : float
-        How far ahead, up to 31 days.
+        How far ahead [h], up to 31 days.
     n_paths : int
         Paths drawn for a forecast.
     random_state : int or None
@@ -55,6 +55,16 @@ class SeriesForecaster(BaseEstimator):
         Learned from all the days, and from those before `held_out_from_day_`. The latter give the held-out errors.
     held_out_from_day_, fitted_to_day_ : float
         Days since 1970 on the local clock.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from estimators import SeriesForecaster
+    >>> time = pd.date_range("2025-01-01 06:00", periods=80, freq="6h")
+    >>> table = pd.DataFrame({"time": time, "load_pu": np.tile([0.4, 0.7, 0.9, 0.5], 20)})
+    >>> SeriesForecaster("load_pu", horizon_h=24).fit(table).predict(table)["load_pu_p50"].round(2).tolist()
+    [0.4, 0.7, 0.9, 0.5]
     """
 
     def __init__(
@@ -137,7 +147,7 @@ class SeriesForecaster(BaseEstimator):
         time = pd.date_range(origin + step, periods=self._steps, freq=step)
         leads = np.maximum(clock_steps(time, origin, self.step_min_), 1) - 1
         now = np.array([len(past.series.values) - 1])
-        held_out = without_freaks(self._held_out_errors(past, notes)[..., leads], notes)
+        held_out = without_outliers(self._held_out_errors(past, notes)[..., leads], notes)
         errors = error_paths(at_present_size(held_out), self.n_paths, np.random.default_rng(self.random_state))
 
         values = {self.column: point_forecast(past.series, self.weights_["series"], now)[0, leads] + errors[:, 0]}
@@ -171,7 +181,7 @@ class SeriesForecaster(BaseEstimator):
                 f"nearly complete data, and the history allows {len(origins)}. Give more of it, with fewer gaps."
             )
         if len(origins) < TELLING_HELD_OUT_DAYS * math.sqrt(max(1, self.horizon_h / 24)):
-            notes.warn("The bands rest on few held-out days, so they are rough. More history would firm them up.")
+            notes.warn("The bands rest on few held-out days, so they are rough. Give more history to improve them.")
         new = day[origins] >= self.fitted_to_day_
         parts = ((self.early_weights_, origins[~new]), (self.weights_, origins[new]))
         return np.concatenate([past.errors(weights, some) for weights, some in parts if len(some)])

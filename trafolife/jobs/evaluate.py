@@ -45,11 +45,29 @@ def evaluate(
     data : path or DataFrame
         Time, load and ambient temperature.
     transformer : path, mapping or Transformer
+        The nameplate.
     reference : str, path or ThermalModel, optional
         What counts as right; by default the physical model that labelled `model`'s training data, or the
         data's own readings if it learned from such.
     reading : ReadOptions, optional
         What the file does not say about itself.
+
+    Returns
+    -------
+    Result
+        The scores of the model and of plain baselines. docs/training.md lists the summary's keys.
+
+    Examples
+    --------
+    With their default parameters, the IEC model and Clause 7 are 2 K apart at rated load:
+
+    >>> import pandas as pd
+    >>> from trafolife import evaluate
+    >>> time = pd.date_range("2025-01-01", periods=12, freq="h")
+    >>> data = pd.DataFrame({"time": time, "load_pu": 1.0, "ambient_c": 20})
+    >>> result = evaluate("iec", data, {"rated_kva": 400, "cooling": "ONAN"}, reference="clause7")
+    >>> round(result.summary["rmse_k"], 2)
+    2.0
     """
     notes = Notes()
     unit = read_transformer(transformer, notes)

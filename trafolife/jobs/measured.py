@@ -4,19 +4,36 @@ import numpy as np
 
 from estimators.calibration.calibrator import ThermalCalibrator
 from estimators.calibration.unknowns import check_calibratable
-from estimators.sensor_faults import MIN_READINGS, label, readings_c
+from estimators.sensor_faults import MIN_READINGS, label, measured_targets, readings_c, simulated_c
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from synth.history import History
-from synth.measured import Sensor
+from synth.measured import SENSORS, Sensor, sensor_named
 from synth.thermal.catalogue import physical_model, usual_spelling
-from synth.thermal.protocol import ThermalModel
+from synth.thermal.protocol import ThermalModel, ThermalRun
 from synth.transformer import Transformer
 from trafolife.reports.calibrate import parameter_warnings
 from trafolife.wording import counted, moment, span
 from training.splits import TELLING_TEST_H, first_test_row
 
 LEAST_SHARE = 0.1  # of the readings, on each side of the split
+
+
+def chosen_sensor(history: History, wanted: str | None) -> Sensor:
+    """Return `wanted`, or else the first measured temperature. If there is none, say which option names its column."""
+    sensor = None if wanted is None else sensor_named(wanted, "target")
+    try:
+        return measured_targets(history, sensor)[0]
+    except InputError as error:
+        raise InputError(f"{error} If it has another name, give --col {sensor or SENSORS[0]}=NAME.") from None
+
+
+def modelled_c(run: ThermalRun, sensor: Sensor) -> Floats:
+    """Return the run's temperature at the sensor. If it has none, say which command makes a model that does."""
+    try:
+        return simulated_c(run, sensor)
+    except InputError as error:
+        raise InputError(f"{error} 'train --target top_oil' makes one.") from None
 
 
 def read_span(history: History, target: Sensor, notes: Notes) -> History:

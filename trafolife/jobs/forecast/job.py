@@ -56,6 +56,7 @@ def forecast(
     data : path or DataFrame
         Time, load and ambient temperature; without a transformer, time and measured top oil.
     transformer : path, mapping or Transformer, optional
+        The nameplate. Without it, the measured temperature is forecast directly.
     horizon : str, optional
         From ``"1h"`` to ``"14d"``. By default 24 h, or that of `forecaster`.
     model : str, path or ThermalModel
@@ -67,14 +68,31 @@ def forecast(
     forecaster : SeriesForecaster, MLflow URI or path, optional
         Use this fitted one instead of fitting a new one.
     max_hot_spot_c, max_top_oil_c, max_load_pu, max_ageing : float, optional
-        The limits whose chance of being passed is reported, with the defaults of `rate`. The last is of equivalent
-        ageing over the horizon.
+        The limits [°C, °C, pu, × normal] whose chance of being passed is reported, with the defaults of `rate`.
+        The last applies to the equivalent ageing over the horizon.
     seed : int
         The same seed gives the same paths.
     track : bool
         Log the run and register the forecaster in MLflow.
     reading : ReadOptions, optional
         What the files do not say about themselves. The weather forecast's role is ``ambient_forecast``.
+
+    Returns
+    -------
+    ForecastResult
+        A `Result` whose `series` has the 10, 50 and 90 % quantiles at the end of each step. It also has the fitted
+        `forecaster` and its `paths`. docs/forecast.md lists the summary's keys.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from trafolife import forecast
+    >>> time = pd.date_range("2025-01-01 03:00", periods=160, freq="3h")
+    >>> data = pd.DataFrame({"time": time, "load_pu": np.tile([0.4, 0.4, 0.6, 0.7, 0.7, 0.9, 0.8, 0.5], 20)})
+    >>> result = forecast(data.assign(ambient_c=20.0), {"rated_kva": 400, "cooling": "ONAN"}, track=False)
+    >>> round(result.summary["max_load_pu"]["p50"], 2)
+    0.9
     """
     notes, reading = Notes(), reading or ReadOptions()
     asked = _checked(asked_limits(max_hot_spot_c, max_top_oil_c, max_load_pu, max_ageing))

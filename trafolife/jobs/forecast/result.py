@@ -123,7 +123,7 @@ def _backtest_figures(tested: Backtest, target: str, notes: Notes) -> dict[str, 
     notes.warn(*(f"In the backtest: {line}" for line in tested.notes.warnings if line not in notes.warnings))
     notes.assume(*tested.notes.assumptions)
     if origins < TELLING_ORIGINS:
-        notes.warn(f"The backtest has only {origins} of the {TELLING_ORIGINS} forecasts that telling scores need.")
+        notes.warn(f"The backtest has only {origins} of the {TELLING_ORIGINS} forecasts that reliable scores need.")
     elif not TRUSTED_COVERAGE[0] <= own["coverage_80"] <= TRUSTED_COVERAGE[1] and own["band_width"] > 1e-6:
         notes.warn(f"The 80 % band held {100 * own['coverage_80']:.0f} % of the backtest, so take it as a rough guide.")
     if own["mae"] > min(own["persistence_mae"], own["last_week_mae"]) + 1e-6:

@@ -46,6 +46,7 @@ def train(
     data : path, DataFrame or None
         Time, load and ambient temperature. None synthesises a year.
     transformer : path, mapping or Transformer
+        The nameplate.
     model : str
         The physical model that labels the data, or that is calibrated to `target`.
     target : {"top_oil", "hot_spot"}, optional
@@ -56,6 +57,26 @@ def train(
         Log the run and register the models in MLflow.
     reading : ReadOptions, optional
         What the file does not say about itself.
+
+    Returns
+    -------
+    TrainResult
+        A `Result` that also has the trained `models`, by name. docs/training.md lists the summary's keys.
+
+    References
+    ----------
+    Mahoor's dissertation, section 2.3.
+
+    Examples
+    --------
+    Training takes some seconds, whatever the length of the history.
+
+    >>> import pandas as pd
+    >>> from trafolife import train
+    >>> time = pd.date_range("2025-01-01", periods=48, freq="h")
+    >>> data = pd.DataFrame({"time": time, "load_pu": [0.5, 0.7, 1.1] * 16, "ambient_c": 20.0})
+    >>> sorted(train(data, {"rated_kva": 400, "cooling": "ONAN"}, track=False).models)
+    ['anfis', 'kalman', 'mlp', 'owa', 'rbf']
     """
     notes = Notes()
     unit = read_transformer(transformer, notes)

@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from estimators.sensor_faults import measured_targets, readings_c, simulated_c
+from estimators.sensor_faults import readings_c, simulated_c
 from synth.errors import Notes
 from synth.history import History, labelled_table
 from synth.thermal.protocol import ThermalModel
-from trafolife.jobs.measured import note_calibration, note_faults, read_span
+from trafolife.jobs.measured import chosen_sensor, note_calibration, note_faults, read_span
 from trafolife.jobs.train.result import TrainResult, train_figures, train_result
 from trafolife.reports import measured
 from training.comparison import Comparison
@@ -16,7 +16,7 @@ from training.measured import compare_measured
 def from_readings(
     history: History, nameplate: ThermalModel, target: str, seed: int, notes: Notes
 ) -> tuple[Comparison, TrainResult]:
-    (sensor,) = measured_targets(history, target)
+    sensor = chosen_sensor(history, target)
     comparison, calibrator = compare_measured(read_span(history, sensor, notes), nameplate, sensor, seed=seed)
     best, held_out = comparison.best, comparison.history[comparison.split.test]
     parameters = {key: one._asdict() for key, one in calibrator.estimates_.items()}
