@@ -12,11 +12,12 @@ from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from estimators import ANFISRegressor, KalmanFusion, OWAFusion, PerceptronRegressor, RBFRegressor, ThermalSurrogate
+from estimators.calibration.holdout import rms
 from synth.arrays import Floats
 from synth.history import History, run_history
 from synth.thermal.protocol import ThermalModel, ThermalRun
 from training.excitation import excitation
-from training.metrics import Scores, rms, run_rows, score
+from training.metrics import Scores, run_rows, score
 from training.splits import Split, only
 
 log = logging.getLogger(__name__)

@@ -17,6 +17,7 @@ from estimators import (
     RBFRegressor,
     ThermalCalibrator,
 )
+from estimators.calibration.holdout import first_test_row, rms
 from estimators.learned import AMBIENT_LAGS_MIN, LOAD_LAGS_MIN
 from estimators.sensor_faults import clean_readings_c, label, readings_c, simulated_c
 from synth.ageing import ageing_rate
@@ -24,8 +25,8 @@ from synth.history import History, run_history
 from synth.measured import Sensor
 from synth.thermal.protocol import ThermalModel, ThermalRun
 from training.comparison import Candidate, Comparison
-from training.metrics import rms, run_rows, score
-from training.splits import Split, first_test_row, only
+from training.metrics import run_rows, score
+from training.splits import Split, only
 
 log = logging.getLogger(__name__)
 

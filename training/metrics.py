@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from synth.arrays import Floats
+from estimators.calibration.holdout import rms
 from synth.thermal.protocol import ThermalRun
 
 Scores = dict[str, float]
@@ -31,12 +31,6 @@ def score(run: ThermalRun, reference: ThermalRun, normal_life_h: float, target: 
         "max_error_k": float(np.abs(error_k[known]).max()),
         "total_error_pct": float(100 * (loss_pct.sum() / true_loss_pct.sum() - 1)),
     }
-
-
-def rms(values: Floats) -> float:
-    """Return the root mean square of the values that are not NaN, or NaN if there is none."""
-    known = values[~np.isnan(values)]
-    return float(np.sqrt(np.mean(np.square(known)))) if known.size else np.nan
 
 
 def run_rows(run: ThermalRun, rows: slice) -> ThermalRun:

@@ -4,17 +4,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from estimators.calibration.holdout import first_test_row
 from synth.arrays import Bools, Floats
 from synth.errors import InputError
 
 MIN_ROWS = 8  # the fewest that leave every part a row, and the test two
 MIN_READINGS = 100
-TELLING_TEST_H = 168  # scores on less than a week say little
-
-
-def first_test_row(rows: int) -> int:
-    """Return where the last 25 % begin, which are only ever scored."""
-    return rows * 3 // 4
 
 
 class Split(NamedTuple):

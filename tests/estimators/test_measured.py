@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from estimators import KalmanFusion, MeasuredSurrogate, RBFRegressor, ThermalCalibrator
+from estimators.calibration.holdout import rms
 from synth import Clause7, InputError, ThermalModel
 from synth.generators import generate_history
 from synth.history import run_history
 from tests.estimators.sensors import NAMEPLATE, sensed
-from training.metrics import rms
 
 
 def sunny(seed):

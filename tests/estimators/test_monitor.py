@@ -7,13 +7,13 @@ from filterpy.kalman import predict, update
 from numpy.testing import assert_allclose
 
 from estimators import KalmanMonitor
+from estimators.calibration.holdout import rms
 from synth import Clause7, InputError
 from synth.generators import generate_history
 from synth.history import run_history
 from tests.estimators.sensors import sensed, true_unit, with_fault
 from tests.support import ROOT
 from training import load_model
-from training.metrics import rms
 
 MODEL = Clause7(true_unit())
 SENSORS = {

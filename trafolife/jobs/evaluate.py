@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from estimators import MeasuredSurrogate, ThermalSurrogate
+from estimators.calibration.holdout import rms
 from estimators.sensor_faults import label, readings_c, simulated_c
 from synth.errors import Notes
 from synth.history import History, labelled_table, run_history
@@ -23,7 +24,7 @@ from trafolife.result import Result
 from trafolife.wording import unit_name
 from training.baselines import linear_run, steady_state_run
 from training.measured import measured_run
-from training.metrics import rms, score
+from training.metrics import score
 
 log = logging.getLogger(__name__)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimators.calibration.calibrator import ThermalCalibrator
+from estimators.calibration.holdout import TELLING_TEST_H, first_test_row
 from estimators.calibration.unknowns import check_calibratable
 from estimators.sensor_faults import MIN_READINGS, label, measured_targets, readings_c, simulated_c
 from synth.arrays import Floats
@@ -14,7 +15,6 @@ from synth.thermal.protocol import ThermalModel, ThermalRun
 from synth.transformer import Transformer
 from trafolife.reports.calibrate import parameter_warnings
 from trafolife.wording import counted, moment, span
-from training.splits import TELLING_TEST_H, first_test_row
 
 LEAST_SHARE = 0.1  # of the readings, on each side of the split
 

@@ -17,7 +17,7 @@ from trafolife.jobs.forecast.hindsight import with_known_times
 from trafolife.jobs.forecast.inputs import load_table, temperature_table
 from trafolife.jobs.forecast.result import ForecastResult, forecast_result
 from trafolife.jobs.forecast.weather import outlook_table, without_outlook
-from trafolife.jobs.limits import asked_limits, own_limits
+from trafolife.jobs.limits import FLAGS, asked_limits, own_limits
 from trafolife.jobs.models import ModelSource, read_model
 from trafolife.reading.formats.table import TableSource
 from trafolife.reading.options import ReadOptions
@@ -137,8 +137,7 @@ def forecast(
 def _checked(limits: dict[str, float]) -> dict[str, float]:
     for name, limit in limits.items():
         if not 0 < limit < math.inf:
-            flag = name.removesuffix("_c").removesuffix("_pu").replace("_", "-")
-            raise InputError(f"--max-{flag} is {limit:g}. Give a positive number.")
+            raise InputError(f"{FLAGS[name]} is {limit:g}. Give a positive number.")
     return limits
 
 

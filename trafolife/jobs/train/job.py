@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from estimators.calibration.holdout import TELLING_TEST_H
 from synth.errors import InputError, Notes
 from synth.generators import generate_history
 from synth.history import History, labelled_table
@@ -19,7 +20,6 @@ from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import train as report
 from trafolife.reports.evaluate import score_warnings
 from trafolife.wording import span
-from training.splits import TELLING_TEST_H
 
 if TYPE_CHECKING:
     from training.comparison import Comparison
