@@ -57,7 +57,7 @@ def check_row(name: str, case: Path) -> dict[str, object]:
     return {
         "Year": name,
         "Capacity, kWh": f"{sized.capacity_kwh:.2f}",
-        "Floor, kWh": f"{sized.floor_kwh:.2f}",
+        "Floor, kWh": f"{sized.lower_bound_kwh:.2f}",
         "Replayed hot spot, °C": f"{sized.plan.thermal.hot_spot_c.max():.3f}",
         "Rules broken": len(sized.plan.violations),
         "`schedule` at that size": found(1.0),

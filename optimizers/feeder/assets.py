@@ -1,6 +1,7 @@
 """A site's generator and store, placed at a bus."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 from pydantic import NonNegativeFloat
@@ -22,6 +23,8 @@ SQUARE_TOLERANCE = 1e-6
 class FeederGenerator(Generator):
     """Adds the constant and the square term of the paper's fuel curve (equation 44)."""
 
+    is_battery: ClassVar[bool] = False
+
     bus: BusName
     cost_per_running_h: NonNegativeFloat = 0.0
     cost_per_mw2_h: NonNegativeFloat = 0.0
@@ -40,6 +43,9 @@ class FeederGenerator(Generator):
 
 
 class FeederStorage(Storage):
+    is_battery: ClassVar[bool] = True
+    """Only some scenarios use the batteries."""
+
     bus: BusName
 
 

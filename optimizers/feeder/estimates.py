@@ -15,13 +15,13 @@ from synth.arrays import Floats
 Scheme = Literal["2m", "2m+1"]
 
 
-class Spread(NamedTuple):
+class Moments(NamedTuple):
     mean: Floats
     sd: Floats
 
-    def total(self) -> "Spread":
+    def total(self) -> "Moments":
         """Return the sum over independent steps, which are the first axis."""
-        return Spread(self.mean.sum(axis=0), np.sqrt(np.square(self.sd).sum(axis=0)))
+        return Moments(self.mean.sum(axis=0), np.sqrt(np.square(self.sd).sum(axis=0)))
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,12 @@ class Points:
     weights: Floats
     """`(points, steps)`, adding up to 1 in each step."""
 
-    def spread(self, outputs: Floats) -> Spread:
+    def spread(self, outputs: Floats) -> Moments:
         """Return the mean and standard deviation `(steps, ...)` of `outputs` `(points, steps, ...)`."""
         weights = self.weights.reshape(self.weights.shape + (1,) * (outputs.ndim - 2))
         mean = (weights * outputs).sum(axis=0)
         variance = (weights * (outputs - mean) ** 2).sum(axis=0)
-        return Spread(mean, np.sqrt(np.maximum(variance, 0)))  # the central point of 2m+1 may weigh less than nothing
+        return Moments(mean, np.sqrt(np.maximum(variance, 0)))  # the central point of 2m+1 may weigh less than nothing
 
 
 def hong_points(inputs: Sequence[Distribution], scheme: Scheme) -> Points:

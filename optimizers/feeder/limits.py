@@ -16,7 +16,7 @@ TOLERANCE_NOTCHES = 1e-6
 KEYS = ("min_voltage_pu", "max_voltage_pu", "max_a", "max_grid_kva")
 
 
-class Breach(NamedTuple):
+class LimitViolation(NamedTuple):
     """The worst passing of one kind of limit."""
 
     key: str
@@ -51,7 +51,7 @@ class Limits(Schema):
         loadings = [flows.loading - 1, grid_loading - 1]
         return np.concatenate([*(x / VOLTAGE_NOTCH_PU for x in voltages), *(x / LOADING_NOTCH for x in loadings)], -1)
 
-    def breaches(self, network: Network, excess: Floats) -> list[Breach]:
+    def violations(self, network: Network, excess: Floats) -> list[LimitViolation]:
         """Return the worst of each kind of limit that `excess` `(steps, rows)` passes."""
         places = [*(f"bus {bus.name}" for bus in network.buses)] * 2
         places += [*(f"line {line.name}" for line in network.lines), "the substation"]
@@ -62,7 +62,9 @@ class Limits(Schema):
             own = np.where(row_kinds(network) == kind, excess, -np.inf)
             step, row = np.unravel_index(own.argmax(), own.shape)
             if own[step, row] > TOLERANCE_NOTCHES:
-                found.append(Breach(key, places[row], int(step), levels[kind] + notches[kind] * float(own[step, row])))
+                found.append(
+                    LimitViolation(key, places[row], int(step), levels[kind] + notches[kind] * float(own[step, row]))
+                )
         return found
 
 

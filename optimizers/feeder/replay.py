@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimizers.feeder.estimates import Spread
+from optimizers.feeder.estimates import Moments
 from optimizers.feeder.flow import Flows
 from optimizers.feeder.limits import TOLERANCE_NOTCHES
 from optimizers.feeder.study import LOAD, PRICE, Day, Plan
@@ -19,11 +19,11 @@ BUS_STEPS_PER_BATCH = 200_000
 
 @dataclass(frozen=True)
 class Expectation:
-    totals: dict[str, Spread]
+    totals: dict[str, Moments]
     """`cost`, `loss_kwh`, `energy_kwh`, `bill`, `profit` and `aged_h` over the day."""
-    steps: dict[str, Spread]
+    steps: dict[str, Moments]
     """`grid_kw`, `load_kw`, `loss_kw`, `hot_spot_c` and `aged_h` in each step."""
-    voltage_pu: Spread
+    voltage_pu: Moments
     """`(steps, buses)`."""
     loading: Floats
     """Expected, `(steps, lines)`."""
@@ -36,7 +36,7 @@ class Expectation:
 
 @dataclass(frozen=True)
 class Sample:
-    totals: dict[str, Spread]
+    totals: dict[str, Moments]
     breach_share: float
     """The share of all drawn steps in which some limit is passed."""
 
@@ -53,9 +53,9 @@ def expect(day: Day, plan: Plan, conditions: Conditions) -> Expectation:
     usual = conditions.run(expected_pu)
     tried = conditions.run(np.where(np.eye(len(step_h), dtype=bool), load_pu[..., None], expected_pu))
 
-    def effect(tried: Floats, usual: Floats) -> Spread:
+    def effect(tried: Floats, usual: Floats) -> Moments:
         mean, sd = points.spread(tried - usual).total()
-        return Spread(usual + mean, sd)
+        return Moments(usual + mean, sd)
 
     return Expectation(
         totals={
@@ -88,11 +88,11 @@ def sample(day: Day, plan: Plan, conditions: Conditions, draws: int, seed: int) 
         flows = day.flows(inputs, plan.controls, plan.source_pu)
         by_step = _accounts(day, plan, inputs, flows)
         by_step["aged_h"] = conditions.run(flows.heating_kva / conditions.model.transformer.rated_kva).aged_h
-        by_step["breaches"] = study.limits.excess(flows).max(axis=-1) > TOLERANCE_NOTCHES
+        by_step["violations"] = study.limits.excess(flows).max(axis=-1) > TOLERANCE_NOTCHES
         days.append({key: values.sum(axis=1) for key, values in by_step.items()})
     totals = {key: np.concatenate([part[key] for part in days]) for key in days[0]}
-    breach_share = float(totals.pop("breaches").mean() / len(study.horizon))
-    return Sample({key: Spread(values.mean(), values.std(ddof=1)) for key, values in totals.items()}, breach_share)
+    breach_share = float(totals.pop("violations").mean() / len(study.horizon))
+    return Sample({key: Moments(values.mean(), values.std(ddof=1)) for key, values in totals.items()}, breach_share)
 
 
 def _accounts(day: Day, plan: Plan, inputs: Floats, flows: Flows) -> dict[str, Floats]:

@@ -9,11 +9,10 @@ from typing import Any, get_args
 
 import numpy as np
 
-from optimizers.feeder.assets import FeederGenerator
 from optimizers.feeder.dispatch import Dispatched, Problem, dispatch, dispatch_with_set_points
 from optimizers.feeder.estimates import Scheme
 from optimizers.feeder.hybrids import Charging
-from optimizers.feeder.limits import Breach
+from optimizers.feeder.limits import LimitViolation
 from optimizers.feeder.replay import Expectation, Sample, expect, sample
 from optimizers.feeder.response import Programme
 from optimizers.feeder.study import Day, Plan, Study
@@ -58,9 +57,9 @@ class Outcome:
     drawn: Sample | None = None
 
     @property
-    def breaches(self) -> list[Breach]:
+    def violations(self) -> list[LimitViolation]:
         study = self.day.study
-        return study.limits.breaches(study.network, self.expected.excess)
+        return study.limits.violations(study.network, self.expected.excess)
 
     def figures(self) -> dict[str, Any]:
         expected, figures = self.expected, dict[str, Any]()
@@ -79,7 +78,7 @@ class Outcome:
             "max_line_loading": expected.loading.max(),
             "voltage_deviation_pu": np.abs(expected.voltage_pu.mean - 1).mean(),
             "incentive_per_mwh": self.plan.offer.incentive_per_mwh.max(),
-            "within_limits": not self.breaches,
+            "within_limits": not self.violations,
         }
         return figures if self.drawn is None else figures | {"monte_carlo": self._checked(self.drawn)}
 
@@ -107,7 +106,7 @@ def run_scenarios(
     """Plan each scenario with `model`, and replay it by its physics: at Hong's points, and over `draws` random days."""
     physics = model.physics
     cost_per_aged_h = model.transformer.cost_per_aged_h() if price_ageing else 0.0
-    generators = [asset for asset in study.assets if isinstance(asset, FeederGenerator)]
+    generators = [asset for asset in study.assets if not asset.is_battery]
 
     @cache
     def day_of(charging: Charging, battery: bool) -> Day:

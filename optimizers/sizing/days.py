@@ -1,4 +1,4 @@
-"""The smallest battery for a run of days: a floor from the hardest spell, then a plan for every day."""
+"""The smallest battery for a run of days: a lower bound from the hardest spell, then a plan for every day."""
 
 import logging
 from dataclasses import replace
@@ -21,15 +21,15 @@ NEGLIGIBLE_H = 1e-6  # of the transformer's rating
 def plan_days(duty: Duty) -> tuple[Floats, float]:
     """Return the power of a battery that starts full, and a capacity that no battery for `duty` can be under."""
     day = _hardest_day(duty)
-    floor = _floor(duty, day - 1, day + 1)
+    bound = _lower_bound(duty, day - 1, day + 1)
     for days_in_view in DAYS_IN_VIEW:
-        power_kw = _roll(duty, floor, days_in_view)
+        power_kw = _roll(duty, bound, days_in_view)
         depth_kwh = duty.depth_kwh(power_kw)
-        if depth_kwh.max() > floor.capacity_kwh * (1 + CLOSE_ENOUGH):
-            floor = max(floor, _floor(duty, *_deepest_spell(duty, depth_kwh)), key=lambda each: each.capacity_kwh)
-        if depth_kwh.max() <= floor.capacity_kwh * (1 + CLOSE_ENOUGH):
+        if depth_kwh.max() > bound.capacity_kwh * (1 + CLOSE_ENOUGH):
+            bound = max(bound, _lower_bound(duty, *_deepest_spell(duty, depth_kwh)), key=lambda each: each.capacity_kwh)
+        if depth_kwh.max() <= bound.capacity_kwh * (1 + CLOSE_ENOUGH):
             break
-    return power_kw, floor.capacity_kwh
+    return power_kw, bound.capacity_kwh
 
 
 def _hardest_day(duty: Duty) -> int:
@@ -51,7 +51,7 @@ def _deepest_spell(duty: Duty, depth_kwh: Floats) -> tuple[int, int]:
     return max(last_full // duty.day_steps - 2, last + 1 - MAX_SPELL_DAYS), last
 
 
-def _floor(duty: Duty, first_day: int, last_day: int) -> Progress:
+def _lower_bound(duty: Duty, first_day: int, last_day: int) -> Progress:
     """Return what these days need after the best past that they could have: an idle transformer, and any charge."""
     spell = duty[max(first_day, 0) * duty.day_steps : (last_day + 1) * duty.day_steps]
     start = Progress(duty.start(duty.load_kw))

@@ -22,7 +22,7 @@ class Sized:
 
     capacity_kwh: float
     max_kw: float
-    floor_kwh: float
+    lower_bound_kwh: float
     """No smaller battery can do."""
     plan: Plan
 
@@ -47,7 +47,7 @@ def size_battery(duty: Duty) -> Sized:
 
     A single day repeats for ever. A run of days starts with a full battery.
     """
-    power_kw, floor_kwh = (_plan_repeating(duty), None) if duty.is_one_day else plan_days(duty)
+    power_kw, lower_bound_kwh = (_plan_repeating(duty), None) if duty.is_one_day else plan_days(duty)
     depth_kwh = duty.depth_kwh(power_kw)
     capacity_kwh, max_kw = float(np.ptp(depth_kwh)), float(np.abs(power_kw).max())
     storage = duty.battery.storage(capacity_kwh, max_kw, depth_kwh.max()) if capacity_kwh > 0 else None
@@ -55,7 +55,7 @@ def size_battery(duty: Duty) -> Sized:
     plan = replay(site, {BATTERY: np.array([power_kw, np.sign(power_kw)])}, duty.bench.model)
     if plan.violations or not duty.is_met(plan.grid_kw, duty.start(plan.grid_kw)):
         raise InfeasibleError("The battery that was found failed its replay. Try slightly different limits.")
-    return Sized(capacity_kwh, max_kw, capacity_kwh if floor_kwh is None else floor_kwh, plan)
+    return Sized(capacity_kwh, max_kw, capacity_kwh if lower_bound_kwh is None else lower_bound_kwh, plan)
 
 
 def _plan_repeating(duty: Duty) -> Floats:

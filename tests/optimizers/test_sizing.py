@@ -33,7 +33,7 @@ def test_a_spell_without_room_to_recharge_adds_up():
     # Each of four days takes 6 × 30 kWh and gives back 18 × 5, all but two hours of it between the peaks.
     days_kw = [block_kw(50, 0)] * 2 + [block_kw(130, 6, base_kw=95)] * 4 + [block_kw(50, 0)] * 2
     sized = size_battery(duty(*days_kw, limits=None, battery=LOSSLESS))
-    assert (sized.capacity_kwh, sized.floor_kwh) == pytest.approx((4 * 180 - 3 * 90,) * 2, rel=1e-5)
+    assert (sized.capacity_kwh, sized.lower_bound_kwh) == pytest.approx((4 * 180 - 3 * 90,) * 2, rel=1e-5)
 
 
 @pytest.mark.parametrize("days", [1, 3])
@@ -101,7 +101,7 @@ def test_a_fortnights_battery_passes_a_replay_by_hand(seed):
     assert model.simulate(sized.plan.grid_kw / 100, 30, 60, model.steady_state(0.5, 30)).hot_spot_c.max() <= 110
     assert -1e-6 <= stored_kwh.min() <= stored_kwh.max() <= sized.capacity_kwh + 1e-6
     assert np.abs(power_kw).max() <= sized.max_kw + 1e-9
-    assert sized.floor_kwh * 0.999 <= sized.capacity_kwh <= sized.floor_kwh * 1.01
+    assert sized.lower_bound_kwh * 0.999 <= sized.capacity_kwh <= sized.lower_bound_kwh * 1.01
 
 
 def test_a_day_that_is_overloaded_throughout_has_no_battery():

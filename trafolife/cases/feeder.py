@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from optimizers.feeder import distributions
 from optimizers.feeder.assets import FeederAsset, FeederGenerator, FeederStorage
 from optimizers.feeder.distributions import Distribution
-from optimizers.feeder.estimates import Spread
+from optimizers.feeder.estimates import Moments
 from optimizers.feeder.hybrids import Charging, Hybrids
 from optimizers.feeder.limits import Limits
 from optimizers.feeder.network import Network
@@ -163,18 +163,18 @@ class _Builder:
             initial_load_pu=case.initial.load_pu,
         )
 
-    def _spread(self, key: str, sd_share: float = 0.0) -> Spread:
+    def _spread(self, key: str, sd_share: float = 0.0) -> Moments:
         if (fitted := self.records.fit(key)) is not None:
             return fitted
         mean = self.day[COLUMNS[key]].to_numpy(dtype=float)
         if key not in SD_COLUMNS:
-            return Spread(mean, sd_share * np.abs(mean))
+            return Moments(mean, sd_share * np.abs(mean))
         if SD_COLUMNS[key] not in self.day:
             self.notes.assume(f"The series has no {SD_COLUMNS[key]}, so the {key} is certain.")
         sd = np.asarray(self.day.get(SD_COLUMNS[key], np.zeros(len(mean))), dtype=float)
         if (lowest := min(mean.min(), sd.min())) < 0:
             raise InputError(f"{COLUMNS[key]} or {SD_COLUMNS[key]} is {lowest:g} in the series. Give 0 or more.")
-        return Spread(mean, sd)
+        return Moments(mean, sd)
 
     def _check_load(self, load_kw: Floats, horizon: Horizon) -> None:
         if load_kw.min() < 0 or load_kw.max() == 0:
@@ -216,7 +216,7 @@ class _Builder:
             return None
         return self._beta(f"The {name} output", fitted, plants.total_kw, "kW").mapped(lambda x: x * plants.total_kw)
 
-    def _beta(self, what: str, spread: Spread, highest: float, unit: str) -> Distribution:
+    def _beta(self, what: str, spread: Moments, highest: float, unit: str) -> Distribution:
         """Return the distribution as a share of `highest`."""
         mean = np.clip(spread.mean / highest, 0, 1)
         sd = np.minimum(spread.sd / highest, WIDEST_BETA * np.sqrt(mean * (1 - mean)))

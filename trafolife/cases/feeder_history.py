@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from optimizers.feeder.estimates import Spread
+from optimizers.feeder.estimates import Moments
 from optimizers.feeder.hybrids import START_EDGES_H, Hybrids
 from synth.arrays import Bools, Floats
 from synth.errors import InputError, Notes
@@ -49,7 +49,7 @@ class Records:
     flags: ReadOptions
     notes: Notes
 
-    def fit(self, key: str) -> Spread | None:
+    def fit(self, key: str) -> Moments | None:
         """Return the mean and standard deviation over days, at each step's time of day; None without that record."""
         file: FileKeys | None = getattr(self.keys, key)
         if file is None:
@@ -77,7 +77,7 @@ class Records:
             f"{key} is fitted by time of day to {days.max():,.0f} days of {record.column} in {record.source}"
             f"{self._season()}, whose times mark the {marks} of each reading."
         )
-        return Spread(fitted["mean"].to_numpy(), fitted["std"].to_numpy())
+        return Moments(fitted["mean"].to_numpy(), fitted["std"].to_numpy())
 
     def fit_vehicles(self, hybrids: Hybrids) -> tuple[Hybrids, Floats | None]:
         """Return the vehicles with the recorded energies as distances, and the recorded chance of each start time."""

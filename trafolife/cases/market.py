@@ -150,7 +150,7 @@ def _homes(case: MarketCase, sources: Sources, network: Network, dates: pd.Datet
         power_factor=case.power_factor,
         load_kw=load_kw,
         forecast_kw=load_kw * errors(case.forecast.load_sd),
-        caution=1 / (1 - WORST_ERROR_SDS * case.forecast.load_sd),
+        safety_factor=1 / (1 - WORST_ERROR_SDS * case.forecast.load_sd),
         price_error=errors(case.forecast.price_sd),
         profile_kw=profile_kw,
         duration=np.array([len(own_kw) for own_kw in profiles_kw], dtype=np.intp),

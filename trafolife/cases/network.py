@@ -34,7 +34,7 @@ ALIASES = {
     "x_ohm_per_km": ("xohmkm", "xωkm"),
     "max_a": ("imaxa", "ratinga", "ampacitya"),
 }
-"""Other headers, as `squashed` writes them. None leaves a unit in doubt."""
+"""Other headers, as `squashed` writes them. Each names its unit."""
 HIGHEST_FEEDER_KV = 170.0
 WHEN_BLANK = {"load_kw": "is 0", "load_kvar": "is 0", "max_a": "is unlimited"}
 SPREADSHEET_INTEGER = re.compile(r"\d+[.,]0+|\d(\.\d+)?E\+0\d", re.IGNORECASE)

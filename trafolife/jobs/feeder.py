@@ -51,6 +51,23 @@ def feeder(
         What the series and the records do not say about themselves.
     track : bool
         Log the run to MLflow.
+
+    Returns
+    -------
+    Result
+        The summary has each scenario's expected figures and their standard deviations under ``scenarios``.
+
+    References
+    ----------
+    Gupta et al., "Coordinated stochastic optimal energy management of grid-connected microgrids considering demand
+    response, plug-in hybrid electric vehicles, and smart transformers", Renewable and Sustainable Energy Reviews.
+
+    Examples
+    --------
+    >>> import trafolife
+    >>> result = trafolife.feeder(trafolife.example("feeder"), scenarios="S1", track=False)
+    >>> round(result.summary["base_case"]["loss_kw"], 1)  # of Baran and Wu's 33 buses
+    202.7
     """
     names, notes = _chosen(scenarios), Notes()
     check_choice("estimate", estimate, get_args(Scheme))

@@ -41,6 +41,31 @@ def size(
         Seeds whatever the case leaves to chance, and the clustering of the weather.
     track : bool
         Log the run to MLflow.
+
+    Returns
+    -------
+    Result
+        The summary has ``capacity_kwh`` and ``power_kw``, and the same for a load held to the nameplate.
+
+    References
+    ----------
+    Pradhan et al., "Optimal Sizing of Energy Storage System to Reduce Impacts of Transportation Electrification on
+    Power Distribution Transformers Integrated With Photovoltaic", IEEE Access, 2021.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, trafolife
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     case = pathlib.Path(folder, "case.toml")
+    ...     _ = case.write_text('''
+    ...         days = 1
+    ...         transformer = { rated_kva = 25, cooling = "ONAN" }
+    ...         households = { count = 10 }
+    ...         vehicles = { share = 1 }
+    ...     ''')
+    ...     summary = trafolife.size(case, track=False).summary
+    >>> 0 < summary["capacity_kwh"] < summary["nameplate_capacity_kwh"]
+    True
     """
     notes = Notes()
     planning = Planning(Path(case), model, seed, notes)
@@ -103,11 +128,11 @@ def _note_warnings(variants: dict[str, Variant], sized: Sized, planning: Plannin
                 )
             elif len(place) > 1 and not battery.is_refilled():
                 notes.warn(
-                    f"{report.VARIANTS[name]}: the battery for the {aim} is never full on the last days, so it lives "
-                    "on its first charge and is too small for a longer span."
+                    f"{report.VARIANTS[name]}: the battery for the {aim} is never full on the last days. It relies on "
+                    "the charge that it started with, so it is too small for a longer span."
                 )
-    if sized.capacity_kwh > sized.floor_kwh * (1 + CLOSE_ENOUGH):
-        notes.warn(f"This battery is enough, but one down to {number(sized.floor_kwh)} kWh may be too.")
+    if sized.capacity_kwh > sized.lower_bound_kwh * (1 + CLOSE_ENOUGH):
+        notes.warn(f"This battery may not be the smallest: the lower bound is {number(sized.lower_bound_kwh)} kWh.")
     estimate = place.bench.run(place.bench.model, sized.plan.grid_kw)
     notes.warn(*estimate.warnings)
     if estimate.hot_spot_c.max() > limit_c + NOTABLE_K:

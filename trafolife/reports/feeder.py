@@ -42,8 +42,8 @@ def warnings(outcomes: Outcomes) -> Iterator[str]:
         yield from outcome.expected.warnings
         if outcome.timed_out:
             yield f"The search for {name} ran out of time, so a cheaper plan may exist."
-        for breach in outcome.breaches:
-            by_limit[breach.key].append((name, breach, outcome.day.study))
+        for violation in outcome.violations:
+            by_limit[violation.key].append((name, violation, outcome.day.study))
     for key, found in by_limit.items():
         name, worst, study = (min if key == "min_voltage_pu" else max)(found, key=lambda each: each[1].value)
         yield (

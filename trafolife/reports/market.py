@@ -29,17 +29,17 @@ def headline(figures: Figures) -> str:
 
 
 def warnings(tradings: Tradings) -> Iterator[str]:
-    """Return each fault once, with the strategies that share it."""
+    """Return each warning once, with the strategies that share it."""
     names = defaultdict(list)
     for name, trading in tradings.items():
-        for fault in _faults(trading):
-            names[fault].append(name)
-    return (f"Under {', '.join(shared)} {fault}" for fault, shared in names.items())
+        for warning in _warnings(trading):
+            names[warning].append(name)
+    return (f"Under {', '.join(shared)} {warning}" for warning, shared in names.items())
 
 
-def _faults(trading: Trading) -> Iterator[str]:
-    for breach in trading.breaches:
-        yield f"{breach.describe()}, at {trading.market.bench.time[breach.step]:%H:%M}."
+def _warnings(trading: Trading) -> Iterator[str]:
+    for violation in trading.violations:
+        yield f"{violation.describe()}, at {trading.market.bench.time[violation.step]:%H:%M}."
     if trading.short_vehicles:
         yield (
             f"the homes' connections leave {counted(trading.short_vehicles, 'vehicle')} short, by "

@@ -20,15 +20,33 @@ TRIAL_LOADS = 31
 
 @dataclass(frozen=True)
 class Allocation:
-    """What may run during one step."""
+    """What may run during one step: the answer of `HomesController.step`.
+
+    Parameters
+    ----------
+    power_kw : ndarray, (homes, appliances)
+        What each appliance may take [kW]: its `wanted_kw`, its `eased_kw` or nothing.
+    home_kw : ndarray, (homes,)
+        Each home's whole load [kW], which Haider et al. call its demand curtailment limit.
+    cap_kw : float
+        The limit on the sum of all homes [kW].
+    curtailed : bool
+        Whether the homes wanted more than the cap.
+
+    Examples
+    --------
+    >>> from optimizers import HomesController
+    >>> from synth import Clause7, Transformer
+    >>> controller = HomesController(Clause7(Transformer(rated_kva=10, cooling="ONAN")))
+    >>> allocation = controller.step([1.0, 1.0], [[7.0], [7.0]], ambient_c=5, step_min=15)
+    >>> allocation.home_kw.tolist(), allocation.cap_kw, allocation.curtailed
+    ([8.0, 1.0], 10.0, True)
+    """
 
     power_kw: Floats
-    """`(homes, appliances)`: each gets its `wanted_kw`, its `eased_kw` or nothing."""
     home_kw: Floats
-    """Each home's whole load, which is Haider's demand curtailment limit."""
     cap_kw: float
     curtailed: bool
-    """Whether the homes wanted more than the cap."""
 
 
 class HomesController:
@@ -42,8 +60,27 @@ class HomesController:
         ``uncontrolled`` grants everything. ``fair_share`` gives the homes equal parts of the rating.
         ``water_filling`` then hands out what is left, to the worst-off home first. ``thermal`` does the same under
         the highest load that the unit could carry for the next hour within `max_hot_spot_c` and `max_load_pu`.
+    max_hot_spot_c, max_load_pu : float
+        The limits of ``thermal`` [°C, pu].
+    power_factor : float
+        Of the whole load [-].
     initial_load_pu : float
-        The unit starts in this load's steady state.
+        The unit starts in this load's steady state [pu].
+
+    References
+    ----------
+    Haider et al., "Water-filling algorithm based approach for management of responsive residential loads".
+
+    Examples
+    --------
+    Two homes want to charge, and there is room for one. The one with less time to spare goes first.
+
+    >>> from optimizers import HomesController
+    >>> from synth import Clause7, Transformer
+    >>> controller = HomesController(Clause7(Transformer(rated_kva=10, cooling="ONAN")), "water_filling")
+    >>> granted = controller.step([1, 1], [[7], [7]], convenience=[[0.4], [0.1]], ambient_c=5, step_min=15)
+    >>> granted.power_kw.tolist()
+    [[0.0], [7.0]]
     """
 
     def __init__(
@@ -81,9 +118,11 @@ class HomesController:
         Parameters
         ----------
         inflexible_kw : array_like, (homes,)
-            Load that is served whatever the cap.
+            Load that is served whatever the cap [kW].
         wanted_kw : array_like, (homes, appliances)
-            What each appliance would take; 0 if it is off or absent.
+            What each appliance would take [kW]; 0 if it is off or absent.
+        ambient_c, step_min : float
+            The air temperature [°C], and the step's length [min].
         convenience : array_like, (homes, appliances)
             The margin to each comfort setting or deadline: negative once that is broken, NaN where there is none.
         priority : array_like, (appliances,) or (homes, appliances), optional
@@ -92,6 +131,11 @@ class HomesController:
             What is wanted with thermostats at their comfort settings, to which a home over its share falls back.
         opted_out : array_like of bool, (homes,)
             Homes that take all they want.
+
+        Returns
+        -------
+        Allocation
+            The power that each appliance may take.
         """
         asked = _Requests.checked(inflexible_kw, wanted_kw, convenience, priority, eased_kw, opted_out)
         if not 0 < step_min < np.inf:

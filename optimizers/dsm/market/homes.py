@@ -41,7 +41,7 @@ class Homes(NamedTuple):
     """What cannot wait, `(homes, steps)`."""
     forecast_kw: Floats
     """What each home expects that load to be."""
-    caution: float
+    safety_factor: float
     """The factor on the forecast that the true load never passes. Plans leave room for it, so they can be kept."""
     price_error: Floats
     """Each home's factor on the common price forecast, `(homes, steps)`."""

@@ -48,11 +48,11 @@ def cheapest_gains_kwh(
             kwh[end - 1] -= dropped_kwh
             end -= kwh[end - 1] <= 0
         is_last = now == len(gain_kwh) - 1
-        floor_kwh = target_kwh if is_last else 0.0
-        while first < end and (lowest_kwh < floor_kwh or (is_last and price[first] < 0)):
-            taken_kwh = kwh[first] if is_last and price[first] < 0 else min(kwh[first], floor_kwh - lowest_kwh)
+        lower_bound_kwh = target_kwh if is_last else 0.0
+        while first < end and (lowest_kwh < lower_bound_kwh or (is_last and price[first] < 0)):
+            taken_kwh = kwh[first] if is_last and price[first] < 0 else min(kwh[first], lower_bound_kwh - lowest_kwh)
             gain_kwh[step[first]] += taken_kwh
-            lowest_kwh = lowest_kwh + taken_kwh if taken_kwh == kwh[first] else floor_kwh
+            lowest_kwh = lowest_kwh + taken_kwh if taken_kwh == kwh[first] else lower_bound_kwh
             kwh[first] -= taken_kwh
             first += kwh[first] <= 0
     return gain_kwh
@@ -97,7 +97,7 @@ def answer(
         jobs, stays, end = _open_tasks(homes, home, now, done)
         for step in range(now + 1, end):
             price[step] = forecast[step] * homes.price_error[home, step] if errors else forecast[step]
-            firm_kw[step] = homes.caution * homes.forecast_kw[home, step] + done.appliance_kw[home, step]
+            firm_kw[step] = homes.safety_factor * homes.forecast_kw[home, step] + done.appliance_kw[home, step]
         price[now], firm_kw[now] = price_now[number], homes.load_kw[home, now] + done.appliance_kw[home, now]
         for job in jobs:
             if _place(homes, job, now, stays, done.stored_kwh, price, firm_kw) == now and carry_out:

@@ -12,9 +12,8 @@ from optimizers.dsm.market.market import Market
 from optimizers.dsm.market.trading import trade
 from optimizers.dsm.outcome import Outcome
 from optimizers.feeder.flow import Flows, NotConvergedError
-from optimizers.feeder.limits import Breach
+from optimizers.feeder.limits import LimitViolation
 from synth.arrays import Floats
-from synth.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -44,9 +43,9 @@ class Trading:
         return self.market.supply.per_mwh(self.flows.grid_kva.real)
 
     @property
-    def breaches(self) -> list[Breach]:
+    def violations(self) -> list[LimitViolation]:
         limits = self.market.limits
-        return limits.breaches(self.market.flow.network, limits.excess(self.flows))
+        return limits.violations(self.market.flow.network, limits.excess(self.flows))
 
     def figures(self) -> dict[str, Any]:
         """Return the paper's table 1 and more. As there, all energy is valued at the supply curve's marginal cost."""
@@ -64,7 +63,7 @@ class Trading:
             "loss_pct": 100 * loss_kwh / figures["energy_kwh"] if figures["energy_kwh"] > 0 else np.nan,
             "min_voltage_pu": flows.voltage_pu.min(),
             "max_line_loading": flows.loading.max(),
-            "within_limits": not self.breaches,
+            "within_limits": not self.violations,
             "cost": household + appliances.sum() + vehicles,
             "household_cost": household,
             "appliance_costs": dict(zip(market.appliances, appliances, strict=True)),
@@ -84,7 +83,7 @@ def run_strategies(market: Market, strategies: Sequence[str], seed: int) -> dict
         try:
             tradings[name] = replay(market, *trade(market, name, seed))
         except NotConvergedError as error:
-            raise InputError(f"Under {name}: {error} --strategy runs the others alone.") from None
+            raise NotConvergedError(f"Under {name}: {error}") from None
     return tradings
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from optimizers.dsm.market.clearing import clear
 from optimizers.dsm.market.homes import WAITING, Homes, Progress, nothing_done
 from optimizers.dsm.market.market import Market
-from optimizers.dsm.market.outlook import Outlook
 from optimizers.dsm.market.planning import answer
+from optimizers.dsm.market.price_forecast import PriceForecast
 from optimizers.feeder.flow import NotConvergedError
 from optimizers.feeder.network import Complexes
 from synth.arrays import Floats, Ints
@@ -43,21 +43,21 @@ class _RealTime:
     def __init__(self, market: Market, strategy: str, seed: int) -> None:
         self._market, self._rng, self._done = market, np.random.default_rng(seed), nothing_done(market.homes)
         self._wear_per_mwh = market.wear_per_mwh if strategy == "real_time_v2g" else np.inf
-        self._outlook = Outlook(market, self._done, self._wear_per_mwh, self._rng)
+        self._grid_side = PriceForecast(market, self._done, self._wear_per_mwh, self._rng)
         if strategy == "real_time_ageing":
-            self._outlook.add_ageing()
+            self._grid_side.add_ageing()
 
     def run(self) -> tuple[Progress, Floats]:
         homes, prices = self._market.homes, []
         for now in range(homes.load_kw.shape[1]):
             if now and now % round(REVISION_H / homes.step_h) == 0:
-                self._outlook.revise(now)
+                self._grid_side.revise(now)
             prices.append(self._step(now))
         return self._done, np.array(prices)
 
     def _step(self, now: int) -> float:
-        market, homes, done, outlook = self._market, self._market.homes, self._done, self._outlook
-        who, forecast = _deciding(homes, now, done), outlook.forecast_per_mwh()
+        market, homes, done, grid_side = self._market, self._market.homes, self._done, self._grid_side
+        who, forecast = _deciding(homes, now, done), grid_side.forecast_per_mwh()
 
         def ask(some: Ints, price: Floats | float, *, carry_out: bool = False) -> Floats:
             prices = np.full(len(some), price)
@@ -70,14 +70,14 @@ class _RealTime:
 
         def supply_price(answers_kw: Floats) -> float:
             try:
-                return float(outlook.per_mwh(now, grid_kva(answers_kw)))
+                return float(grid_side.per_mwh(now, grid_kva(answers_kw)))
             except NotConvergedError:
                 return np.inf
 
-        if outlook.ageing:
-            outlook.ageing.begin(now)
+        if grid_side.ageing:
+            grid_side.ageing.begin(now)
         price, offered = clear(len(who), ask, supply_price, forecast[now], self._rng)
         taken_kw = ask(np.arange(len(who)), offered, carry_out=True)
-        if outlook.ageing:
-            outlook.ageing.finish(now, float(np.abs(grid_kva(taken_kw))))
+        if grid_side.ageing:
+            grid_side.ageing.finish(now, float(np.abs(grid_kva(taken_kw))))
         return price

@@ -88,7 +88,7 @@ def test_a_limit_out_of_reach_is_reported_and_a_battery_still_saves(plan):
     battery = FeederStorage(name="store", bus="c", capacity_kwh=900, initial_kwh=450, max_kw=400)
     case = study([1000, 2000, 1000], [50, 60, 300], battery, response=Response(participation=0))
     plain, stored = plan(case, "S1"), plan(case, "S7")
-    assert [(each.key, each.place, each.step) for each in plain.breaches] == [("min_voltage_pu", "bus c", 1)]
+    assert [(each.key, each.place, each.step) for each in plain.violations] == [("min_voltage_pu", "bus c", 1)]
     assert not stored.figures()["within_limits"]
     assert stored.figures()["cost"] < plain.figures()["cost"] - 80
 

@@ -63,7 +63,7 @@ def test_a_load_past_collapse_is_named():
 def test_breaches_name_the_worst_place_and_step():
     flows = PowerFlow(TWO_BUSES).solve([[0, 100], [0, 3000], [0, -3000]])
     limits = Limits(max_grid_kva=5000)
-    found = [(each.key, each.place, each.step) for each in limits.breaches(TWO_BUSES, limits.excess(flows))]
+    found = [(each.key, each.place, each.step) for each in limits.violations(TWO_BUSES, limits.excess(flows))]
     assert found == [("min_voltage_pu", "bus b", 1), ("max_voltage_pu", "bus b", 2), ("max_a", "line a-b", 1)]
 
 

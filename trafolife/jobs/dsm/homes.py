@@ -33,6 +33,22 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
         Seeds whatever the case leaves to chance. All strategies meet the same homes.
     track : bool
         Log the run to MLflow.
+
+    Returns
+    -------
+    Result
+        The summary has each strategy's peak, ageing, comfort and unserved energy under ``strategies``.
+
+    References
+    ----------
+    Haider et al., "Water-filling algorithm based approach for management of responsive residential loads".
+
+    Examples
+    --------
+    >>> import trafolife
+    >>> strategies = trafolife.dsm_homes(trafolife.example("homes"), track=False).summary["strategies"]
+    >>> strategies["water_filling"]["peak_kw"] <= 37.5 < strategies["uncontrolled"]["peak_kw"]
+    True
     """
     notes = Notes()
     study = read_homes(Path(case), model, seed, notes)

@@ -9,7 +9,8 @@ from optimizers.dsm.market.market import Market
 from optimizers.dsm.market.replay import run_strategies
 from optimizers.dsm.market.trading import STRATEGIES
 from optimizers.dsm.outcome import note_warnings
-from synth.errors import Notes, check_choice
+from optimizers.feeder.flow import NotConvergedError
+from synth.errors import InputError, Notes, check_choice
 from trafolife.cases.market import read_market
 from trafolife.jobs.models import ModelSource
 from trafolife.jobs.plans import finished, model_names, split_names
@@ -43,11 +44,30 @@ def dsm_market(
         Seeds whatever the case leaves to chance. All strategies meet the same homes.
     track : bool
         Log the run to MLflow.
+
+    Returns
+    -------
+    Result
+        The summary has each strategy's peak, cost, losses, voltage and ageing under ``strategies``.
+
+    References
+    ----------
+    Astero et al., "Transactive Demand Side Management Programs in Smart Grids with High Penetration of EVs".
+
+    Examples
+    --------
+    >>> import trafolife
+    >>> result = trafolife.dsm_market(trafolife.example("market"), strategies="flat", track=False)
+    >>> result.summary["homes"], result.summary["strategies"]["flat"]["short_vehicles"]
+    (1141, 0)
     """
     notes = Notes()
     market = read_market(Path(case), model, seed, notes)
     names, thermal = _chosen(strategies, market, notes), market.bench.model
-    tradings = run_strategies(market, names, seed)
+    try:
+        tradings = run_strategies(market, names, seed)
+    except NotConvergedError as error:
+        raise InputError(f"{error} To run only the other strategies, name them with --strategy.") from None
     bare = replace(market, homes=market.homes.without_vehicles())
     bare_names = [name for name in names if name in WITHOUT_VEHICLES and len(market.homes.stays.home)]
     bare_tradings = run_strategies(bare, bare_names, seed)

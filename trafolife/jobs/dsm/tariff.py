@@ -37,6 +37,32 @@ def dsm_tariff(case: str | Path, *, model: ModelSource = "clause7", seed: int = 
         Seeds whatever the case leaves to chance, and the clustering of the weather.
     track : bool
         Log the run to MLflow.
+
+    Returns
+    -------
+    Result
+        The summary has each tariff's ageing, peak and prices under ``strategies``. The table ``tariff`` is the one to
+        publish.
+
+    References
+    ----------
+    Pradhan et al., "Optimal Sizing of Energy Storage System to Reduce Impacts of Transportation Electrification on
+    Power Distribution Transformers Integrated With Photovoltaic", IEEE Access, 2021.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, trafolife
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     case = pathlib.Path(folder, "case.toml")
+    ...     _ = case.write_text('''
+    ...         days = 1
+    ...         transformer = { rated_kva = 25, cooling = "ONAN" }
+    ...         households = { count = 10 }
+    ...         vehicles = { share = 1 }
+    ...     ''')
+    ...     summary = trafolife.dsm_tariff(case, track=False).summary
+    >>> summary["strategies"]["hot_spot_tariff"]["aged_h"] < summary["strategies"]["flat"]["aged_h"]
+    True
     """
     notes = Notes()
     planning = Planning(Path(case), model, seed, notes)

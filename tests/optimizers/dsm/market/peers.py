@@ -28,7 +28,7 @@ def random_home(rng, *, jobs, connection_kva):
         power_factor=0.9,
         load_kw=load_kw,
         forecast_kw=load_kw,
-        caution=1.0,
+        safety_factor=1.0,
         price_error=np.ones((1, STEPS)),
         profile_kw=PROFILES_KW,
         duration=DURATIONS,

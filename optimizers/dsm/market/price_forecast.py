@@ -14,7 +14,7 @@ FIRST_SWEEPS = 3
 AGEING_SWEEPS = 4
 
 
-class Outlook:
+class PriceForecast:
     """Follows `done` as the homes carry out their plans."""
 
     def __init__(self, market: Market, done: Progress, wear_per_mwh: float, rng: np.random.Generator) -> None:
