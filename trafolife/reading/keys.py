@@ -1,5 +1,6 @@
 """How a case file says what the reading options say on the command line."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -45,6 +46,14 @@ class FileKeys(ReadKeys):
 
     def path(self, case: Path) -> Path:
         return beside(case, self.file)
+
+
+def with_files(flags: ReadOptions, files: Mapping[str, FileKeys], case: Path) -> ReadOptions:
+    """Add the second files that `case` names by role, each with its own keys. What `flags` sets wins."""
+    files = {role.lower(): keys for role, keys in files.items() if role.lower() not in flags.files}
+    paths = {role: keys.path(case) for role, keys in files.items()}
+    own = {role: keys.options(flags.file_options.get(role)) for role, keys in files.items()}
+    return replace(flags, files={**paths, **flags.files}, file_options={**flags.file_options, **own})
 
 
 def beside(case: Path, name: str | Path) -> Path:

@@ -1,5 +1,6 @@
 """A transformer's measurements, as a `History`."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from trafolife.reading.values.cleaning import drop_stuck_readings
 from trafolife.reading.values.convert import TEMPERATURES, given_unit, read_temperature
 from trafolife.reading.values.load import read_load_pu
 from trafolife.reading.values.signal import Signal
+from trafolife.reading.values.weather import MEASURES, read_weather
 from trafolife.wording import counted, moment
 
 MEASURED = {"top_oil": "top_oil_c", "hot_spot": "hot_spot_c", "fan_stage": "fan_stage"}
@@ -32,17 +34,29 @@ def read_history(
     notes: Notes,
     *,
     default_ambient_c: float | None = None,
+    weather: Collection[str] = (),
+    signed: bool = False,
 ) -> History:
     """Return the rows that have load and ambient, with short gaps bridged. docs/reading.md gives the rules.
 
-    Data without an air temperature is refused, unless there is a `default_ambient_c`.
+    Data without an air temperature is refused, unless there is a `default_ambient_c`. Of the roles in `weather`,
+    `irradiance` and `wind`, those that the data or its weather file holds join `History.measured`. If `signed`, reverse
+    flow stays negative where reactive power is added to it.
     """
-    return history_of(Recording(source, options or ReadOptions(), notes), transformer, default_ambient_c)
+    recording = Recording(source, options or ReadOptions(), notes)
+    return history_of(recording, transformer, default_ambient_c, weather=weather, signed=signed)
 
 
-def history_of(recording: Recording, transformer: Transformer, default_ambient_c: float | None = None) -> History:
+def history_of(
+    recording: Recording,
+    transformer: Transformer,
+    default_ambient_c: float | None = None,
+    *,
+    weather: Collection[str] = (),
+    signed: bool = False,
+) -> History:
     notes = recording.notes
-    load = read_load_pu(recording, transformer)
+    load = read_load_pu(recording, transformer, signed=signed)
     ambient = read_ambient(recording, load, default_ambient_c)
 
     # A weather file is read at the end of each step, and a column of the same file in its own row.
@@ -57,11 +71,27 @@ def history_of(recording: Recording, transformer: Transformer, default_ambient_c
         for role, name in MEASURED.items()
         if (values := _measured(recording, role, load, ambient)) is not None
     }
+    for role in weather:
+        if (signal := weather_signal(recording, ambient, role)) is not None:
+            measured[MEASURES[role].column] = signal.at(load.time)
 
     load = load.marking("end")
     recording.describe(load, "end")
     starts = np.append(True, load.spacing.is_long)
     return History(load.time, load.values, ambient_c, load.spacing.held_ns("end") / MINUTE, starts, measured)
+
+
+def weather_signal(recording: Recording, ambient: Ambient, role: str) -> Signal | None:
+    """Return the `irradiance` or the `wind`, from the weather file if it has one, else from the main file."""
+    holders = [holder for holder in (ambient.weather, recording) if holder and holder.has(role)]
+    is_asked = role in recording.options.columns or role in recording.options.units
+    try:
+        return read_weather(next(iter(holders), ambient.weather or recording), role) if holders or is_asked else None
+    except InputError as error:
+        if is_asked:
+            raise
+        recording.notes.warn(f"{error} The {role} is not used.")
+        return None
 
 
 def _where_ambient_is_known(load: Signal, ambient: Ambient, notes: Notes) -> Signal:
@@ -81,9 +111,8 @@ def _measured(recording: Recording, role: str, load: Signal, ambient: Ambient) -
     holder = recording
     if is_asked and ambient.weather and not recording.has(role):  # a monitor may log its temperatures apart
         holder = ambient.weather
-        holder.options = replace(
-            holder.options, columns={k: v for k, v in options.columns.items() if k == role}, units=options.units
-        )
+        named = {key: header for key, header in options.columns.items() if key == role}
+        holder.options = replace(holder.options, columns={**holder.options.columns, **named}, units=options.units)
     if not is_asked and not any(channel.holds_numbers for channel in recording.candidates(role)):
         return None
     try:

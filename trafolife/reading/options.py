@@ -1,11 +1,13 @@
 """What a user may tell the readers about a file. Importing this module is cheap."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
 
 from synth.errors import check_choice
+
+WEATHER_ROLES = ("irradiance", "wind")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,9 +27,11 @@ class ReadOptions:
     dayfirst : bool, optional
         Whether 01/02/2024 is in February, where the file does not show it.
     stamp : {"start", "end"}, optional
-        The end of its interval that a row's time marks.
+        The end of its interval that a row's time marks. ``"price=end"`` says it of the file of prices.
     decimal : {".", ","}, optional
-        The decimal mark, where all of a file's numbers look like 1,234.
+        The decimal mark, where all of a file's numbers look like 1,234. ``"ambient=,"`` says it of the weather file.
+    file_options : mapping
+        By role, options for a second file alone, such as ``{"price": ReadOptions(stamp="end")}``.
 
     Examples
     --------
@@ -49,32 +53,43 @@ class ReadOptions:
     dayfirst: bool | None = None
     stamp: str | None = None
     decimal: str | None = None
+    file_options: Mapping[str, "ReadOptions"] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.stamp is not None:
-            object.__setattr__(self, "stamp", self.stamp.strip().lower())
-            check_choice("--stamp", str(self.stamp), ("start", "end"))
-        if self.decimal is not None:
-            check_choice("--decimal", self.decimal, (".", ","))
-        for name in ("columns", "units", "files"):
+        for name in ("columns", "units", "files", "file_options"):
             by_role = {role.strip().lower().replace("-", "_"): text for role, text in getattr(self, name).items()}
             object.__setattr__(self, name, by_role)
+        if self.stamp is not None:
+            self._share_out("stamp", re.findall(r"(?:(\w+) *= *)?([^,=\s]+)", self.stamp.lower()), ("start", "end"))
+        if self.decimal is not None:
+            text = self.decimal.lower()
+            main = re.sub(r"(?:(?<=[.,]),)? *\w+=[.,]", "", text)
+            self._share_out("decimal", [*re.findall(r"(\w+)=([.,])", text), *[("", main)] * bool(main)], (".", ","))
+
+    def _share_out(self, name: str, by_role: list[tuple[str, str]], choices: tuple[str, ...]) -> None:
+        """Keep the main file's value of an option, and move those of second files to `file_options`."""
+        for _, value in by_role or [("", getattr(self, name))]:
+            check_choice(f"--{name}", value, choices)
+        values, others = dict(by_role), dict(self.file_options)
+        object.__setattr__(self, name, values.pop("", None))
+        for role, value in values.items():
+            others[role] = replace(others.get(role, ReadOptions()), **{name: value})  # type: ignore[arg-type]
+        object.__setattr__(self, "file_options", others)
 
     def zones(self) -> dict[str, str]:
         """Return the zones in `tz` by the role of their file; the main file's is under the empty name."""
         parts = (part.rpartition("=") for part in (self.tz or "").split(",") if part.strip())
         return {role.strip().lower(): zone.strip() for role, _, zone in parts}
 
-    def for_file(self, role: str) -> Self:
-        """Return the options that hold for a second file, which supplies `role` alone."""
-        names = {role: role, f"{role}_time": "time"}
+    def for_file(self, role: str) -> "ReadOptions":
+        """Return the options that hold for a second file, which supplies `role`. Weather brings sun and wind too."""
+        roles = (role, *(WEATHER_ROLES if role.startswith("ambient") else ()))
+        names = {f"{role}_time": "time", **{name: name for name in roles}}
+        own = self.file_options.get(role, ReadOptions())
         return replace(
-            self,
-            columns={names[key]: header for key, header in self.columns.items() if key in names},
-            units={key: unit for key, unit in self.units.items() if key == role},
-            ambient=None,
-            files={},
-            tz=self.zones().get(role),
-            stamp=None,
-            decimal=None,
+            own,
+            columns={**own.columns, **{names[key]: header for key, header in self.columns.items() if key in names}},
+            units={**own.units, **{key: unit for key, unit in self.units.items() if key in roles}},
+            tz=self.zones().get(role, own.tz),
+            dayfirst=self.dayfirst if own.dayfirst is None else own.dayfirst,
         )

@@ -16,6 +16,7 @@ from trafolife.reading.times.zones import MINUTE
 from trafolife.reading.values.cleaning import report_peaks
 from trafolife.reading.values.convert import read_power_kw, read_price, read_temperature
 from trafolife.reading.values.signal import Signal
+from trafolife.reading.values.weather import MEASURES, read_weather
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,10 @@ class Quantity:
 def read_quantity(
     source: TableSource, role: str, options: ReadOptions | None, notes: Notes, *, zone: tzinfo | None = None
 ) -> Quantity:
-    """Return a temperature in °C, a power in kW or a price per MWh. `zone` holds if the file and options name none."""
+    """Return a temperature in °C, a power in kW, a price per MWh, the irradiance in W/m² or the wind in m/s.
+
+    `zone` holds if the file and the options name none.
+    """
     recording = Recording(source, options or ReadOptions(), notes, zone=zone)
     signal = read_role(recording, role).bridged(notes)
     signal.report_long_gaps(notes)
@@ -52,6 +56,8 @@ def read_role(recording: Recording, role: str, marks: str | None = None) -> Sign
     """`marks` is the end of its interval that a stamp marks if neither the file nor the user says."""
     if role in TEMPERATURES:
         return read_temperature(recording, recording.choose(role), role)
+    if role in MEASURES:
+        return read_weather(recording, role)
     if role.endswith("price"):
         return read_price(recording, recording.choose(role), role)
     signal = read_power_kw(recording, role, marks)

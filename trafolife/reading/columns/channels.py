@@ -10,6 +10,7 @@ import numpy as np
 
 from synth.arrays import Bools
 from synth.errors import InputError, Notes
+from trafolife.reading.choices import ChoiceError
 from trafolife.reading.columns import vocabulary as say
 from trafolife.reading.columns.reshape import split_by_tag, unfolded_days
 from trafolife.reading.columns.roles import Meaning, meaning
@@ -43,6 +44,11 @@ class Channel:
     @property
     def name(self) -> str:
         return self.column.name
+
+    @cached_property
+    def words(self) -> str:
+        """The words of the header and its labels."""
+        return " ".join(map(words, (self.name, *self.column.labels)))
 
     @cached_property
     def meaning(self) -> Meaning:
@@ -160,7 +166,12 @@ def _report_untimed(table: Table, times: Times, untimed: Ints, last_timed: int, 
     is_footer = row > last_timed
     fault = f"{table.name}, {table.line(row)}: {listed(column.shown(row) for column in times.columns)} is not a time"
     if len(untimed) > max(MAX_UNTIMED_SHARE * len(table), MAX_FOOTER_ROWS * is_footer):
-        raise InputError(f"{fault}. Write times such as 2025-01-31 18:00, or name their column with --col time=NAME.")
+        raise ChoiceError(
+            f"{fault}. Write times such as 2025-01-31 18:00, or name their column with --col time=NAME.",
+            "col",
+            "time",
+            (column.name for column in table.columns if column not in times.columns and holds_dates(column)),
+        )
     report = notes.assume if is_footer and not re.match(r"\d", times.columns[0].shown(row)) else notes.warn
     report(f"{fault}. {counted(len(untimed), 'such row is', 'such rows are')} left out.")
 

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import tzinfo
 from functools import cached_property
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.errors import InputError, Notes, check_choice
+from trafolife.reading.choices import ChoiceError
 from trafolife.reading.columns import vocabulary as say
 from trafolife.reading.columns.channels import Channel, find_channels
 from trafolife.reading.columns.roles import LIKELY, ROLES, TEMPERATURES, named_columns
@@ -49,8 +51,29 @@ class Recording:
         self._timelines: dict[int, Timeline] = {}
         self.taken: set[Channel] = set()
         self.understood: list[str] = []
-        self.channels = find_channels(read_tables(source, notes), options, notes)
+        self._file_role = role
+        with self._advising():
+            self.channels = find_channels(read_tables(source, notes), options, notes)
         self.name = self.channels[0].table.name
+
+    @contextmanager
+    def _advising(self) -> Iterator[None]:
+        """In a second file, ask for the form of an option that reaches that file."""
+        try:
+            yield
+        except ChoiceError as error:
+            if (role := self._file_role) and error.role == "time":
+                error.role, error.args = f"{role}_time", (str(error).replace("--col time=", f"--col {role}_time="),)
+            elif role and error.option == "decimal":
+                error.role, error.args = role, (str(error).replace("--decimal ", f"--decimal {role}="),)
+            raise
+
+    def handle(self, channel: Channel) -> str:
+        """Return what names a channel alone in `--col`: its header, or its number where headers repeat."""
+        if sum(other.name == channel.name for other in self.channels) == 1:
+            return channel.name
+        numbers = (str(at + 1) for at in range(len(self.channels) + len(channel.table.columns)))
+        return next((number for number in numbers if self._if_there("", number) == [channel]), channel.name)
 
     def timeline(self, channel: Channel) -> Timeline:
         key = id(channel.rows)
@@ -75,6 +98,11 @@ class Recording:
 
     def candidates(self, role: str) -> list[Channel]:
         """Return the columns whose headers most surely name `role`, but for those that have another use."""
+        if role in say.WEATHER:
+            named, ruled_out = say.WEATHER[role]
+            return [
+                c for c in self.free() if named.search(c.words) and not ruled_out.search(c.words) and c.holds_numbers
+            ]
         found = [channel for channel in self.free() if channel.meaning.role == role]
         found = [channel for channel in found if channel.holds_numbers] if len(found) > 1 else found
         if role in TEMPERATURES and len(found) > 1:  # alarm contacts are named after their thermometer
@@ -119,19 +147,25 @@ class Recording:
             found = [channel for channel in self.free() if channel.meaning.role is None and channel.holds_numbers]
             found = [channel for channel in found if say.VALUE.search(words(channel.name))] or found
         if not found:
-            raise InputError(
+            raise ChoiceError(
                 f"{self.name} has no column for {role} among {listed(channel.name for channel in self.channels)}. "
                 f"Add one, or name it with --col {role}=NAME."
-                + (' A case may also give it a file of its own: price = "FILE" under [files].' * (role == "price"))
+                + (' A case may also give it a file of its own: price = "FILE" under [files].' * (role == "price")),
+                "col",
+                role,
+                (self.handle(channel) for channel in self.free() if channel.holds_numbers),
             )
         return found
 
     def one_of(self, channels: Sequence[Channel], role: str) -> Channel:
         if len(channels) > 1:
-            raise InputError(
+            raise ChoiceError(
                 f"{self.name} has {len(channels)} columns that may be the {role}: "
                 f"{listed(channel.name for channel in channels)}. Choose one with --col {role}=NAME"
-                f"{', or add several as A+B' if role in ('load', 'generation') else ''}."
+                f"{', or add several as A+B' if role in ('load', 'generation') else ''}.",
+                "col",
+                role,
+                map(self.handle, channels),
             )
         return channels[0]
 
@@ -143,7 +177,8 @@ class Recording:
         """Return a channel's usable values as they are written, and the unit that stands in its cells."""
         self.taken.add(channel)
         timeline = self.timeline(channel)
-        numbers = read_numbers(channel.column, channel.table, self.options.decimal, self.notes)
+        with self._advising():
+            numbers = read_numbers(channel.column, channel.table, self.options.decimal, self.notes)
         title = f"{self.name}: {quoted(channel.name)}"
         values = self._merged(self._screened(channel, numbers, timeline.rows, title), timeline, title)
         known = np.isfinite(values)
@@ -228,7 +263,8 @@ class Recording:
 
 
 def check_roles(options: ReadOptions, extra_roles: Collection[str] = ()) -> None:
-    for flag, roles in (("--col", options.columns), ("--unit", options.units), ("--tz", options.zones())):
+    by_flag = {"--col": options.columns, "--unit": options.units, "--tz": options.zones()}
+    for flag, roles in (*by_flag.items(), ("--stamp or --decimal", options.file_options)):
         for role in filter(None, roles):
             check_choice(f"{flag} role", role, (*ROLES, *extra_roles))
 

@@ -12,6 +12,7 @@ from trafolife.reading.columns import vocabulary as say
 from trafolife.reading.columns.units import Unit, is_unit, unit_in
 from trafolife.reading.formats.table import Column
 from trafolife.reading.formats.text import listed, quoted, squashed, words
+from trafolife.reading.options import WEATHER_ROLES
 
 CLEAN, OWN_OUTPUT, WORDED, LIKELY, SECOND_BEST = 5, 4, 3, 2, 1
 """How surely a header names its role. Among the columns of a role, only the surest compete."""
@@ -30,7 +31,7 @@ CLEAN_NAMES = {
 _CLEAN = {squashed(name): (role, CLEAN) for name, role in CLEAN_NAMES.items()} | {"gridkw": ("load", OWN_OUTPUT)}
 TEMPERATURES = ("ambient", "top_oil", "hot_spot")
 SESSION_ROLES = ("arrival", "departure", "energy", "max_power", "user")
-FILE_ROLES = (*dict.fromkeys(CLEAN_NAMES.values()), "export", "power_factor")
+FILE_ROLES = (*dict.fromkeys(CLEAN_NAMES.values()), "export", "power_factor", *WEATHER_ROLES)
 ROLES = ("time", *FILE_ROLES, *SESSION_ROLES, *(f"{role}_time" for role in FILE_ROLES))
 PHASE_LETTERS = ("123", "abc", "rst", "uvw", "ryb", "rwb")
 PHASE_COLOURS = r"\b(?=red\b|yellow\b|white\b|blue\b)(\w)\w+(?: phase)?"

@@ -106,6 +106,21 @@ SECOND_BEST = _any(
     whole=r"max (?<!\b\d\d_)(?<!\b5_)min peak std sd [pq]_?[19]0",
 )
 
+# Sun and wind: the words that name each, and those that rule it out. A site's series has 'solar' and 'wind' for powers.
+WEATHER = {
+    "irradiance": (
+        _any("irrad radia(?!tor) strahl straling insol solar", whole="ghi poa g_h"),
+        _any(
+            "diffus direct clear power output generat infrared terrestrial angle zenith azimuth",
+            whole="dhi dni [km]wh?(?!_(per_)?m_2)",
+        ),
+    ),
+    "wind": (
+        _any("wind", whole="vent viento vind ws wspd ff fh"),
+        _any("dir deg richt gust power output generat chill winding window", whole="[km]wh?"),
+    ),
+}
+
 # Long tables
 TAG = _any(
     "name param variable signal sensor channel kanal measure messgro metric series quantity obis register descri",

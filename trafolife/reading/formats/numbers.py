@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
+from trafolife.reading.choices import ChoiceError
 from trafolife.reading.columns.units import OTHER, is_unit, unit_in
 from trafolife.reading.columns.vocabulary import SWITCH_STATES
 from trafolife.reading.formats.table import Column, Table, distinct, matching, spread
@@ -135,8 +136,10 @@ def _decimal_mark(text: pa.ChunkedArray, column: Column, table: Table, notes: No
         return "."
     warning = f"{table.name}, {table.line(row)}: {quoted(column.shown(row))} in {quoted(column.name)}"
     if table.separator not in (",", ";", None):
-        raise InputError(
-            f"{warning} may have a decimal comma or a thousands comma. Say which with --decimal , or --decimal ."
+        raise ChoiceError(
+            f"{warning} may have a decimal comma or a thousands comma. Say which with --decimal , or --decimal .",
+            "decimal",
+            choices=",.",
         )
     mark = "," if table.separator == ";" and not has_point else "."
     notes.warn(f"{warning} is read with {mark!r} as the decimal mark. If that is wrong, give --decimal.")

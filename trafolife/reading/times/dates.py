@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
+from trafolife.reading.choices import ChoiceError
 from trafolife.reading.formats.table import Column, Ints, Table, distinct, matching, spread
 from trafolife.reading.formats.text import fold, quoted
 from trafolife.reading.times.zones import DAY, HOUR, MINUTE, NO_TIME, SECOND, offset_in, zone_with_offsets
@@ -266,9 +267,11 @@ def _order(
         notes.assume(f"{where}: {ambiguous!r} has the day first, as is usual with dots (--dayfirst, --monthfirst).")
         return "dmy"
     if abs(lead) < 0.5:
-        raise InputError(
+        raise ChoiceError(
             f"{where} has dates such as {ambiguous!r} that are ambiguous: the day or the month may come first. "
-            "Give --dayfirst or --monthfirst."
+            "Give --dayfirst or --monthfirst.",
+            "dayfirst",
+            choices=("dayfirst", "monthfirst"),
         )
     notes.warn(
         f"{where} has ambiguous dates such as {ambiguous!r}. They are read with the {'day' if lead > 0 else 'month'} "

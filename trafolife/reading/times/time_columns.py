@@ -10,6 +10,7 @@ import pandas as pd
 
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
+from trafolife.reading.choices import ChoiceError
 from trafolife.reading.columns import vocabulary as say
 from trafolife.reading.columns.roles import named_columns
 from trafolife.reading.formats.table import Column, Ints, Table
@@ -257,7 +258,10 @@ def _marked(times: Times) -> Times:
 def no_time(table: Table) -> InputError:
     first = table.columns[0]
     example = f" {quoted(first.name)} holds {quoted(first.sample[0])}." if first.sample else ""
-    return InputError(
+    return ChoiceError(
         f"{table.name} has no time column among {listed(column.name for column in table.columns)}.{example} "
-        "Name it with --col time=NAME, and write times such as 2025-01-31 18:00."
+        "Name it with --col time=NAME, and write times such as 2025-01-31 18:00.",
+        "col",
+        "time",
+        (column.name for column in table.columns),
     )

@@ -1,6 +1,5 @@
 """The air temperature that goes with a file: its own column, a weather file, or a constant."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +7,13 @@ import pandas as pd
 
 from synth.arrays import Floats
 from synth.errors import InputError
-from trafolife.reading.columns.recording import Channel, Recording
-from trafolife.reading.formats.text import listed, quoted, words
+from trafolife.reading.choices import ChoiceError
+from trafolife.reading.columns.recording import Recording
+from trafolife.reading.formats.text import listed
 from trafolife.reading.times.zones import HOUR
 from trafolife.reading.values.convert import constant_ambient_c, read_temperature
 from trafolife.reading.values.signal import SHORT_WEATHER_GAP_NS, Signal
+from trafolife.reading.values.weather import first_station
 from trafolife.wording import number, span
 
 
@@ -39,12 +40,14 @@ def read_ambient(recording: Recording, main: Signal, default_c: float | None = N
         if default_c is not None:
             notes.assume(f"{recording.name} has no air temperature, so {number(default_c)} °C stands for it.")
             return Ambient(default_c)
-        raise InputError(
+        raise ChoiceError(
             f"{recording.name} has no air temperature (ambient_c) among {listed(c.name for c in recording.channels)}. "
-            "Give a weather file or a constant with --ambient FILE|NUMBER, or name its column with --col ambient=NAME."
+            "Give a weather file or a constant with --ambient FILE|NUMBER, or name its column with --col ambient=NAME.",
+            "ambient",
         )
     holder = weather or recording
-    channel = _first_station(weather) if weather else recording.choose("ambient")
+    stations = weather.candidates("ambient") if weather and "ambient" not in weather.options.columns else []
+    channel = first_station(holder, stations, "ambient") if stations else holder.choose("ambient")
     signal = read_temperature(holder, channel, "ambient")
     if weather:
         check_overlap(weather, signal, main, "ambient")
@@ -57,19 +60,6 @@ def read_ambient(recording: Recording, main: Signal, default_c: float | None = N
         )
     signal.bridged(notes)  # only for its report, as `at` interpolates
     return Ambient(signal, weather)
-
-
-def _first_station(weather: Recording) -> Channel:
-    """Return a weather file's temperature. Of columns that differ only in a number, any is a fair start."""
-    found = [] if "ambient" in weather.options.columns else weather.candidates("ambient")
-    if len({words(c.name) for c in found}) < 2 or len({re.sub(r"\d+", "", words(c.name)) for c in found}) > 1:
-        return weather.choose("ambient")
-    first, *others = sorted(found, key=lambda channel: [int(n) for n in re.findall(r"\d+", words(channel.name))])
-    weather.notes.warn(
-        f"{weather.name} has {len(found)} air temperatures. {quoted(first.name)} is used, not "
-        f"{listed(channel.name for channel in others)}. Choose with --col ambient=NAME."
-    )
-    return first
 
 
 def second_file(recording: Recording, source: object, role: str, main: Signal) -> Recording:

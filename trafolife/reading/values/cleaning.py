@@ -3,7 +3,8 @@
 import numpy as np
 
 from synth.arrays import Bools, Floats
-from synth.errors import InputError, Notes
+from synth.errors import Notes
+from trafolife.reading.choices import ChoiceError
 from trafolife.reading.times.zones import DAY, HOUR
 from trafolife.reading.values.signal import Signal
 from trafolife.wording import counted, moment, number, span
@@ -63,9 +64,13 @@ def checked_temperature(signal: Signal, role: str, notes: Notes, *, is_labelled:
         outside = (values < low) | (values > high)
         near = [((values > edge) & (values <= edge + 8)).any() for edge in (high - 8, high)]
         if outside.mean() > 0.2 or (role == "ambient" and all(near)):
-            raise InputError(
+            cause, unit = _likely_cause(values, role)
+            raise ChoiceError(
                 f"{signal.title} runs from {number(values.min())} to {number(values.max())} when read as °C, which is "
-                f"not plausible for {role.replace('_', ' ')}. {_likely_cause(values, role)}"
+                f"not plausible for {role.replace('_', ' ')}. {cause}",
+                "unit" if unit else "col",
+                role,
+                filter(None, [unit]),
             )
         signal = _without(signal, outside, "impossible value", "°C", notes)
     _check_fahrenheit(signal, role, notes, is_labelled=is_labelled)
@@ -84,21 +89,22 @@ def _check_fahrenheit(signal: Signal, role: str, notes: Notes, *, is_labelled: b
     middle, high = np.quantile(signal.values, [0.5, 0.98])
     warning = f"{signal.title} is often {number(high)} °C. If it is in Fahrenheit, give --unit {role}=f"
     if high > highest_c and not is_labelled:
-        raise InputError(f"{warning}; if it really is that hot, --unit {role}=c.")
+        raise ChoiceError(f"{warning}; if it really is that hot, --unit {role}=c.", "unit", role, "fc")
     if (high > highest_c and signal.values.min() < 45) or (middle > usual_c and not is_labelled):
         notes.warn(f"{warning}.")
 
 
-def _likely_cause(values: Floats, role: str) -> str:
+def _likely_cause(values: Floats, role: str) -> tuple[str, str | None]:
+    """Return the cause with its remedy, and the unit that would suit."""
     low, high = RANGES_C[role]
     least, middle, most = np.quantile(values, [0.02, 0.5, 0.98])
     if least > 220 and most < high + 273:
-        return f"It looks like kelvin: give --unit {role}=k."
+        return f"It looks like kelvin: give --unit {role}=k.", "k"
     if middle > low and most < high * 1.8 + 15:
-        return f"It looks like Fahrenheit: give --unit {role}=f. Otherwise name another column with --col {role}=NAME."
+        return f"It looks like Fahrenheit: give --unit {role}=f, or name another column with --col {role}=NAME.", "f"
     if middle > low and most < 10 * high:
-        return f"It may be in tenths of a degree: give --unit {role}=0.1c."
-    return f"It has no usable values. Name another column with --col {role}=NAME."
+        return f"It may be in tenths of a degree: give --unit {role}=0.1c.", "0.1c"
+    return f"It has no usable values. Name another column with --col {role}=NAME.", None
 
 
 def _spikes(values: Floats, changes: Floats, limit_k: float) -> Bools:
@@ -154,9 +160,12 @@ def checked_load_pu(signal: Signal, read_as: str, rating: str, notes: Notes) -> 
             if read_as == "per unit"
             else "Its unit is probably a smaller one, or the rating is that of another transformer"
         )
-        raise InputError(
+        raise ChoiceError(
             f"{signal.title}, read as {read_as}, is often {number(usual)} times the rating, which is not plausible. "
-            f"{cause}. Give --unit load=UNIT, or check {rating}."
+            f"{cause}. Give --unit load=UNIT, or check {rating}.",
+            "unit",
+            "load",
+            ("kw", "kva", "a", "%") if read_as == "per unit" else ("w", "va", "wh", "kw", "kva", "kwh"),
         )
     if peak < IDLE_PU:
         notes.warn(

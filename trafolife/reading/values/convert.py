@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from synth.errors import InputError, Notes
+from trafolife.reading.choices import ChoiceError
 from trafolife.reading.columns import units
 from trafolife.reading.columns import vocabulary as say
 from trafolife.reading.columns.recording import Channel, Recording
@@ -111,9 +112,12 @@ def read_price(recording: Recording, channel: Channel, role: str) -> Signal:
     signal, unit = read_with_unit(recording, channel, role, (units.PRICE,))
     if unit is None:
         if 0 < np.abs(signal.values).mean() < 2:
-            raise InputError(
+            raise ChoiceError(
                 f"{signal.title} has no unit, and at about {number(signal.values.mean())} it looks like a price per "
-                f"kWh. Give --unit {role}=/kwh or --unit {role}=/mwh."
+                f"kWh. Give --unit {role}=/kwh or --unit {role}=/mwh.",
+                "unit",
+                role,
+                ("/kwh", "/mwh"),
             )
         recording.notes.warn(f"{signal.title} has no unit, and is read as per MWh. --unit {role}=UNIT sets another.")
     elif unit == PER_MWH and role not in recording.options.units and 0 < np.abs(signal.values).max() < 1:

@@ -6,6 +6,7 @@ import numpy as np
 
 from synth.errors import InputError, Notes
 from synth.transformer import Transformer
+from trafolife.reading.choices import ChoiceError
 from trafolife.reading.columns import units
 from trafolife.reading.columns import vocabulary as say
 from trafolife.reading.columns.recording import Channel, Recording
@@ -30,7 +31,8 @@ LEAST_POWER_FACTOR = 0.3
 LIKELY_PEAK_PU, USUAL_PEAK_PU = (0.15, 2.0), (0.3, 1.8)
 
 
-def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
+def read_load_pu(recording: Recording, transformer: Transformer, *, signed: bool = False) -> Signal:
+    """If `signed`, an apparent power that is worked out from the active power takes its sign."""
     rated_a = transformer.rated_current_a
     if rated_a is None and transformer.rated_kv is not None:
         rated_a = transformer.rated_kva / (np.sqrt(3) * transformer.rated_kv)
@@ -66,14 +68,17 @@ def read_load_pu(recording: Recording, transformer: Transformer) -> Signal:
     if unit.name == "percent" and "load" not in recording.options.units and np.abs(signal.values).max() < 0.025:
         warning = f"{signal.title} is headed percent but looks like per unit"
         if not channels[0].table.sheet:
-            raise InputError(f"{warning}. Give --unit load=pu or load=%.")
+            raise ChoiceError(f"{warning}. Give --unit load=pu or load=%.", "unit", "load", ("pu", "%"))
         recording.notes.warn(
             f"{warning}, as a sheet stores 65 % as 0.65, and is read so. Otherwise give --unit load=%."
         )
         signal = replace(signal, values=100 * signal.values)
     if unit.kind in (units.POWER, units.ENERGY):
         counts = unit.kind == units.ENERGY and is_counter(written[0][0])
-        signal = _with_reactive(recording, _net_of_export(recording, channels[0], signal, unit, counts), unit, counts)
+        active = _net_of_export(recording, channels[0], signal, unit, counts)
+        signal = _with_reactive(recording, active, unit, counts)
+        if signed:
+            signal = replace(signal, values=np.where(active.values < 0, -1, 1) * np.abs(signal.values))
     read_as = (
         unit.name
         if unit.kind == units.RELATIVE
@@ -107,10 +112,13 @@ def _unit_by_rating(recording: Recording, channel: Channel, signals: list[Signal
     likely = [name for name, peak_pu in peaks_pu.items() if LIKELY_PEAK_PU[0] <= peak_pu <= LIKELY_PEAK_PU[1]]
     likely = [name for name in likely if USUAL_PEAK_PU[0] <= peaks_pu[name] <= USUAL_PEAK_PU[1]] or likely
     if len({round(peaks_pu[name], 6) for name in likely}) != 1:
-        raise InputError(
+        raise ChoiceError(
             f"{signals[0].title} has no unit, and its peaks of {number(peak)} suit {'several' if likely else 'none'} "
             f"at a rating of {number(transformer.rated_kva)} kVA. "
-            f"Give --unit load=UNIT, with one of {', '.join(likely or names)}; or check rated_kva."
+            f"Give --unit load=UNIT, with one of {', '.join(likely or names)}; or check rated_kva.",
+            "unit",
+            "load",
+            likely or names,
         )
     recording.notes.warn(
         f"{signals[0].title} has no unit. It is read as {UNITS[likely[0]].name}, which puts its peaks at "
