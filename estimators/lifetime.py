@@ -22,7 +22,7 @@ class LifetimeEstimator(BaseEstimator):
     Parameters
     ----------
     normal_life_h : float
-        The paper's life at the reference temperature of `ageing_law`.
+        The paper's life at the reference temperature of `ageing_law` [h].
     ageing_law : str
         As in `synth.ageing_rate`.
     age_years : float, optional
@@ -41,7 +41,15 @@ class LifetimeEstimator(BaseEstimator):
 
     References
     ----------
-    Mahoor's dissertation, section 2.2, with each reading weighted by its step.
+    M. Mahoor, *Aggregated DER Management in Advanced Distribution Grids*, dissertation, University of Denver, 2020,
+    section 2.2. Here each reading is weighted by its step.
+
+    Examples
+    --------
+    >>> from estimators import LifetimeEstimator
+    >>> life = LifetimeEstimator(age_years=12).fit([110.0, 110.0], step_min=60)
+    >>> round(life.lifetime_years_, 1), round(life.remaining_life_years_, 1)
+    (20.5, 8.5)
     """
 
     def __init__(

@@ -30,6 +30,22 @@ def ageing_rate(hot_spot_c: ArrayLike, law: AgeingLaw = "arrhenius_110") -> Floa
     law : str
         ``arrhenius_110`` for thermally upgraded paper; for kraft paper ``arrhenius_95`` (IEEE) or
         ``doubling_98`` (IEC). The number is the temperature at which the rate is 1.
+
+    Returns
+    -------
+    ndarray
+        The relative ageing rate, shaped like `hot_spot_c`.
+
+    References
+    ----------
+    IEEE C57.91-2011, *Guide for Loading Mineral-Oil-Immersed Transformers and Step-Voltage Regulators*.
+    IEC 60076-7:2018, *Loading guide for mineral-oil-immersed power transformers*.
+
+    Examples
+    --------
+    >>> from synth import ageing_rate
+    >>> ageing_rate([98, 104, 110], "doubling_98")
+    array([1., 2., 4.])
     """
     check_choice("ageing law", law, get_args(AgeingLaw))
     hot_spot_c = np.asarray(hot_spot_c, dtype=float)

@@ -53,6 +53,27 @@ def simulate_series(model: PhysicalModel, minutes: ArrayLike, load_pu: ArrayLike
 
     The transformer's ``options.initial`` and ``options.time_convention`` apply. Each series of the result has a value
     for every row, the first included.
+
+    Parameters
+    ----------
+    model : Clause7, IEC or AnnexG
+        The physics.
+    minutes : array_like
+        The time of each row [min], rising.
+    load_pu, ambient_c : array_like
+        Each row's current over rated current [pu], and air temperature [°C].
+
+    Returns
+    -------
+    ThermalRun
+        The temperatures at each row's time, and the ageing since the row before.
+
+    Examples
+    --------
+    >>> from synth import IEC, Transformer, simulate_series
+    >>> model = IEC(Transformer(rated_kva=630, cooling="ONAN"))
+    >>> simulate_series(model, [0, 60, 120], [1.0, 1.0, 1.3], 20).hot_spot_c.round(1)
+    array([ 98. ,  98. , 116.8])
     """
     minutes = np.asarray(minutes, dtype=float)
     if minutes.ndim != 1 or len(minutes) < 2 or np.shape(load_pu) != minutes.shape:

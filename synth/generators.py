@@ -29,7 +29,30 @@ CLIMATES = {"mild": Climate(11, 7, 3.5, 2.5), "warm": Climate(23, 8, 5.5, 2.5)}
 
 
 def generate_ambient_c(time: pd.DatetimeIndex, climate: str = "mild", *, seed: Seed = None) -> Floats:
-    """Return air temperature with a yearly and a daily cycle and spells of weather; `mild` or `warm`."""
+    """Return air temperature with a yearly and a daily cycle and spells of weather.
+
+    Parameters
+    ----------
+    time : DatetimeIndex
+        The times of the rows.
+    climate : {"mild", "warm"}
+        A yearly mean of 11 or 23 °C.
+    seed : int or Generator, optional
+        The same seed gives the same weather.
+
+    Returns
+    -------
+    ndarray
+        The temperature at each time [°C].
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from synth import generate_ambient_c
+    >>> year = pd.date_range("2025-01-01", periods=8760, freq="h")
+    >>> round(generate_ambient_c(year, "warm", seed=0).mean())
+    23
+    """
     check_choice("climate", climate, CLIMATES)
     normal = CLIMATES[climate]
     daily = np.cos(2 * np.pi * (clock_h(time) - 15) / 24)
@@ -45,6 +68,30 @@ def generate_load_pu(
     ``residential`` and ``commercial`` peak at 1 pu by default, as does ``solar``, where homes feed back at noon.
     ``overload`` (1.5 pu) has about one heavy day in ten. ``steps`` (1.8 pu) holds random levels for 1 to 6 hours,
     which takes a model through the states that an optimiser may ask for.
+
+    Parameters
+    ----------
+    time : DatetimeIndex
+        The times of the rows.
+    profile : str
+        One of the five above.
+    peak_pu : float, optional
+        The largest magnitude [pu]; by default the profile's own.
+    seed : int or Generator, optional
+        The same seed gives the same load.
+
+    Returns
+    -------
+    ndarray
+        The load at each time [pu].
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from synth import generate_load_pu
+    >>> week = pd.date_range("2025-01-01", periods=168, freq="h")
+    >>> print(generate_load_pu(week, "commercial", peak_pu=1.2, seed=0).max().round(2))
+    1.2
     """
     check_choice("load profile", profile, PROFILES)
     shape, default_peak_pu = PROFILES[profile]
@@ -65,7 +112,33 @@ def generate_history(
     start: str = "2025-01-01",
     seed: Seed = None,
 ) -> History:
-    """Return `days` of synthetic load and weather, the first step beginning at `start`."""
+    """Return synthetic load and weather.
+
+    Parameters
+    ----------
+    days, step_min : float
+        The length of the history [days] and of each row [min].
+    profile, peak_pu
+        As for `generate_load_pu`.
+    climate : {"mild", "warm"}
+        As for `generate_ambient_c`.
+    start : str
+        When the first step begins.
+    seed : int or Generator, optional
+        The same seed gives the same rows.
+
+    Returns
+    -------
+    History
+        Even rows without gaps.
+
+    Examples
+    --------
+    >>> from synth import generate_history
+    >>> history = generate_history(days=2, step_min=15, seed=0)
+    >>> len(history), history.hours
+    (192, 48.0)
+    """
     rows = days * 1440 / step_min if step_min > 0 else 0
     if not 2 <= rows <= MAX_ROWS:
         raise InputError(

@@ -28,6 +28,26 @@ class History:
     """Rows whose load and ambient hold over the `step_min` minutes that **end** at their time.
 
     Load and ambient are finite: rows that lack them are left out, and the row after such a gap is in `starts`.
+
+    Parameters
+    ----------
+    time : DatetimeIndex
+        The end of each row's step.
+    load_pu, ambient_c, step_min : ndarray
+        Each row's current over rated current [pu], air temperature [°C] and length [min].
+    starts : ndarray of bool
+        Rows that begin from their own steady state: the first, and each one after a long gap.
+    measured : dict of ndarray, optional
+        Measured `top_oil_c`, `hot_spot_c` and `fan_stage`, where there are any; NaN marks a missing reading.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from synth import History
+    >>> time = pd.date_range("2025-07-01 01:00", periods=24, freq="h")
+    >>> History.unbroken(time, np.full(24, 0.8), np.full(24, 25.0)).hours
+    24.0
     """
 
     time: pd.DatetimeIndex
@@ -35,9 +55,7 @@ class History:
     ambient_c: Floats
     step_min: Floats
     starts: Bools
-    """Rows that begin from their own steady state: the first, and each one after a long gap."""
     measured: dict[str, Floats] = field(default_factory=dict)
-    """Measured `top_oil_c`, `hot_spot_c` and `fan_stage`, where there are any; NaN marks a missing reading."""
 
     @classmethod
     def unbroken(cls, time: pd.DatetimeIndex, load_pu: Floats, ambient_c: Floats, **measured: Floats) -> Self:
@@ -78,10 +96,32 @@ def run_history(
     state: Floats | None = None,
     ramp_from: tuple[float, float] | None = None,
 ) -> ThermalRun:
-    """Simulate every row, restarting after each gap. `state` replaces the steady start of the first stretch.
+    """Simulate every row of a history, restarting after each gap.
 
-    With `substep_min`, ageing is summed over sub-steps no longer than that; temperatures stay those of the rows' ends.
-    With `ramp_from`, the load and ambient before the first row, the sub-steps ramp from row to row instead of holding.
+    Parameters
+    ----------
+    model : ThermalModel
+        Physics or a trained model.
+    history : History
+        The load and the weather.
+    substep_min : float, optional
+        Sum the ageing over sub-steps no longer than this [min]. Temperatures stay those of the rows' ends.
+    state : ndarray, optional
+        Replaces the steady start of the first stretch of rows.
+    ramp_from : (float, float), optional
+        The load [pu] and ambient [°C] before the first row. With it, sub-steps ramp from row to row instead of holding.
+
+    Returns
+    -------
+    ThermalRun
+        One value for each row.
+
+    Examples
+    --------
+    >>> from synth import Clause7, Transformer, generate_history, run_history
+    >>> run = run_history(Clause7(Transformer(rated_kva=630, cooling="ONAN")), generate_history(days=7, seed=0))
+    >>> run.hot_spot_c.shape
+    (168,)
     """
     return joined(_blocks(model, history, _parts(history.step_min, substep_min), state, ramp_from), len(history))
 
@@ -147,7 +187,27 @@ def _simulate(
 
 
 def labelled_table(history: History, run: ThermalRun) -> pd.DataFrame:
-    """Return one row a step with the inputs, the temperatures and the life used."""
+    """Return one row a step with the inputs, the temperatures and the life used.
+
+    Parameters
+    ----------
+    history : History
+        The inputs.
+    run : ThermalRun
+        What a model made of them.
+
+    Returns
+    -------
+    DataFrame
+        `time`, `load_pu`, `ambient_c`, `top_oil_c`, `hot_spot_c`, `ageing_rate` and `aged_h`.
+
+    Examples
+    --------
+    >>> from synth import IEC, Transformer, generate_history, labelled_table, run_history
+    >>> history = generate_history(days=1, seed=0)
+    >>> labelled_table(history, run_history(IEC(Transformer(rated_kva=630, cooling="ONAN")), history)).shape
+    (24, 7)
+    """
     return pd.DataFrame(
         {
             "time": history.time,

@@ -13,9 +13,9 @@ from synth.arrays import Floats
 from synth.conventions import run_as_configured
 from synth.errors import InputError
 from synth.history import History
+from synth.tables import HIGHEST_LOAD_PU
 from synth.thermal.clause7 import Clause7
 from synth.thermal.protocol import ThermalModel, ThermalRun
-from synth.transformer import HIGHEST_LOAD_PU
 
 SCAN_POINTS = 16
 TOLERANCE = 1e-7  # of the range searched

@@ -1,5 +1,7 @@
 """The base of every table of keys that users write: strict about meaning, lenient about spelling."""
 
+import inspect
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
@@ -13,10 +15,21 @@ Share = Annotated[float, Field(ge=0, le=1)]
 ClockH = Annotated[float, Field(ge=0, le=24)]
 
 
+def _describe_fields(json_schema: dict[str, Any], model: type[BaseModel]) -> None:
+    """Give each field of the JSON schema its entry among the Parameters of the class's docstring."""
+    summary, _, rest = (inspect.getdoc(model) or "").partition("\n\nParameters\n----------\n")
+    json_schema["description"] = summary
+    for names, text in re.findall(r"^(\w[\w, ]*) : .*\n((?: {4}.*\n?)+)", rest, re.MULTILINE):
+        for name in json_schema["properties"].keys() & names.split(", "):
+            json_schema["properties"][name].setdefault("description", " ".join(text.split()))
+
+
 class Schema(BaseModel):
     """Immutable, refuses unknown keys and non-finite numbers, and takes keys and choices in any letter case."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, json_schema_extra=_describe_fields
+    )
 
     @classmethod
     def from_mapping(cls, keys: Mapping[str, Any], source: str = "input") -> Self:

@@ -4,97 +4,91 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from synth.ageing import NORMAL_LIFE_H, AgeingLaw
+from synth.ageing import NORMAL_LIFE_H
 from synth.cooling import Cooling, cooling_remedy
 from synth.errors import InputError, suggestion
 from synth.schema import Schema
-
-Rise = Annotated[float, Field(gt=0, le=150)]
-Celsius = Annotated[float, Field(ge=-70, le=300)]
-LimitCelsius = Annotated[float, Field(gt=0, le=300)]
-OilExponent = Annotated[float, Field(gt=0, le=1.5)]
+from synth.tables import Celsius, FanStage, OilExponent, Options, OwnLimits, Rise
 
 MAX_IEEE_WINDING_EXPONENT = 1.1
-HIGHEST_LOAD_PU = 10.0
-
-
-class Options(Schema):
-    """The `[options]` table: choices within a thermal model. Each model reads its own and leaves the others."""
-
-    variant: Literal["rise", "lagged_ambient", "draft_ode"] = "rise"
-    correct_oil_time_constant: bool = False
-    method: Literal["exact", "difference"] = "exact"
-    iec_class: Literal["distribution", "power"] | None = None
-    restricted_oil_flow: bool = False
-    max_step_min: Annotated[float, Field(ge=0.001)] = 0.5
-
-    ageing_law: AgeingLaw | None = None
-    bubble_formula: Literal["draft", "ieee_2011"] = "draft"
-
-    time_convention: Literal["hold", "linear"] = "hold"
-    initial: Literal["steady", "cold", "given", "cyclic", "rated"] = "steady"
-    initial_top_oil_c: Celsius | None = None
-    initial_hot_spot_c: Celsius | None = None
-    warmup_passes: Annotated[int, Field(ge=0, le=100)] = 0
-
-    @model_validator(mode="after")
-    def _agree(self) -> Self:
-        if self.correct_oil_time_constant and self.variant != "rise":
-            raise ValueError("correct_oil_time_constant works with variant = 'rise' only. Remove one of the two")
-        given = [self.initial == "given", self.initial_top_oil_c is not None, self.initial_hot_spot_c is not None]
-        if any(given) and not all(given):
-            raise ValueError("initial = 'given', initial_top_oil_c and initial_hot_spot_c go together. Give all three")
-        if self.warmup_passes and self.initial != "rated":
-            raise ValueError("warmup_passes works with initial = 'rated' only. Add that, or use initial = 'cyclic'")
-        return self
-
-
-class FanStage(Schema):
-    """A `[[fan_stage]]` table: the unit with less than its full cooling, and when the next fans start and stop."""
-
-    rated_kva: PositiveFloat
-    cooling: Cooling | None = None
-    on_c: Celsius | None = None
-    off_c: Celsius | None = None
-
-    loss_ratio: PositiveFloat | None = None
-    top_oil_rise_k: Rise | None = None
-    hot_spot_gradient_k: Rise | None = None
-    bottom_oil_rise_k: Rise | None = None
-    winding_rise_k: Rise | None = None
-    oil_exponent: OilExponent | None = None
-    oil_time_constant_min: PositiveFloat | None = None
-    winding_time_constant_min: PositiveFloat | None = None
-
-    @model_validator(mode="after")
-    def _has_hysteresis(self) -> Self:
-        if (self.on_c is None) != (self.off_c is None):
-            raise ValueError("on_c and off_c go together. Give both, or neither if a status column switches the fans")
-        if self.on_c is not None and self.off_c is not None and self.off_c >= self.on_c:
-            raise ValueError(f"off_c ({self.off_c:g}) must be below on_c ({self.on_c:g}), or the fans would chatter")
-        return self
-
-
-class Ceilings(Schema):
-    """The limits of one kind of loading."""
-
-    hot_spot_c: LimitCelsius | None = None
-    top_oil_c: LimitCelsius | None = None
-    load_pu: Annotated[float, Field(gt=0, le=HIGHEST_LOAD_PU)] | None = None
-
-
-class OwnLimits(Schema):
-    """The `[limits]` table: the owner's limits, which replace those of the standards."""
-
-    normal: Ceilings = Ceilings()
-    planned: Ceilings = Ceilings()
-    long_emergency: Ceilings = Ceilings()
-    short_emergency: Ceilings = Ceilings()
-    bubble_c: LimitCelsius | None = None
 
 
 class Transformer(Schema):
-    """Nameplate and heat-run data. Only `rated_kva` and `cooling` are required; docs/transformer.md lists the keys."""
+    """Nameplate and test-report data. Only `rated_kva` and `cooling` are required.
+
+    Each thermal model fills in the keys that it needs, and lists them in its `assumptions`. Rises and gradients hold
+    at `rated_kva`. docs/transformer.md gives the defaults.
+
+    Parameters
+    ----------
+    name : str
+        What reports call the unit.
+    rated_kva : float
+        The rating with all fans on, and the base of the per-unit load [kVA].
+    cooling : str
+        The cooling code on the nameplate.
+    rated_kv, rated_current_a : float
+        The rated voltage [kV] or current [A] of the metered side. A load in amperes needs one of them.
+    loss_ratio : float
+        Load loss at rated current over no-load loss [-].
+    top_oil_rise_k : float
+        Top oil over ambient [K].
+    hot_spot_gradient_k : float
+        Hot spot over top oil [K].
+    oil_exponent, winding_exponent, iec_winding_exponent : float
+        IEEE's n (IEC's x) for the oil, IEEE's m for the winding, and IEC's y, which is 2m [-].
+    oil_time_constant_min, winding_time_constant_min : float
+        Thermal time constant [min].
+    k11, k21, k22 : float
+        Constants of the IEC model, which shape the response to a load step [-].
+    total_loss_w : float
+        Load loss plus no-load loss [W].
+    core_and_coil_mass_kg, tank_mass_kg, fluid_volume_l : float
+        Masses [kg] and the volume of liquid [l], which give the time constant.
+    fluid, conductor : str
+        The material.
+    fluid_specific_heat_j_per_kg_k, fluid_density_kg_per_l, fluid_viscosity_slope_k : float
+        For Annex G, the properties of a liquid that it does not tabulate.
+    loss_base_kva, loss_base_temperature_c : float
+        The load [kVA] and the winding temperature [°C] to which the test report's losses refer.
+    winding_loss_w, eddy_loss_w, stray_loss_w : float
+        The parts of the load loss: I²R, eddy loss in the windings, and other stray loss [W].
+    core_loss_w, overexcited_core_loss_w : float
+        No-load loss as tested, and in service if the core is overexcited [W].
+    rated_ambient_c, bottom_oil_rise_k : float
+        For Annex G, the ambient of the rating [°C] and the bottom oil's rise over it [K].
+    rated_winding_rise_k, winding_rise_k : float
+        Average winding over ambient, on the nameplate and as tested [K].
+    hot_spot_eddy_loss_pu, hot_spot_height_pu : float
+        Eddy over I²R loss at the hot spot, and the hot spot's height in the winding, where 1 is the top [pu].
+    paper : str
+        Thermally upgraded or plain kraft paper, which chooses the ageing law.
+    normal_life_h : float or str
+        The insulation's life at its reference temperature [h], or the name of an end-of-life criterion.
+    replacement_cost : float
+        What a new unit costs, which prices the ageing.
+    age_years : float
+        The unit's age at the end of the data [years].
+    paper_moisture_pct, oxygen, initial_dp : float, bool, float
+        The paper's condition: water by mass [%], whether the tank breathes air, and the degree of polymerisation.
+    dp_factor_per_h, dp_activation_j_per_mol : float
+        Together they replace the constants by which the degree of polymerisation falls [1/h, J/mol].
+    hot_spot_depth_m, gas_pressure_mmhg : float
+        For bubbles: the hot spot's depth in the oil [m], and the absolute pressure over the oil [mmHg].
+    fan_stage : sequence of mapping
+        Each stage with less than full cooling, from all fans off upwards.
+    limits : mapping
+        The owner's loading limits, which replace those of the standards.
+    options : mapping
+        Choices within the thermal models.
+
+    Examples
+    --------
+    >>> from synth import Transformer
+    >>> unit = Transformer(rated_kva=630, cooling="ONAN", top_oil_rise_k=52, replacement_cost=18_000)
+    >>> unit.cost_per_aged_h()
+    0.1
+    """
 
     name: str | None = None
     rated_kva: PositiveFloat

@@ -51,6 +51,17 @@ class ThermalCalibrator(BaseEstimator):
         Clause 7's ambient variant.
     targets_ : list of str
         The temperatures that were fitted.
+
+    Examples
+    --------
+    >>> from estimators import ThermalCalibrator
+    >>> from synth import IEC, Transformer, generate_history, run_history
+    >>> history = generate_history(days=5, profile="steps", seed=0)
+    >>> truth = IEC(Transformer(rated_kva=630, cooling="ONAN", top_oil_rise_k=45))
+    >>> history.measured["top_oil_c"] = run_history(truth, history).top_oil_c
+    >>> fitted = ThermalCalibrator().fit(history, IEC(Transformer(rated_kva=630, cooling="ONAN")))
+    >>> round(fitted.estimates_["top_oil_rise_k"].value)
+    45
     """
 
     def __init__(self, *, target: str | None = None) -> None:

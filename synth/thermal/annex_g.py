@@ -5,11 +5,11 @@ import numpy as np
 from synth.ageing import REFERENCE_C
 from synth.arrays import Floats
 from synth.errors import InputError
+from synth.tables import FanStage
 from synth.thermal.heat_balance import HeatBalance, heat_balance
 from synth.thermal.parameters import Defaults
 from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalRun
-from synth.transformer import FanStage
 
 STABLE_STEPS_PER_WINDING_LAG = 9
 MAX_SUBSTEPS = 2_000_000_000  # about five minutes
@@ -22,6 +22,25 @@ class AnnexG(PhysicalModel[HeatBalance]):
     It needs the losses, rises and masses of a test report. The state holds the average winding, the hot spot, and the
     mean, top, bottom and duct-top oil [°C]. It integrates, and sums its ageing, on sub-steps of half a minute or less.
     A run's `details` has `winding_c`, `bottom_oil_c` and `duct_top_oil_c`.
+
+    Parameters
+    ----------
+    transformer : Transformer
+        The unit, with every key that docs/transformer.md requires for Annex G.
+
+    References
+    ----------
+    IEEE C57.91-2011, *Guide for Loading Mineral-Oil-Immersed Transformers and Step-Voltage Regulators*, Annex G.
+
+    Examples
+    --------
+    >>> from synth import AnnexG, Transformer
+    >>> rises = {"top_oil_rise_k": 52, "bottom_oil_rise_k": 28, "hot_spot_gradient_k": 26}
+    >>> losses = {"winding_loss_w": 130e3, "stray_loss_w": 30e3, "core_loss_w": 27e3, "loss_base_temperature_c": 85}
+    >>> masses = {"core_and_coil_mass_kg": 29e3, "tank_mass_kg": 12e3, "fluid_volume_l": 15e3}
+    >>> model = AnnexG(Transformer(rated_kva=40e3, cooling="ONAF", **rises, **losses, **masses))
+    >>> print(model.temperatures(model.rated_state())["hot_spot_c"])
+    108.0
     """
 
     name = "annex-g"

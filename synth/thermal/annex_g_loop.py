@@ -1,4 +1,4 @@
-"""Annex G's sub-step, compiled. Its order of updates is the standard's, and the reference cases depend on it."""
+"""The sub-step of IEEE C57.91-2011 Annex G, compiled. Its order of updates is the standard's, and must be kept."""
 
 import math
 from typing import Any

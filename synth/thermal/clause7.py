@@ -3,11 +3,11 @@
 import numpy as np
 
 from synth.arrays import Floats
+from synth.tables import FanStage
 from synth.thermal.lag import delayed, lag, recur
 from synth.thermal.parameters import Defaults, Parameters, clause7_parameters
 from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalRun
-from synth.transformer import FanStage
 
 
 class Clause7(PhysicalModel[Parameters]):
@@ -16,6 +16,22 @@ class Clause7(PhysicalModel[Parameters]):
     The state is ``(top_oil_c, hot-spot gradient in K, ambient_c)``. The transformer's ``options.variant`` says how
     a change of ambient reaches the oil: at once (``rise``, the 2011 text), through the oil's lag
     (``lagged_ambient``), or as in the revision draft, where the winding lags the oil too (``draft_ode``).
+
+    Parameters
+    ----------
+    transformer : Transformer
+        The unit. Keys that it lacks take the defaults of its class.
+
+    References
+    ----------
+    IEEE C57.91-2011, *Guide for Loading Mineral-Oil-Immersed Transformers and Step-Voltage Regulators*, Clause 7.
+
+    Examples
+    --------
+    >>> from synth import Clause7, Transformer
+    >>> model = Clause7(Transformer(rated_kva=630, cooling="ONAN"))
+    >>> model.simulate(load_pu=[1.0, 1.3], ambient_c=30, step_min=60).hot_spot_c.round(1)
+    array([110. , 129.9])
     """
 
     name = "clause7"

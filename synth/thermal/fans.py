@@ -1,10 +1,11 @@
-"""Fan stages: the unit as it is with part of its cooling off."""
+"""Fan stages: the unit as it is with part of its cooling off. The method is this project's own, and no standard's."""
 
 from collections.abc import Callable
 from typing import Any
 
+from synth.tables import FanStage
 from synth.thermal.parameters import default_loss_ratio, thermal_class
-from synth.transformer import FanStage, Transformer
+from synth.transformer import Transformer
 
 BY_COOLING = ("oil_exponent", "k11", "k21", "k22")
 

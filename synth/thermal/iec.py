@@ -4,11 +4,11 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.errors import InputError
+from synth.tables import FanStage
 from synth.thermal.lag import lag, recur
 from synth.thermal.parameters import Defaults, Parameters, iec_parameters
 from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalRun
-from synth.transformer import FanStage
 
 
 class StepTooLongError(InputError):
@@ -21,6 +21,23 @@ class IEC(PhysicalModel[Parameters]):
     The state is ``(top_oil_c, winding term in K, oil-flow term in K)``. After a sharp drop in load the hot spot may
     fall below the top oil, as in the standard. ``options.method`` is ``exact`` for held inputs at any step length,
     or ``difference`` for the standard's difference equations, which need short steps.
+
+    Parameters
+    ----------
+    transformer : Transformer
+        The unit. Keys that it lacks take the standard's values for its class.
+
+    References
+    ----------
+    IEC 60076-7:2018, *Loading guide for mineral-oil-immersed power transformers*: its differential
+    equations, and the constants of its Table 4.
+
+    Examples
+    --------
+    >>> from synth import IEC, Transformer
+    >>> model = IEC(Transformer(rated_kva=25_000, cooling="ONAF"))
+    >>> model.simulate(load_pu=[1.0], ambient_c=20, step_min=60).hot_spot_c.round(1)
+    array([98.])
     """
 
     name = "iec"

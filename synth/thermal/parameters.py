@@ -31,7 +31,8 @@ class Typical(NamedTuple):
     winding_time_constant_min: float
 
 
-# IEC 60076-7: its example ratings and its table of constants. Clause 7 borrows those that IEEE does not tabulate.
+# IEC 60076-7: its example ratings, and the constants of Table 4 (2018) or Table 5 (2005).
+# Clause 7 borrows those that IEEE does not tabulate.
 TYPICAL = {
     "distribution ONAN": Typical(5, 55, 23, 0.8, 1.6, 1.0, 1.0, 1.0, 2.0, 180, 4),
     "power ONAN": Typical(6, 52, 26, 0.8, 1.3, 0.5, 2.0, 3.0, 2.0, 210, 10),
@@ -39,6 +40,7 @@ TYPICAL = {
     "power OFAF": Typical(6, 56, 22, 1.0, 1.3, 1.0, 1.3, 1.45, 1.0, 90, 7),
     "power ODAF": Typical(6, 49, 29, 1.0, 2.0, 1.0, 1.0, 1.0, 1.0, 90, 7),
 }
+# IEEE C57.91-2011, Clause 7: n for the oil and m for the winding.
 IEEE_EXPONENTS: dict[Cooling, tuple[float, float]] = {
     "ONAN": (0.8, 0.8),
     "ONAF": (0.9, 0.8),
@@ -67,7 +69,7 @@ class Parameters:
     """IEC's shape constants. With all three at 1 its equations are those of Clause 7."""
 
     def steady_rise_k(self, load_pu: Floats) -> Floats:
-        """Return the steady top-oil rise over ambient."""
+        """Return the steady top-oil rise over ambient, as in IEEE C57.91-2011 Clause 7 and IEC 60076-7:2018."""
         losses_pu = (1 + self.loss_ratio * np.square(load_pu)) / (1 + self.loss_ratio)
         return self.top_oil_rise_k * _power(losses_pu, self.oil_exponent)
 
@@ -134,7 +136,7 @@ def thermal_class(transformer: Transformer) -> str:
     return f"{size} {transformer.cooling}"
 
 
-def tested_losses_w(unit: Transformer) -> tuple[float, float] | None:
+def reported_losses_w(unit: Transformer) -> tuple[float, float] | None:
     """Return the load loss at the rating and the no-load loss, if the file has a test report's."""
     if not (unit.winding_loss_w and unit.core_loss_w):
         return None
@@ -144,7 +146,7 @@ def tested_losses_w(unit: Transformer) -> tuple[float, float] | None:
 
 def default_loss_ratio(unit: Transformer) -> tuple[float, str]:
     """Return the ratio of the tested losses, else the class's, and its origin."""
-    if losses_w := tested_losses_w(unit):
+    if losses_w := reported_losses_w(unit):
         return losses_w[0] / losses_w[1], "from the losses"
     return TYPICAL[thermal_class(unit)].loss_ratio, f"typical of {thermal_class(unit)} units"
 
@@ -211,7 +213,7 @@ def oil_time_constant_min(defaults: Defaults, top_oil_rise_k: float) -> float:
     """Return the given oil time constant, else the one from the masses (IEEE C57.91 Clause 7), else the class's."""
     unit = defaults.transformer
     given = {key: getattr(unit, key) for key in MASS_KEYS}
-    given["total_loss_w"] = unit.total_loss_w or sum(tested_losses_w(unit) or ())
+    given["total_loss_w"] = unit.total_loss_w or sum(reported_losses_w(unit) or ())
     missing = [key for key, value in given.items() if not value]
     if missing:
         origin = f"typical of {thermal_class(unit)} units"

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from synth.ageing import AgeingLaw, ageing_rate
 from synth.arrays import Floats
 from synth.errors import InputError, located
+from synth.tables import FanStage
 from synth.thermal.fans import reduced_units
 from synth.thermal.parameters import Defaults
 from synth.thermal.protocol import ThermalRun, checked_inputs, joined
-from synth.transformer import FanStage, Transformer
+from synth.transformer import Transformer
 
 P = TypeVar("P")
 

@@ -16,24 +16,51 @@ from synth.transformer import Transformer
 
 @dataclass(frozen=True)
 class ThermalRun:
-    """A simulation's result. The series are shaped like the load, `(..., steps)`, and hold each step's end."""
+    """A simulation's result. The series are shaped like the load, `(..., steps)`, and hold each step's end.
+
+    Parameters
+    ----------
+    hot_spot_c : ndarray
+        The winding's hottest point [°C].
+    aged_h : ndarray
+        Normal life used within each step [h].
+    state : ndarray, (..., n)
+        Pass it to `simulate` to carry on. Plain numbers, whose meaning is the model's own.
+    top_oil_c : ndarray or None
+        The top oil [°C]; None where the model does not compute it.
+    warnings : tuple of str
+        Warnings about this run, such as for inputs outside a trained range.
+    details : dict of ndarray
+        Further series that only some models have, such as `bottom_oil_c` and `fan_stage`.
+
+    Examples
+    --------
+    >>> from synth import Clause7, Transformer
+    >>> run = Clause7(Transformer(rated_kva=630, cooling="ONAN")).simulate([1.0, 1.0], 30, 60)
+    >>> run.hot_spot_c.round(1), run.aged_h.round(3)
+    (array([110., 110.]), array([1., 1.]))
+    """
 
     hot_spot_c: Floats
     aged_h: Floats
-    """Normal life used within each step."""
     state: Floats
-    """`(..., n)`: pass it to `simulate` to carry on. Plain numbers, whose meaning is the model's own."""
     top_oil_c: Floats | None = None
-    """None where the model does not compute it."""
     warnings: tuple[str, ...] = ()
-    """Warnings about this run, such as for inputs outside a trained range."""
     details: dict[str, Floats] = field(default_factory=dict)
-    """Further series that only some models have, such as `bottom_oil_c` and `fan_stage`."""
 
 
 @runtime_checkable
 class ThermalModel(Protocol):
-    """A standard's equations or a trained estimator, for one transformer."""
+    """A standard's equations or a trained estimator, for one transformer.
+
+    This is a protocol: any object with these members can be given to a job as `model=`.
+
+    Examples
+    --------
+    >>> from synth import IEC, ThermalModel, Transformer
+    >>> isinstance(IEC(Transformer(rated_kva=630, cooling="ONAN")), ThermalModel)
+    True
+    """
 
     @property
     def name(self) -> str:

@@ -1,4 +1,4 @@
-"""Clause 7 and IEC step by step, for lags that change with the temperature: fan stages and the corrected oil lag."""
+"""IEEE C57.91-2011 Clause 7 and IEC 60076-7:2018 step by step, for fan stages and the corrected oil time constant."""
 
 import math
 from typing import Any

@@ -59,6 +59,7 @@ def assess(
     data : path or DataFrame
         Time, load and ambient temperature.
     transformer : path, mapping or Transformer
+        The unit's file, or its keys.
     model : str, path or ThermalModel
         A physical model's name, or a trained model.
     substep : str, optional
@@ -67,6 +68,20 @@ def assess(
         Build on this measured temperature instead of simulating it.
     reading : ReadOptions, optional
         What the file does not say about itself.
+
+    Returns
+    -------
+    Result
+        Each row's temperatures and ageing as `series`. docs/assess.md lists the keys of `summary`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import trafolife
+    >>> day = pd.DataFrame({"time": pd.date_range("2025-07-01", periods=24, freq="h"), "load_pu": 1.0, "ambient_c": 30})
+    >>> summary = trafolife.assess(day, {"rated_kva": 630, "cooling": "ONAN"}).summary
+    >>> round(summary["max_hot_spot_c"]), round(summary["aged_h"])
+    (110, 24)
     """
     notes = Notes()
     substep_min = None if substep is None else duration_min(substep, "--substep")

@@ -54,10 +54,25 @@ def calibrate(
     transformer : path, mapping or Transformer
         Where the fit starts, and what is kept wherever the data cannot tell.
     model : {"clause7", "iec"}
+        The physics to fit.
     target : {"top_oil", "hot_spot"}, optional
         The only temperature to fit. By default, each that was measured.
     reading : ReadOptions, optional
         What the file does not say about itself.
+
+    Returns
+    -------
+    CalibrateResult
+        With the fitted `transformer`. docs/calibrate.md lists the keys of `summary`.
+
+    Examples
+    --------
+    >>> import trafolife
+    >>> nameplate = {"rated_kva": 630, "cooling": "ONAN"}
+    >>> made = trafolife.synthesise(nameplate | {"top_oil_rise_k": 45}, days=8, profile="steps", peak_pu=1.2).series
+    >>> result = trafolife.calibrate(made[["time", "load_pu", "ambient_c", "top_oil_c"]], nameplate)
+    >>> round(result.transformer.top_oil_rise_k)
+    45
     """
     notes = Notes()
     unit = read_transformer(transformer, notes)

@@ -45,14 +45,29 @@ def monitor(
     transformer : path, mapping or Transformer
         Best the one from `calibrate`.
     model : str, path or ThermalModel
+        As for `assess`.
     target : {"top_oil", "hot_spot"}, optional
         The sensor. By default the one that `model` learned from, else top oil if there is any.
     healthy : str, optional
         A length, such as ``"30d"``. That much of the start is known to be healthy, and shows what is usual.
     limit_k : float
-        The least excess over the model that raises the flag.
+        The least excess over the model that raises the flag [K].
     reading : ReadOptions, optional
         What the file does not say about itself.
+
+    Returns
+    -------
+    Result
+        Each row's estimate as `series`, and the table `spells`. docs/monitor.md lists the keys of `summary`.
+
+    Examples
+    --------
+    >>> import trafolife
+    >>> unit = {"rated_kva": 630, "cooling": "ONAN"}
+    >>> rows = trafolife.synthesise(unit, days=4).series[["time", "load_pu", "ambient_c", "top_oil_c"]]
+    >>> rows.loc[48:, "top_oil_c"] += 10
+    >>> trafolife.monitor(rows, unit).summary["running_hot"]
+    True
     """
     notes = Notes()
     unit = read_transformer(transformer, notes)

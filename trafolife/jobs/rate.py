@@ -75,6 +75,20 @@ def rate(
         Limits on every row; by default the transformer's ``[limits.normal]``, else 120 °C, 105 °C and 1.5 pu.
     max_ageing : float, optional
         The limit on the equivalent ageing of the whole history; by default 1.
+
+    Returns
+    -------
+    Result
+        The factor as `summary["load_multiplier"]`. docs/assess.md lists the other keys and the `tables`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import trafolife
+    >>> day = pd.DataFrame({"time": pd.date_range("2025-07-01", periods=24, freq="h"), "load_pu": 0.5, "ambient_c": 30})
+    >>> summary = trafolife.rate(day, {"rated_kva": 630, "cooling": "ONAN"}).summary
+    >>> round(summary["load_multiplier"], 2), summary["binding_limit"]
+    (2.0, 'ageing')
     """
     notes = Notes()
     substep_min = None if substep is None else duration_min(substep, "--substep")

@@ -27,9 +27,35 @@ def synthesise(
     start: str = "2025-01-01",
     seed: int = 0,
 ) -> Result:
-    """Generate load and weather, and label them with a thermal model. The data set is the result's `series`.
+    """Generate load and weather, and label them with a thermal model.
 
-    `synth.generate_load_pu` describes the profiles, and `synth.generate_ambient_c` the climates.
+    Parameters
+    ----------
+    transformer, model
+        As for `assess`.
+    days : float
+        The length of the data set [days].
+    step : str
+        The time between rows, such as ``"15min"``.
+    profile, peak_pu
+        As for `synth.generate_load_pu`.
+    climate : {"mild", "warm"}
+        As for `synth.generate_ambient_c`.
+    start : str
+        When the first step begins.
+    seed : int
+        The same seed gives the same rows.
+
+    Returns
+    -------
+    Result
+        The data set is its `series`.
+
+    Examples
+    --------
+    >>> import trafolife
+    >>> len(trafolife.synthesise({"rated_kva": 630, "cooling": "ONAN"}, days=2, step="15min").series)
+    192
     """
     notes = Notes()
     unit = read_transformer(transformer, notes)
