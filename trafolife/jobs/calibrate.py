@@ -12,13 +12,13 @@ import tomli_w
 
 from estimators.calibration.calibrator import MAX_ROWS, ThermalCalibrator
 from estimators.calibration.holdout import first_test_row, rms
-from estimators.sensor_faults import clean_readings_c, label, measured_targets, readings_c, simulated_c
+from estimators.sensor_faults import clean_readings_c, label, readings_c, simulated_c
 from synth.errors import InputError, Notes
 from synth.history import History, labelled_table, run_history
 from synth.measured import Sensor
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
-from trafolife.jobs.measured import calibratable, note_calibration, note_faults, read_span
+from trafolife.jobs.measured import calibratable, chosen_sensor, note_calibration, note_faults, read_span
 from trafolife.reading.formats.table import TableSource
 from trafolife.reading.measurements import read_history
 from trafolife.reading.options import ReadOptions
@@ -78,7 +78,7 @@ def calibrate(
     unit = read_transformer(transformer, notes)
     nameplate = calibratable(model, unit)
     history = read_history(data, unit, reading, notes)
-    history = read_span(history, measured_targets(history, target)[0], notes)
+    history = read_span(history, chosen_sensor(history, target), notes)
     split = first_test_row(len(history))
     if split > MAX_ROWS:
         notes.warn(f"The fit used the last {MAX_ROWS:,} of its {split:,} rows, which is its limit.")

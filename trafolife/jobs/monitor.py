@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from estimators.monitor import CONFIRMING_H, SETTLING_H, KalmanMonitor
-from estimators.sensor_faults import label, measured_targets, readings_c, simulated_c
+from estimators.sensor_faults import label, readings_c
 from synth.errors import InputError, Notes
 from synth.history import History, run_history
+from trafolife.jobs.measured import chosen_sensor, modelled_c
 from trafolife.jobs.models import ModelSource, read_model
 from trafolife.reading.formats.table import TableSource
 from trafolife.reading.measurements import read_history
@@ -75,7 +76,8 @@ def monitor(
     history = read_history(data, unit, reading, notes)
     run = run_history(thermal, history)
     own = "hot_spot" if run.top_oil_c is None else getattr(thermal, "target", None)
-    sensor = measured_targets(history, target or own)[0]
+    sensor = chosen_sensor(history, target or own)
+    model_c = modelled_c(run, sensor)
     tracker = KalmanMonitor(thermal, target=sensor, limit_k=limit_k)
     if healthy is None:
         notes.assume(f"A healthy unit matches its model, and the sensor's noise is {tracker.sensor_sd_k:g} K.")
@@ -84,7 +86,7 @@ def monitor(
 
     log.info("Following the %s", label(sensor))
     inputs = {"load_pu": history.load_pu, "ambient_c": history.ambient_c, "measured_c": readings_c(history, sensor)}
-    series = pd.DataFrame({"time": history.time, **inputs, "model_c": simulated_c(run, sensor)})
+    series = pd.DataFrame({"time": history.time, **inputs, "model_c": model_c})
     series = series.join(tracker.run(history).reset_index(drop=True))
     spells = _spells(series, history, tracker.usual_bias_k)
     notes.warn(*run.warnings)
