@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from tests.release import surface
 from trafolife.examples import descriptions
 
 
@@ -27,6 +28,8 @@ def test_an_example_runs_as_its_file_says(name, folder, run, open_report):
         open_report(report).close()
         assert {"warnings", "assumptions"} <= json.loads(report.with_name("summary.json").read_text()).keys()
         assert report.with_name("series.csv").stat().st_size
+    promised = {file: keys for file, keys in surface.promised("outputs").items() if file.startswith(f"{name}/")}
+    assert surface.lost(promised, surface.outputs(folder / name)) == []
 
 
 def test_the_demo_leads_to_each_report_and_its_model_loads(folder, run, open_report):

@@ -67,3 +67,9 @@ def test_links_lead_to_a_file_and_a_heading(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_modules_that_a_page_names_exist(page):
+    pattern = r"`((?:synth|estimators|optimizers|training|trafolife|tests)/[a-z0-9_/.\-]*)`"
+    assert [path for path in re.findall(pattern, page.read_text(encoding="utf-8")) if not (ROOT / path).exists()] == []
