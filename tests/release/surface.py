@@ -25,11 +25,13 @@ def public_objects():
 
 def parameters(function):
     """Each is `name`, with its position if it has one, and `=` if it may be left out."""
+    if keys := getattr(function, "model_fields", None):
+        return [*keys, *(f"{key}=" for key, field in keys.items() if not field.is_required())]
     try:
         found = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return []
-    named = [p for p in found if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    named = [p for p in found if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD) and p.name != "self"]
     return [
         *(p.name for p in named),
         *(f"{p.name}@{place}" for place, p in enumerate(named) if p.kind is not p.KEYWORD_ONLY),
