@@ -1,7 +1,8 @@
 """Live estimation: a thermal model and a noisy, intermittent sensor, fused by a Kalman filter on the model's bias."""
 
 import math
-from typing import NamedTuple, Self
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ DRIFT_SPAN_H = 6.0
 HEALTHY_QUANTILE = 0.995
 HEALTHY_MARGIN = 1.25
 MIN_READINGS = 48
+FILTER_STATE = ("bias_k", "variance_k2", "rejected_k", "run_h", "hot_since_h", "running_hot")
 
 
 class LiveEstimate(NamedTuple):
@@ -54,11 +56,13 @@ class KalmanMonitor:
         The standard deviation of its noise [K].
     limit_k : float
         The least bias that counts as running hot [K].
+    drift_k2_per_h : float
+        How fast the bias's variance grows [K²/h]. With more, the filter follows the sensor sooner.
 
     Attributes
     ----------
-    usual_bias_k, drift_k2_per_h : float
-        The bias of a healthy unit, and the growth of its variance. `fit` sets these, `sensor_sd_k` and `limit_k`.
+    usual_bias_k : float
+        The bias of a healthy unit. `fit` sets it, and also `sensor_sd_k`, `limit_k` and `drift_k2_per_h`.
 
     Examples
     --------
@@ -76,12 +80,18 @@ class KalmanMonitor:
     _state: Floats | None
 
     def __init__(
-        self, model: ThermalModel, *, target: Sensor = "top_oil", sensor_sd_k: float = 1.0, limit_k: float = 4.0
+        self,
+        model: ThermalModel,
+        *,
+        target: Sensor = "top_oil",
+        sensor_sd_k: float = 1.0,
+        limit_k: float = 4.0,
+        drift_k2_per_h: float = LEAST_DRIFT_K2_PER_H,
     ) -> None:
-        check_positive(sensor_sd_k=sensor_sd_k, limit_k=limit_k)
+        check_positive(sensor_sd_k=sensor_sd_k, limit_k=limit_k, drift_k2_per_h=drift_k2_per_h)
         self.model, self.target = model, sensor_named(target, "target")
         self.sensor_sd_k, self.limit_k = sensor_sd_k, limit_k
-        self.usual_bias_k, self.drift_k2_per_h = 0.0, LEAST_DRIFT_K2_PER_H
+        self.usual_bias_k, self.drift_k2_per_h = 0.0, drift_k2_per_h
         self._least_limit_k = limit_k
         self._reset()
 
@@ -119,7 +129,7 @@ class KalmanMonitor:
         run = self.model.simulate([load_pu], ambient_c, step_min, None if restart else self._state)
         model_c, self._state = float(simulated_c(run, self.target)[0]), run.state
         reading = math.nan if reading_c is None else float(reading_c)
-        return self._step(model_c, float(run.hot_spot_c[0]), reading, step_min / 60, restart)
+        return self.correct(model_c, float(run.hot_spot_c[0]), reading, step_min / 60, restart)
 
     def run(self, history: History) -> pd.DataFrame:
         """Start afresh, and return each row's `LiveEstimate` by time. `update` then carries on from the last."""
@@ -133,9 +143,22 @@ class KalmanMonitor:
             history.starts,
         )
         self._state = run.state
-        rows = map(self._step, *(column.tolist() for column in columns))
+        rows = map(self.correct, *(column.tolist() for column in columns))
         kinds = np.dtype(list(LiveEstimate.__annotations__.items()))
         return pd.DataFrame(np.fromiter(rows, kinds, len(history)), index=history.time)
+
+    def state(self) -> dict[str, Any]:
+        """Return where the filter and its model stand, as JSON values. The settings are not part of it."""
+        model_state = None if self._state is None else self._state.tolist()
+        return {"model": model_state, **{name: getattr(self, f"_{name}") for name in FILTER_STATE}}
+
+    def restore(self, state: Mapping[str, Any]) -> Self:
+        """Carry on exactly from what `state` returned."""
+        if missing := [name for name in ("model", *FILTER_STATE) if name not in state]:
+            raise InputError(f"The monitor's state lacks {', '.join(missing)}. Give what its `state` returned.")
+        self._state = None if state["model"] is None else np.array(state["model"], dtype=float)
+        vars(self).update({f"_{name}": state[name] for name in FILTER_STATE})
+        return self
 
     def _reset(self) -> None:
         self._state = None
@@ -145,7 +168,10 @@ class KalmanMonitor:
         self._hot_since_h: float | None = None
         self._running_hot = False
 
-    def _step(self, model_c: float, hot_spot_c: float, reading_c: float, step_h: float, restart: bool) -> LiveEstimate:
+    def correct(
+        self, model_c: float, hot_spot_c: float, reading_c: float, step_h: float, restart: bool = False
+    ) -> LiveEstimate:
+        """As `update`, for a caller that runs the model itself. `model_c` is at the sensor, and NaN is no reading."""
         if restart:
             self._run_h, self._hot_since_h, self._variance_k2 = 0.0, None, UNKNOWN_BIAS_K2
         elif self._run_h > 0:

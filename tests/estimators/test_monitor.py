@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -113,3 +114,16 @@ def test_a_restart_row_by_row_is_a_gap_in_a_run():
     whole = KalmanMonitor(MODEL).run(history)
     assert_allclose(pd.DataFrame(estimates).astype(float), whole.astype(float))
     assert whole["variance_k2"].iloc[20] > 2 * whole["variance_k2"].iloc[19]
+
+
+def test_a_restored_monitor_carries_on_exactly():
+    history = with_fault(year("hourly, half missing", days=6), 30)
+    rows = list(zip(history.load_pu, history.ambient_c, history.step_min, history.measured["top_oil_c"], strict=True))
+    unbroken, state = KalmanMonitor(MODEL, drift_k2_per_h=0.3), KalmanMonitor(MODEL).state()
+    for row in rows:
+        restored = KalmanMonitor(MODEL, drift_k2_per_h=0.3).restore(json.loads(json.dumps(state)))
+        assert restored.update(*row) == unbroken.update(*row)
+        state = restored.state()
+    assert state["running_hot"]
+    with pytest.raises(InputError, match="lacks model"):
+        unbroken.restore({})
