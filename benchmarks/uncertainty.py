@@ -6,11 +6,11 @@ import numpy as np
 
 from benchmarks.harness import publish, table
 from optimizers import Site, schedule
-from optimizers.site.grid import energy_cost
 from optimizers.site.robust.lp_estimate import LPEstimate
 from optimizers.site.robust.outcomes import Outcome, Outcomes
 from optimizers.site.robust.schedule import RobustSchedule, schedule_robustly
 from optimizers.site.robust.uncertainty import Uncertainty
+from optimizers.site.tariff import energy_cost
 from synth.errors import InfeasibleError, Notes
 from trafolife import example
 from trafolife.cases.site import read_site

@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from optimizers.site.assets.commitment import TIME_TOLERANCE_H
+from optimizers.site.assets.reserve import Cells
 from optimizers.site.horizon import Horizon
 from optimizers.site.site import Site
-from synth.arrays import Bools, Floats, Ints
 from synth.errors import InputError
 from synth.schema import Schema
 
@@ -22,34 +21,6 @@ class Islanding(Schema):
     value_of_lost_load_per_mwh: PositiveFloat = 10_000.0
     response_min: NonNegativeFloat | None = None
     """How long a generator has to ramp above its plan; by default only its ramp from the step before holds."""
-
-
-@dataclass(frozen=True)
-class Cells:
-    """The steps of all islandings, end to end. A cell is one step of the islanding that began at `start`."""
-
-    start: Ints
-    step: Ints
-    weight_h: Floats
-    """A step's length, shared among the islandings that cover it, so that each moment counts once."""
-
-    @classmethod
-    def of(cls, step_h: Floats, duration_h: float) -> "Cells":
-        steps, start_h = np.arange(len(step_h)), np.cumsum(step_h) - step_h
-        lengths = np.maximum(np.searchsorted(start_h, start_h + duration_h - TIME_TOLERANCE_H) - steps, 1)
-        step = np.concatenate([np.arange(first, first + length) for first, length in enumerate(lengths)])
-        return cls(np.repeat(steps, lengths), step, (step_h / np.bincount(step))[step])
-
-    def __len__(self) -> int:
-        return len(self.step)
-
-    @property
-    def first(self) -> Bools:
-        return self.start == self.step
-
-    def spliced(self, start: int, planned: Floats, islanded: Floats) -> Floats:
-        """Return the plan up to `start`, then the islanding that begins there. The last axis is time."""
-        return np.concatenate([planned[..., :start], islanded[..., self.start == start]], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -79,7 +50,7 @@ class Cluster:
 
     @cached_property
     def cells(self) -> Cells:
-        return Cells.of(self.horizon.step_h, self.islanding.duration_h)
+        return Cells.of(self.horizon.step_h, self.islanding.duration_h, self.islanding.response_min)
 
     def only(self, name: str) -> "Cluster":
         return Cluster({name: self.sites[name]}, self.islanding)

@@ -11,7 +11,6 @@ from optimizers.cluster.replay import ClusterPlan, Orders, replay_islandings
 from optimizers.cluster.reserve import Planned, add_islandings, add_reserve
 from optimizers.milp.program import Program, Solution
 from optimizers.milp.search import search
-from optimizers.site.assets.generator import Generator
 from optimizers.site.replay import Plan
 from synth.arrays import Floats, Ints
 
@@ -25,8 +24,8 @@ def dispatch(cluster: Cluster, plans: Mapping[str, Plan]) -> ClusterPlan | None:
     """Return the plans with their replayed islandings, in which the least load is lost; None if a rule is broken."""
     program, weight_h = Program(), cluster.cells.weight_h
     blocks = add_islandings(program, cluster, {name: Planned.of_plan(plan) for name, plan in plans.items()})
-    generators = [asset for site in cluster.sites.values() for asset in site.assets if isinstance(asset, Generator)]
-    dearest = max((abs(generator.cost_per_mwh) for generator in generators), default=0.0)
+    reserves = (asset.reserve() for site in cluster.sites.values() for asset in site.assets)
+    dearest = max((abs(reserve.cost_per_mwh or 0.0) for reserve in reserves if reserve), default=0.0)
     for name, block in blocks.items():
         taken_kw = program.variables(len(weight_h))
         program.at_least(taken_kw, block.import_kw)
@@ -34,8 +33,8 @@ def dispatch(cluster: Cluster, plans: Mapping[str, Plan]) -> ClusterPlan | None:
             (block.curtailed_kw * CURTAILING + taken_kw * SHARING + block.spilled_kw * SPILLING) * weight_h
         )
         for asset in cluster.sites[name].assets:
-            if asset.name in block.power_kw:
-                merit = asset.cost_per_mwh / (dearest + 1) if isinstance(asset, Generator) else 1.0
+            if reserve := asset.reserve():
+                merit = 1.0 if reserve.cost_per_mwh is None else reserve.cost_per_mwh / (dearest + 1)
                 program.add_cost(block.power_kw[asset.name] * (-DRAINING * merit * weight_h))
 
     def audit(solution: Solution) -> tuple[ClusterPlan, float] | None:

@@ -8,10 +8,7 @@ import numpy as np
 from optimizers.cluster.cluster import Cluster
 from optimizers.cluster.reserve import first_steps
 from optimizers.site.assets.base import RELATIVE_TOLERANCE, Asset, Violation, violations
-from optimizers.site.assets.commitment import is_running
-from optimizers.site.assets.generator import Generator
-from optimizers.site.assets.storage import Storage
-from optimizers.site.headroom import keeps_direction
+from optimizers.site.assets.reserve import Cells, Reserve
 from optimizers.site.replay import Plan
 from synth.arrays import Floats
 
@@ -89,32 +86,19 @@ def replay_islandings(cluster: Cluster, plan: Plan, orders: Orders) -> Islanded:
         found = limits.check(grid_kw, run.hot_spot_c, site.horizon[: len(grid_kw)], None)
         broken += [violation for violation in found if violation.step >= start]
     for asset in site.assets:
-        if asset.name in orders.power_kw:
-            broken += _own_rules(cluster, plan, asset, orders.power_kw[asset.name])
-            if isinstance(asset, Generator):
-                broken += _spinning_rules(cluster, plan, asset, -orders.power_kw[asset.name])
+        if reserve := asset.reserve():
+            broken += _own_rules(cells, plan, asset, reserve, power_kw[asset.name])
     curtailed_kw, spilled_kw = np.maximum(short_kw, 0.0), np.maximum(-short_kw, 0.0)
     return Islanded(plan, power_kw, orders.import_kw, curtailed_kw, spilled_kw, hot_spot_c, broken)
 
 
-def _own_rules(cluster: Cluster, plan: Plan, asset: Asset, power_kw: Floats) -> Iterator[Violation]:
-    site, cells, planned = plan.site, cluster.cells, plan.decisions[asset.name]
-    islanded = power_kw
-    if isinstance(asset, Storage):
-        islanded = np.array([power_kw, planned[1, cells.step] if keeps_direction(asset) else np.sign(power_kw)])
+def _own_rules(cells: Cells, plan: Plan, asset: Asset, reserve: Reserve, power_kw: Floats) -> Iterator[Violation]:
+    site, planned = plan.site, plan.decisions[asset.name]
+    islanded = reserve.decision(cells, planned, power_kw)
     for start in range(len(site.horizon)):
         decision = cells.spliced(start, planned, islanded)
         operation = asset.replay(decision, site.horizon[: decision.shape[-1]], site.state_of(asset))
-        # The replay ends with the islanding, which is not the end that final_kwh speaks of.
-        yield from (violation for violation in operation.violations if violation.key != "final_kwh")
-
-
-def _spinning_rules(cluster: Cluster, plan: Plan, generator: Generator, output_kw: Floats) -> list[Violation]:
-    cells, response_min = cluster.cells, cluster.islanding.response_min
-    planned_kw = -plan.operations[generator.name].power_kw[cells.step]
-    stopped = ~is_running(planned_kw, generator.min_kw) & (generator.min_kw > 0)
-    broken = violations(generator.name, "spinning", output_kw * stopped, "kW", generator.max_kw)
-    if response_min is not None and generator.ramp_kw_per_h is not None:
-        excess_kw = (output_kw - planned_kw - generator.ramp_kw_per_h * response_min / 60) * cells.first
-        broken += violations(generator.name, "response_min", excess_kw, "kW", generator.max_kw)
-    return [replace(violation, step=int(cells.step[violation.step])) for violation in broken]
+        # The replay ends with the islanding, which is not the end that a final demand speaks of.
+        yield from (violation for violation in operation.violations if not violation.is_final)
+    for violation in reserve.check(site.horizon, cells, planned, power_kw):
+        yield replace(violation, step=int(cells.step[violation.step]))

@@ -1,7 +1,6 @@
 """Every islanding of a cluster within a program: what each asset can do then, and what flows between the sites.
 
-An islanding comes without notice, so it starts from wherever the plan has brought each asset. The plan may be the
-program's own variables or plain numbers.
+The plan that the islandings start from may be the program's own variables or plain numbers.
 """
 
 from collections.abc import Mapping
@@ -10,15 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optimizers.ageing import HotSpotLimit
-from optimizers.cluster.cluster import Cells, Cluster
+from optimizers.cluster.cluster import Cluster
 from optimizers.hot_spot import Conditions
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
-from optimizers.site.assets.base import State
-from optimizers.site.assets.commitment import is_running
-from optimizers.site.assets.generator import Generator
-from optimizers.site.assets.storage import Storage
-from optimizers.site.headroom import keeps_direction, ramp_room_kw
+from optimizers.site.assets.reserve import Cells, Parts
 from optimizers.site.model import SiteBlock
 from optimizers.site.replay import Plan
 from optimizers.site.site import Site
@@ -26,12 +21,10 @@ from synth.thermal.protocol import ThermalModel
 
 NEAR_LIMIT_K = 5.0
 
-Parts = Mapping[str, Expr]
-
 
 @dataclass(frozen=True)
 class Planned:
-    """A site's grid-connected plan. Each asset's parts are those of its `Block`, and `power_kw`."""
+    """A site's grid-connected plan."""
 
     site: Site
     model: ThermalModel
@@ -49,12 +42,8 @@ class Planned:
         for asset in plan.site.assets:
             operation = plan.operations[asset.name]
             parts = {"power_kw": operation.power_kw}
-            if isinstance(asset, Generator):
-                parts["on"] = (is_running(-operation.power_kw, asset.min_kw) | (asset.min_kw == 0)).astype(float)
-            elif isinstance(asset, Storage):
-                direction = plan.decisions[asset.name][1]
-                parts |= {"charging": 1.0 * (direction > 0), "discharging": 1.0 * (direction < 0)}
-                parts["stored_kwh"] = np.asarray(operation.stored_kwh)
+            if reserve := asset.reserve():
+                parts |= reserve.parts(plan.decisions[asset.name], operation)
             assets[asset.name] = {key: Expr.of(values) for key, values in parts.items()}
         return cls(plan.site, plan.model, Expr.of(plan.grid_kw), assets)
 
@@ -88,59 +77,15 @@ def add_islandings(program: Program, cluster: Cluster, plans: Mapping[str, Plann
 
 
 def add_reserve(program: Program, cluster: Cluster, planned: Planned) -> tuple[dict[str, Expr], Expr]:
-    """Return the islanded power of each generator and store, and the site's net load with them."""
-    site, step = planned.site, cluster.cells.step
-    power_kw, net_kw = {}, planned.grid_kw[step]
+    """Return the islanded power of each asset that holds reserve, and the site's net load with them."""
+    site, cells = planned.site, cluster.cells
+    power_kw, net_kw = {}, planned.grid_kw[cells.step]
     for asset in site.assets:
-        parts, state = planned.assets[asset.name], site.state_of(asset)
-        if isinstance(asset, Generator):
-            power_kw[asset.name] = -_add_generator(program, cluster, asset, parts, state)
-        elif isinstance(asset, Storage):
-            power_kw[asset.name] = _add_store(program, cluster, asset, parts, state)
-        else:
-            continue
-        net_kw += power_kw[asset.name] - parts["power_kw"][step]
+        if reserve := asset.reserve():
+            parts = planned.assets[asset.name]
+            power_kw[asset.name] = reserve.add_to(program, site.horizon, cells, parts, site.state_of(asset))
+            net_kw += power_kw[asset.name] - parts["power_kw"][cells.step]
     return power_kw, net_kw
-
-
-def _add_generator(program: Program, cluster: Cluster, generator: Generator, parts: Parts, state: State) -> Expr:
-    """Return the output of a unit that runs when the plan has it running: only spinning reserve counts."""
-    cells, planned_kw = cluster.cells, -parts["power_kw"]
-    on = parts["on"][cells.step]
-    output_kw = program.variables(len(cells), 0, generator.max_kw)
-    program.at_most(output_kw, on * generator.max_kw)
-    program.at_least(output_kw, on * generator.min_kw)
-    if generator.ramp_kw_per_h is None:
-        return output_kw
-    may_fall_kw, may_rise_kw = ramp_room_kw(generator, cluster.horizon, parts["on"], state)
-    rise_kw = output_kw - _before(cells, output_kw, planned_kw.delayed(state["output_kw"]))
-    program.at_most(rise_kw, may_rise_kw[cells.step])
-    program.at_most(-rise_kw, may_fall_kw[cells.step])
-    if (response_min := cluster.islanding.response_min) is not None:
-        above_plan_kw = (output_kw - planned_kw[cells.step])[cells.first]
-        program.at_most(above_plan_kw, on[cells.first] * (generator.ramp_kw_per_h * response_min / 60))
-    return output_kw
-
-
-def _add_store(program: Program, cluster: Cluster, store: Storage, parts: Parts, state: State) -> Expr:
-    """Return the power of a store. One that is free to turn round stops charging, and gives what it holds."""
-    cells = cluster.cells
-    charge_kw = program.variables(len(cells), 0, store.max_kw * keeps_direction(store))
-    discharge_kw = program.variables(len(cells), 0, store.max_kw)
-    if keeps_direction(store):
-        for power_kw, allowed in ((charge_kw, parts["charging"]), (discharge_kw, parts["discharging"])):
-            program.at_most(power_kw, allowed[cells.step] * store.max_kw)
-            program.at_least(power_kw, allowed[cells.step] * store.min_kw)
-    stored_kwh = program.variables(len(cells), store.min_kwh, store.capacity_kwh)
-    before_kwh = _before(cells, stored_kwh, parts["stored_kwh"].delayed(state["stored_kwh"]))
-    gain_kw = charge_kw * store.charge_efficiency - discharge_kw / store.discharge_efficiency
-    program.equal(stored_kwh, before_kwh + gain_kw * cluster.horizon.step_h[cells.step])
-    return charge_kw - discharge_kw
-
-
-def _before(cells: Cells, islanded: Expr, planned_before: Expr) -> Expr:
-    """Return each cell's previous value, which is the plan's where an islanding begins."""
-    return planned_before[cells.step] * cells.first + islanded.delayed(0.0) * ~cells.first
 
 
 class _IslandedHotSpotLimit:

@@ -15,13 +15,11 @@ from optimizers.cluster.replay import ClusterPlan
 from optimizers.cluster.reserve import Planned, add_islandings
 from optimizers.milp.program import Program, Solution
 from optimizers.milp.search import OPTIMAL_GAP, Found, Status, search
-from optimizers.site.assets.generator import Generator
-from optimizers.site.assets.storage import Storage
-from optimizers.site.infeasible import cause_of, explain
+from optimizers.site.infeasible import explain
 from optimizers.site.model import add_site
-from optimizers.site.schedule import MAX_PLAUSIBLE_HOT_SPOT_C, check_time_limit, review
-from optimizers.site.site import Site
+from optimizers.site.schedule import check_time_limit, review
 from synth.errors import InfeasibleError, InputError, Notes, located
+from synth.plausibility import HIGHEST_POWER_HOT_SPOT_C
 from synth.thermal.clause7 import Clause7
 from synth.thermal.protocol import ThermalModel
 
@@ -162,27 +160,19 @@ def _review(cluster: Cluster, models: Mapping[str, ThermalModel], gap: float, ti
     for name, site in cluster.sites.items():
         with _naming(name):
             own[name] = review(site, models[name], ignore_ageing=False, time_limit_s=time_limit_s)
-            _check_stores_in_band(site)
-        if not all(isinstance(asset, Generator | Storage) for asset in site.assets):
+            for asset in site.assets:
+                if reserve := asset.reserve():
+                    reserve.review(site.state_of(asset))
+        if not all(asset.reserve() for asset in site.assets):
             notes.assume("Only generators and stores hold reserve; other assets keep to their plan when islanded.")
     notes.gather(own, at_sites)
     return notes
 
 
-def _check_stores_in_band(site: Site) -> None:
-    for store in (asset for asset in site.assets if isinstance(asset, Storage)):
-        stored_kwh, slack_kwh = site.state_of(store)["stored_kwh"], 1e-9 * store.capacity_kwh
-        if not store.min_kwh - slack_kwh <= stored_kwh <= store.capacity_kwh + slack_kwh:
-            raise InputError(
-                f"{store.name!r} starts with {stored_kwh:g} kWh, outside its band, so it has no reserve to plan with. "
-                "Change initial_kwh or min_kwh, or let a plain schedule recover it first."
-            )
-
-
 def _note_warnings(plan: ClusterPlan, notes: Notes) -> None:
     for name, site in plan.sites.items():
         notes.warn(*(f"{name}: {text}" for text in (*site.plan.thermal.warnings, *site.plan.estimate().warnings)))
-        if (hottest_c := max(site.plan.thermal.hot_spot_c.max(), site.hot_spot_c.max())) > MAX_PLAUSIBLE_HOT_SPOT_C:
+        if (hottest_c := max(site.plan.thermal.hot_spot_c.max(), site.hot_spot_c.max())) > HIGHEST_POWER_HOT_SPOT_C:
             notes.warn(
                 f"{name}: the hot spot reaches {hottest_c:.0f} °C, past any limit of the loading guides. "
                 "Check rated_kva and the units, or set max_hot_spot_c."
@@ -196,4 +186,4 @@ def _naming(name: str) -> Iterator[None]:
         with located(f"Site {name!r}"):
             yield
     except InfeasibleError as error:
-        raise InfeasibleError(f"Site {name!r}: {cause_of(error)}", asset=error.asset) from None
+        raise InfeasibleError(f"Site {name!r}: {error}", asset=error.asset) from None

@@ -37,6 +37,34 @@ def cluster(
         What the series do not say about themselves.
     track : bool
         Log the run to MLflow.
+
+    Returns
+    -------
+    Result
+        The load lost when sharing and when alone, the costs, and each site's plan and islandings as tables.
+
+    References
+    ----------
+    M. Mahoor, "Aggregated DER Management in Advanced Distribution Grids", 2020, chapter 3.
+
+    Examples
+    --------
+    >>> import tempfile, pathlib, trafolife
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> path = pathlib.Path(folder.name)
+    >>> rows = "".join(f"2025-07-15 {hour}:00,50,25,40\\n" for hour in (12, 13))
+    >>> _ = (path / "day.csv").write_text("time,price_per_mwh,ambient_c,load_kw\\n" + rows)
+    >>> site = '''[[site]]
+    ... name = "{}"
+    ... series = "day.csv"
+    ... transformer = {{ rated_kva = 100, cooling = "ONAN", replacement_cost = 20000 }}
+    ... '''
+    >>> engine = 'generator = {{ name = "engine", cost_per_mwh = 90, max_kw = 80 }}'
+    >>> _ = (path / "case.toml").write_text(site.format("north") + (site + engine).format("south"))
+    >>> result = trafolife.cluster(path / "case.toml", track=False)
+    >>> result.summary["alone_curtailed_kwh"], result.summary["curtailed_kwh"]
+    (80.0, 0.0)
+    >>> folder.cleanup()
     """
     notes = Notes()
     sites, gap = read_cluster(case, reading, notes)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from optimizers.site.assets.generator import Generator
 from optimizers.site.robust import tables
 from optimizers.site.robust.schedule import RobustSchedule
 from synth.arrays import Ints
@@ -40,15 +39,13 @@ def rule(found: RobustSchedule) -> list[str]:
     buffers = {buffer: layout.roles[station] for station, buffer in layout.buffers.items()}
     for asset in (asset for asset in layout.site.assets if np.any(policy.gains_kw.get(asset.name, 0))):
         change = "the sum of gain × (solar output − forecast) over this step and earlier ones, as in rule.csv"
-        if isinstance(asset, Generator):
-            sentences.append(f"{asset.name}: lower the planned output by {change}.")
-        elif roles := buffers.get(asset.name):
+        if roles := buffers.get(asset.name):
             sentences.append(
                 f"{roles.station.name}: raise the planned rate at which {_chargers(roles.buffer)} store energy, "
                 f"in equal shares, by {change}."
             )
-        else:
-            sentences.append(f"{asset.name}: raise the planned rate at which it stores energy by {change}.")
+        elif reaction := asset.reaction():
+            sentences.append(f"{asset.name}: {reaction.instruction} by {change}.")
     for name, roles in layout.roles.items():
         if len(roles.spares):
             sentences += [

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,15 @@ from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
 
 from optimizers.milp.expression import Expr
-from optimizers.milp.program import Program, Solution
+from optimizers.milp.program import Program, Rule, Sense, Solution
 from optimizers.site.horizon import Horizon
-from synth.arrays import Floats
+from synth.arrays import Floats, Ints
 from synth.errors import InputError, Notes
 from synth.schema import Schema
+
+if TYPE_CHECKING:
+    from optimizers.site.assets.reaction import Reaction
+    from optimizers.site.assets.reserve import Reserve
 
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 
@@ -29,9 +33,26 @@ SHARE = "share of energy_kwh"
 """The rule for a session or a day that goes on after the last step."""
 END_KEYS = ("final_kwh", "full_at_end", SHARE)
 """The demands that hold wherever the horizon ends."""
-FLOORS = ("min_", "energy_", "final_", "full_", "demand", "share")  # how the keys that ask for a least amount begin
 MAX_NAME_LENGTH = 80
 RELATIVE_TOLERANCE = 1e-5  # of an asset's size: the solver's own tolerance on a binary is 1e-6
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What one of an asset's rules means. The solver's `Rule` and the replay's `Violation` are both made from it."""
+
+    unit: str
+    sense: Sense = "maximum"
+    is_demand: bool = False
+    """Whether it asks for a service. Where a plan cannot keep every rule, demands give way before limits."""
+    is_final: bool = False
+    """Whether it is a demand that holds wherever the horizon ends. Such a one gives way first."""
+    kwh_per_unit: float = 1.0
+    """The energy that one unit of a demand stands for, by which demands are weighed against each other."""
+
+    @classmethod
+    def demand(cls, unit: str, kwh_per_unit: float = 1.0, *, is_final: bool = False) -> "Terms":
+        return cls(unit, "minimum", True, is_final, kwh_per_unit)
 
 
 @dataclass(frozen=True)
@@ -44,27 +65,33 @@ class Violation:
     amount: float
     unit: str
     detail: str = ""
+    sense: Sense = "maximum"
+    is_demand: bool = False
+    is_final: bool = False
 
     @property
     def is_unserved(self) -> bool:
-        """Whether a demand was missed, as opposed to a limit."""
-        return self.key in ("energy_kwh", "demand", *END_KEYS)
+        """Whether a demand was missed by an amount that adds up over steps, as a temperature does not."""
+        return self.is_demand and self.unit in ("kWh", "batteries")
 
     def describe(self, horizon: Horizon) -> str:
         amount = f"{self.amount:,.0f}" if self.amount >= 1000 else f"{self.amount:.4g}"
         unit = "battery" if (amount, self.unit) == ("1", "batteries") else self.unit
-        relation = "short of" if self.key.startswith(FLOORS) else "past"
+        relation = "short of" if self.sense == "minimum" else "past"
         # Swaps happen as a step starts and powers hold over it; energies and temperatures are those at its end.
-        at_end = self.unit in ("kWh", "K") or self.key in END_KEYS
+        at_end = self.unit in ("kWh", "K") or self.is_final
         words = f"{self.owner!r} is {amount} {unit} {relation} its {self.key} at {horizon.label(self.step + at_end)}"
         return f"{words} ({self.detail})" if self.detail else words
 
 
 def violations(owner: str, key: str, excess: ArrayLike, unit: str, size: float = 1.0) -> list[Violation]:
-    """Return one violation for each step whose `excess` is more than rounding in a quantity of this `size`."""
+    """Return a violation of a maximum for each step whose `excess` is more than rounding in a value of this `size`."""
+    return [Violation(owner, key, step, amount, unit) for step, amount in _notable(excess, size)]
+
+
+def _notable(excess: ArrayLike, size: float) -> list[tuple[int, float]]:
     amounts = np.asarray(excess, dtype=float)
-    steps = np.flatnonzero(~(amounts <= RELATIVE_TOLERANCE * size))
-    return [Violation(owner, key, int(step), float(amounts[step]), unit) for step in steps]
+    return [(int(step), float(amounts[step])) for step in np.flatnonzero(~(amounts <= RELATIVE_TOLERANCE * size))]
 
 
 def at_end(horizon: Horizon, excess: float) -> Floats:
@@ -97,11 +124,13 @@ class Operation:
     stored_kwh: Floats | None = None
     tables: Mapping[str, Callable[[], pd.DataFrame]] = field(default_factory=dict)
     """Details by kind, such as ``batteries``; built on request, since most replays are audits."""
+    columns: Mapping[str, Floats] = field(default_factory=dict)
+    """More columns for a plan's series. Each is written after the asset's name, so ``room_c`` gives ``NAME_room_c``."""
 
     def series(self, name: str) -> dict[str, Floats]:
         """Return the asset's columns in a plan's series."""
-        stored = {} if self.stored_kwh is None else {f"{name}_kwh": self.stored_kwh}
-        return {f"{name}_kw": self.power_kw, **stored}
+        stored = {} if self.stored_kwh is None else {"kwh": self.stored_kwh}
+        return {f"{name}_{key}": values for key, values in {"kw": self.power_kw, **stored, **self.columns}.items()}
 
 
 class Asset(Schema):
@@ -125,9 +154,25 @@ class Asset(Schema):
         """Return the columns of the series that the asset reads."""
         return ()
 
+    def rules(self) -> Mapping[str, Terms]:
+        """Return what each of its rules means, by the key of the case file that sets it."""
+        return {}
+
     def demands_kwh(self) -> Mapping[str, float]:
         """Return the keys of the rules that ask for a service, each with the energy that a unit of it stands for."""
-        return {}
+        return {key: terms.kwh_per_unit for key, terms in self.rules().items() if terms.is_demand}
+
+    def reserve(self) -> "Reserve | None":
+        """Return how it leaves its plan when its site is islanded. By default it keeps to the plan."""
+        return None
+
+    def reaction(self) -> "Reaction | None":
+        """Return how it corrects for forecast errors. By default it keeps to the plan."""
+        return None
+
+    def simplified(self) -> "Asset":
+        """Return a stand-in that is quicker to solve and costs about the same, for a search over many programs."""
+        return self
 
     def starts_outside(self, state: State) -> Mapping[str, str]:
         """Return the keys of the limits that it is past in this state, each with words that follow "starts"."""
@@ -154,6 +199,18 @@ class Asset(Schema):
     def uncontrolled(self, horizon: Horizon, state: State) -> Decision:
         """Return what happens with no plan. By default the asset stays idle."""
         return np.zeros(len(horizon))
+
+    def _rule(self, key: str, steps: Ints) -> Rule:
+        terms = self.rules()[key]
+        return Rule(self.name, key, terms.unit, steps, sense=terms.sense, is_demand=terms.is_demand)
+
+    def _violation(self, key: str, step: int, amount: float, detail: str = "") -> Violation:
+        terms = self.rules()[key]
+        return Violation(self.name, key, step, amount, terms.unit, detail, terms.sense, terms.is_demand, terms.is_final)
+
+    def _violations(self, key: str, missed_by: ArrayLike, size: float = 1.0) -> list[Violation]:
+        """Return one for each step that misses a rule by more than rounding in a value of this `size`."""
+        return [self._violation(key, step, amount) for step, amount in _notable(missed_by, size)]
 
     def _check_carried(self, key: str, values: ArrayLike, low: float, high: float) -> None:
         carried, slack = np.atleast_1d(values), RELATIVE_TOLERANCE * high

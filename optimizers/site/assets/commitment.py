@@ -48,7 +48,7 @@ class Switch:
         recent = csr_array((np.ones(len(columns)), (np.repeat(steps, steps - earliest + 1), columns)))
         carried = (self.was_on == on) & (self.held_h + start_h < for_h - TIME_TOLERANCE_H)
         changes, held = (self.starts, self.on) if on else (self.stops, 1 - self.on)
-        program.at_most(changes.mapped(recent) + carried, held, Rule(owner, key, "steps", steps))
+        program.at_most(changes.mapped(recent) + carried, held, Rule(owner, key, "steps", steps, sense="minimum"))
 
 
 def rounded_up_h(owed_h: Floats | float, step_h: Floats) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import ConfigDict, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from optimizers.milp.expression import Expr
-from optimizers.milp.program import Program, Rule, Solution
+from optimizers.milp.program import Program, Solution
 from optimizers.site.assets.base import (
     RELATIVE_TOLERANCE,
     SHARE,
@@ -19,8 +19,8 @@ from optimizers.site.assets.base import (
     Efficiency,
     Operation,
     State,
+    Terms,
     Violation,
-    violations,
 )
 from optimizers.site.assets.ev_stays import Stays
 from optimizers.site.assets.two_way import BURN_TOLERANCE, one_way_kw
@@ -34,10 +34,33 @@ MAX_CELLS = 1_000_000
 class EVFleet(Asset):
     """Vehicles that charge during known stays. Its arguments are the keys of `[[ev_fleet]]`.
 
-    `sessions` has `arrival`, `departure`, `energy_kwh` and optionally `max_kw`; its index names the sessions.
-
     Energy is counted as drawn from the grid, so a kWh given back takes more than one to replace. The decision is
     `(places, steps)`: the power of the first, second, ... of the vehicles that are plugged in during a step.
+
+    Parameters
+    ----------
+    name : str
+        Names its column and its table in the results.
+    sessions : DataFrame
+        `arrival`, `departure`, `energy_kwh` and optionally `max_kw`. Its index names the sessions.
+    max_kw : float, optional
+        The most power of a session that gives none [kW].
+    discharge : bool, default False
+        Whether a vehicle may give energy back.
+    borrow_kwh : float, default 0
+        How much it may give of the energy that it came with [kWh].
+    charge_efficiency, discharge_efficiency : float, default 1
+        The share of the energy that is left after each conversion [-].
+    wear_per_mwh : float, default 0
+        The cost of wear, paid on charging [currency per MWh].
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from optimizers import EVFleet
+    >>> stay = {"arrival": pd.Timestamp("2025-07-15 18:00"), "departure": pd.Timestamp("2025-07-16 07:00")}
+    >>> len(EVFleet(name="vans", sessions=pd.DataFrame([{**stay, "energy_kwh": 40}]), max_kw=11).sessions)
+    1
     """
 
     table = "ev_fleet"
@@ -85,8 +108,13 @@ class EVFleet(Asset):
             raise ValueError("borrow_kwh has no effect without discharge = true. Add that, or remove it")
         return self
 
-    def demands_kwh(self) -> Mapping[str, float]:
-        return {"energy_kwh": 1.0, SHARE: 1.0}
+    def rules(self) -> Mapping[str, Terms]:
+        return {
+            "energy_kwh": Terms.demand("kWh"),
+            SHARE: Terms.demand("kWh", is_final=True),
+            **dict.fromkeys(("max_kw", "discharge", "sessions"), Terms("kW")),
+            **dict.fromkeys(("borrow_kwh", "the room in a battery"), Terms("kWh")),
+        }
 
     def review(self, horizon: Horizon, notes: Notes) -> None:
         arrival, name = self.sessions["arrival"], self.name
@@ -131,7 +159,7 @@ class EVFleet(Asset):
         else:
             discharge_kw, end_kwh = charge_kw * 0.0, (charge_kw * step_h).sum_by(stays.stay, len(stays)) + start_kwh
         for key, which in (("energy_kwh", ~stays.goes_after), (SHARE, stays.goes_after)):
-            rule = Rule(self.name, key, "kWh", stays.step[stays.last_cells[which]])
+            rule = self._rule(key, stays.step[stays.last_cells[which]])
             program.equal(end_kwh[which], needed_kwh[which], rule)
 
         most_kw = np.bincount(stays.step, limit_kw, steps)
@@ -187,11 +215,11 @@ class EVFleet(Asset):
         fleet_kw = np.bincount(stays.step, power_kw, len(horizon)).astype(float)
         broken = [
             *self._shortfalls(stays, needed_kwh, end_kwh),
-            *self._worst(stays, "max_kw", np.abs(power_kw) - self._limit_kw(stays), "kW"),
-            *self._worst(stays, "discharge", -power_kw * (not self.discharge), "kW"),
-            *self._worst(stays, "borrow_kwh", (low_kwh - delivered_kwh) * self.discharge, "kWh"),
-            *self._worst(stays, "the room in a battery", delivered_kwh - high_kwh, "kWh"),
-            *violations(self.name, "sessions", np.abs(decision.sum(axis=0) - fleet_kw), "kW"),
+            *self._worst(stays, "max_kw", np.abs(power_kw) - self._limit_kw(stays)),
+            *self._worst(stays, "discharge", -power_kw * (not self.discharge)),
+            *self._worst(stays, "borrow_kwh", (low_kwh - delivered_kwh) * self.discharge),
+            *self._worst(stays, "the room in a battery", delivered_kwh - high_kwh),
+            *self._violations("sessions", np.abs(decision.sum(axis=0) - fleet_kw)),
         ]
         going_on = stays.goes_after
         return Operation(
@@ -238,24 +266,23 @@ class EVFleet(Asset):
         is_short: Bools = ~(short_kwh <= RELATIVE_TOLERANCE * np.maximum(needed_kwh, 1.0))
         stay_h, max_kw, going_on = stays.departure_h - stays.arrival_h, self._max_kw(stays), stays.goes_after
         return [
-            Violation(
-                self.name,
+            self._violation(
                 SHARE if going_on[stay] else "energy_kwh",
                 int(last_steps[stay]),
                 float(short_kwh[stay]),
-                "kWh",
                 f"session {session.Index} needs {session.energy_kwh:g} kWh in {stay_h[stay]:.3g} h at "
                 f"{max_kw[stay]:g} kW, from {session.arrival:%Y-%m-%d %H:%M} to {session.departure:%Y-%m-%d %H:%M}",
             )
             for stay, session in zip(np.flatnonzero(is_short), stays.sessions[is_short].itertuples(), strict=True)
         ]
 
-    def _worst(self, stays: Stays, key: str, excess: Floats, unit: str) -> list[Violation]:
+    def _worst(self, stays: Stays, key: str, excess: Floats) -> list[Violation]:
         """Return the largest excess of any cell, by step."""
         by_step = np.zeros(stays.step.max(initial=0) + 1)
         np.maximum.at(by_step, stays.step, excess)
-        sizes = self._max_kw(stays) if unit == "kW" else stays.sessions["energy_kwh"].to_numpy() + self.borrow_kwh
-        return violations(self.name, key, by_step, unit, sizes.max(initial=1.0))
+        is_power = self.rules()[key].unit == "kW"
+        sizes = self._max_kw(stays) if is_power else stays.sessions["energy_kwh"].to_numpy() + self.borrow_kwh
+        return self._violations(key, by_step, sizes.max(initial=1.0))
 
 
 def _by_place(stays: Stays, power_kw: Floats, steps: int) -> Decision:

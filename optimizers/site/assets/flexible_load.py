@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from optimizers.milp.program import Program, Rule
-from optimizers.site.assets.base import SHARE, Asset, Block, Decision, Operation, State, violations
+from optimizers.milp.program import Program
+from optimizers.site.assets.base import SHARE, Asset, Block, Decision, Operation, State, Terms
 from optimizers.site.assets.commitment import (
     LONG_AGO_H,
     TIME_TOLERANCE_H,
@@ -29,6 +29,29 @@ class FlexibleLoad(Asset):
     """A load that needs its energy within a window of each day. Its arguments are the keys of `[[flexible_load]]`.
 
     Its decision is its mean power in each step. A step partly in the window allows that share of both limits.
+
+    Parameters
+    ----------
+    name : str
+        Names its column in the results.
+    energy_kwh : float
+        What it needs each day [kWh].
+    min_kw, max_kw : float
+        The range of its power while it runs [kW]. `min_kw` is 0 by default.
+    window : (str, str), default ("00:00", "24:00")
+        The local clock times between which it may run. The end is excluded, and the window may span midnight.
+    min_run_h : float, default 0
+        How long it runs at least, once it has started [h].
+
+    References
+    ----------
+    M. Mahoor, "Aggregated DER Management in Advanced Distribution Grids", 2020, section 2.4.
+
+    Examples
+    --------
+    >>> from optimizers import FlexibleLoad
+    >>> FlexibleLoad(name="pump", energy_kwh=40, max_kw=10, window=["22:00", "06:00"]).window
+    ('22:00', '06:00')
     """
 
     table = "flexible_load"
@@ -70,8 +93,14 @@ class FlexibleLoad(Asset):
     def initial_state(self) -> State:
         return {"on": False, "held_h": LONG_AGO_H}
 
-    def demands_kwh(self) -> Mapping[str, float]:
-        return {"energy_kwh": 1.0, SHARE: 1.0}
+    def rules(self) -> Mapping[str, Terms]:
+        return {
+            "min_kw": Terms("kW", "minimum"),
+            **dict.fromkeys(("max_kw", "window"), Terms("kW")),
+            "min_run_h": Terms("h", "minimum"),
+            "energy_kwh": Terms.demand("kWh"),
+            SHARE: Terms.demand("kWh", is_final=True),
+        }
 
     def adopt(self, state: State, horizon: Horizon, notes: Notes) -> State:
         running_h = self._running_h(horizon)
@@ -87,7 +116,7 @@ class FlexibleLoad(Asset):
         power_kw = program.variables(len(horizon), 0, self.max_kw * share)
         served_kwh = (power_kw * horizon.step_h).sum_by(horizon.day, len(daily_kwh))
         for key, days in self._days_by_rule(horizon):
-            program.equal(served_kwh[days], daily_kwh[days], Rule(self.name, key, "kWh", _last_steps(horizon)[days]))
+            program.equal(served_kwh[days], daily_kwh[days], self._rule(key, _last_steps(horizon)[days]))
         if self.min_kw == 0:  # it may idle while on, so a minimum time binds nothing
             return Block(power_kw, power_kw * 0.0, lambda solution: np.maximum(solution[power_kw], 0.0))
 
@@ -109,14 +138,14 @@ class FlexibleLoad(Asset):
         daily_kwh, size_kwh = self._daily_kwh(horizon), max(self.energy_kwh, self.max_kw)
         missed_kwh = np.abs(np.bincount(horizon.day, decision * horizon.step_h) - daily_kwh)
         broken = [
-            *violations(self.name, "min_kw", under_kw, "kW", self.max_kw),
-            *violations(self.name, "max_kw", np.where(share > 0, over_kw, 0), "kW", self.max_kw),
-            *violations(self.name, "window", np.where(share > 0, 0, over_kw), "kW", self.max_kw),
+            *self._violations("min_kw", under_kw, self.max_kw),
+            *self._violations("max_kw", np.where(share > 0, over_kw, 0), self.max_kw),
+            *self._violations("window", np.where(share > 0, 0, over_kw), self.max_kw),
         ]
         for key, days in self._days_by_rule(horizon):
-            broken += violations(self.name, key, np.bincount(_last_steps(horizon), missed_kwh * days), "kWh", size_kwh)
+            broken += self._violations(key, np.bincount(_last_steps(horizon), missed_kwh * days), size_kwh)
         if self.min_kw > 0:
-            broken += violations(self.name, "min_run_h", np.where(ended == 1, self.min_run_h - lasted_h, 0), "h")
+            broken += self._violations("min_run_h", np.where(ended == 1, self.min_run_h - lasted_h, 0))
         return Operation(decision, 0.0, {"on": bool(on[-1]), "held_h": held_h}, broken)
 
     def uncontrolled(self, horizon: Horizon, state: State) -> Decision:

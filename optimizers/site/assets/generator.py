@@ -1,13 +1,15 @@
 """A dispatchable generator with minimum times and a ramp limit (Mahoor, section 2.4)."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from optimizers.milp.program import Program, Rule
-from optimizers.site.assets.base import Asset, Block, Decision, Operation, State, violations
+from optimizers.milp.program import Program
+from optimizers.site.assets.base import Asset, Block, Decision, Operation, State, Terms
 from optimizers.site.assets.commitment import LONG_AGO_H, Switch, is_running, outside_band_kw, read_power_kw, spells
+from optimizers.site.assets.generator_response import OutputReaction, SpinningReserve
 from optimizers.site.horizon import Horizon
 from synth.arrays import Floats
 
@@ -15,7 +17,32 @@ from synth.arrays import Floats
 class Generator(Asset):
     """A generator that can be dispatched. Its arguments are the keys of `[[generator]]`.
 
-    Starts at `initial_kw`, free to start or stop. Its decision is its power, which is negative.
+    Its decision is its power in each step, which is negative.
+
+    Parameters
+    ----------
+    name : str
+        Names its columns in the results.
+    cost_per_mwh : float
+        Fuel and other running costs [currency per MWh].
+    min_kw, max_kw : float
+        The range of its output while it runs [kW]. `min_kw` is 0 by default.
+    min_up_h, min_down_h : float, default 0
+        How long it stays on after a start, and off after a stop [h].
+    ramp_kw_per_h : float, optional
+        The fastest change of output [kW/h].
+    initial_kw : float, default 0
+        Its output before the first step [kW]. It is free to start or stop from there.
+
+    References
+    ----------
+    M. Mahoor, "Aggregated DER Management in Advanced Distribution Grids", 2020, section 2.4.
+
+    Examples
+    --------
+    >>> from optimizers import Generator
+    >>> Generator(name="diesel", cost_per_mwh=280, min_kw=20, max_kw=100).initial_state()["output_kw"]
+    0.0
     """
 
     table = "generator"
@@ -36,6 +63,19 @@ class Generator(Asset):
             self._check_order("initial_kw", "max_kw")
         return self
 
+    def rules(self) -> Mapping[str, Terms]:
+        return {
+            "min_kw": Terms("kW", "minimum"),
+            **dict.fromkeys(("max_kw", "ramp_kw_per_h"), Terms("kW")),
+            **dict.fromkeys(("min_up_h", "min_down_h"), Terms("h", "minimum")),
+        }
+
+    def reserve(self) -> SpinningReserve:
+        return SpinningReserve(self)
+
+    def reaction(self) -> OutputReaction:
+        return OutputReaction(self)
+
     def initial_state(self) -> State:
         return {"output_kw": self.initial_kw, "held_h": LONG_AGO_H}
 
@@ -52,7 +92,7 @@ class Generator(Asset):
             usual_kw, switching_kw = self.ramps_kw(horizon)
             rise_kw = output_kw - output_kw.delayed(state["output_kw"])
             stays_on = switch.on - switch.starts
-            rule = Rule(self.name, "ramp_kw_per_h", "kW", np.arange(len(horizon)))
+            rule = self._rule("ramp_kw_per_h", np.arange(len(horizon)))
             program.at_most(rise_kw, stays_on * usual_kw + switch.starts * switching_kw, rule)
             program.at_most(-rise_kw, stays_on * usual_kw + switch.stops * switching_kw, rule)
         return Block(
@@ -71,13 +111,13 @@ class Generator(Asset):
         change_kw = np.abs(np.diff(output_kw, prepend=state["output_kw"]))
         too_fast_kw = change_kw - np.where(np.isnan(ended), usual_kw, switching_kw)
         broken = [
-            *violations(self.name, "min_kw", under_kw, "kW", self.max_kw),
-            *violations(self.name, "max_kw", over_kw, "kW", self.max_kw),
-            *violations(self.name, "ramp_kw_per_h", too_fast_kw, "kW", self.max_kw),
+            *self._violations("min_kw", under_kw, self.max_kw),
+            *self._violations("max_kw", over_kw, self.max_kw),
+            *self._violations("ramp_kw_per_h", too_fast_kw, self.max_kw),
         ]
         if self.min_kw > 0:
-            broken += violations(self.name, "min_up_h", np.where(ended == 1, self.min_up_h - lasted_h, 0), "h")
-            broken += violations(self.name, "min_down_h", np.where(ended == 0, self.min_down_h - lasted_h, 0), "h")
+            broken += self._violations("min_up_h", np.where(ended == 1, self.min_up_h - lasted_h, 0))
+            broken += self._violations("min_down_h", np.where(ended == 0, self.min_down_h - lasted_h, 0))
         return Operation(
             power_kw=decision,
             cost=float(self.cost_per_mwh * output_kw @ horizon.step_mwh_per_kw),

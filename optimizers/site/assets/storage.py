@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from optimizers.milp.expression import Expr
-from optimizers.milp.program import Program, Rule, Solution
+from optimizers.milp.program import Program, Solution
 from optimizers.site.assets.base import (
     RELATIVE_TOLERANCE,
     Asset,
@@ -16,10 +16,12 @@ from optimizers.site.assets.base import (
     Efficiency,
     Operation,
     State,
+    Terms,
     at_end,
-    violations,
 )
 from optimizers.site.assets.commitment import LONG_AGO_H, Switch, read_power_kw, rounded_up_h, spells
+from optimizers.site.assets.storage_response import StoredReserve, StoringReaction
+from optimizers.site.assets.two_way import BURN_TOLERANCE, one_way_kw
 from optimizers.site.horizon import Horizon
 from synth.errors import Notes
 
@@ -27,9 +29,37 @@ from synth.errors import Notes
 class Storage(Asset):
     """A battery or another store of energy. Its arguments are the keys of `[[storage]]`.
 
-    Its decision has two rows: power on the grid side, and direction (1 charging, 0 at rest, -1 discharging).
+    Its decision has two rows: power on the grid side, and direction (1 charging, 0 at rest, -1 discharging). The
+    direction is part of it because, where `min_kw` is 0, a run may pause and still keep the other direction out.
 
-    The direction is part of it because, where `min_kw` is 0, a spell may pause and still keep the other one out.
+    Parameters
+    ----------
+    name : str
+        Names its columns in the results.
+    capacity_kwh, initial_kwh : float
+        The most that it holds, and what it holds before the first step [kWh].
+    min_kwh : float, default 0
+        The least that it may hold [kWh].
+    final_kwh : float, optional
+        The least that it holds after the last step [kWh]. The default is `initial_kwh`.
+    min_kw, max_kw : float
+        The range of its power in either direction, on the grid side [kW]. `min_kw` is 0 by default.
+    min_run_h : float, default 0
+        How long each run of charging or discharging lasts at least [h].
+    charge_efficiency, discharge_efficiency : float, default 1
+        The share of the energy that is left after each conversion [-].
+    wear_per_mwh : float, default 0
+        The cost of wear, paid on charging [currency per MWh].
+
+    References
+    ----------
+    M. Mahoor, "Aggregated DER Management in Advanced Distribution Grids", 2020, section 2.4.
+
+    Examples
+    --------
+    >>> from optimizers import Storage
+    >>> Storage(name="battery", capacity_kwh=200, initial_kwh=80, max_kw=100).target_kwh
+    80.0
     """
 
     table = "storage"
@@ -59,14 +89,32 @@ class Storage(Asset):
         """The least that it holds at the end."""
         return self.initial_kwh if self.final_kwh is None else self.final_kwh
 
+    @property
+    def keeps_direction(self) -> bool:
+        """Whether its own rules bar it from turning round at a moment's notice."""
+        return self.min_kw > 0 or self.min_run_h > 0
+
     def review(self, horizon: Horizon, notes: Notes) -> None:
         self._note_defaults(notes, "charge_efficiency", "discharge_efficiency")
 
     def initial_state(self) -> State:
         return {"stored_kwh": self.initial_kwh, "direction": 0, "held_h": LONG_AGO_H}
 
-    def demands_kwh(self) -> Mapping[str, float]:
-        return {"final_kwh": 1.0}
+    def rules(self) -> Mapping[str, Terms]:
+        return {
+            "min_kw": Terms("kW", "minimum"),
+            "max_kw": Terms("kW"),
+            "min_run_h": Terms("h", "minimum"),
+            "min_kwh": Terms("kWh", "minimum"),
+            "capacity_kwh": Terms("kWh"),
+            "final_kwh": Terms.demand("kWh", is_final=True),
+        }
+
+    def reserve(self) -> StoredReserve:
+        return StoredReserve(self)
+
+    def reaction(self) -> StoringReaction:
+        return StoringReaction(self)
 
     def starts_outside(self, state: State) -> Mapping[str, str]:
         if state["stored_kwh"] >= self.min_kwh - RELATIVE_TOLERANCE * self.capacity_kwh:
@@ -87,18 +135,23 @@ class Storage(Asset):
 
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
         steps = np.arange(len(horizon))
-        charge_kw, charging = self.add_direction(program, horizon, state, 1)
-        discharge_kw, discharging = self.add_direction(program, horizon, state, -1)
+        charge_kw, charging = self._add_direction(program, horizon, state, 1)
+        discharge_kw, discharging = self._add_direction(program, horizon, state, -1)
         # Otherwise a negative price pays the optimiser to burn energy in conversion losses.
         program.at_most(charging + discharging, 1)
+        if not self.keeps_direction:
+            self._direct_when_needed(program, charge_kw, discharge_kw)
 
         stored_kwh = program.variables(len(horizon), 0, self.capacity_kwh)
         gain_kw = charge_kw * self.charge_efficiency - discharge_kw / self.discharge_efficiency
         program.equal(stored_kwh, stored_kwh.delayed(state["stored_kwh"]) + gain_kw * horizon.step_h)
-        program.at_least(stored_kwh, self.min_kwh, Rule(self.name, "min_kwh", "kWh", steps))
-        program.at_least(stored_kwh[-1:], self.target_kwh, Rule(self.name, "final_kwh", "kWh", steps[-1:]))
+        program.at_least(stored_kwh, self.min_kwh, self._rule("min_kwh", steps))
+        program.at_least(stored_kwh[-1:], self.target_kwh, self._rule("final_kwh", steps[-1:]))
 
         def decision(solution: Solution) -> Decision:
+            if not self.keeps_direction:
+                power_kw = one_way_kw(solution[charge_kw], solution[discharge_kw], self._round_trip)
+                return np.array([power_kw, np.sign(power_kw)])
             taken_kw = read_power_kw(solution[charge_kw], solution[charging])
             given_kw = read_power_kw(solution[discharge_kw], solution[discharging])
             return np.array([taken_kw - given_kw, np.round(solution[charging - discharging])])
@@ -116,9 +169,11 @@ class Storage(Asset):
             },
         )
 
-    def add_direction(self, program: Program, horizon: Horizon, state: State, direction: int) -> tuple[Expr, Expr]:
-        """Return the power in one direction, and the binary that allows it."""
+    def _add_direction(self, program: Program, horizon: Horizon, state: State, direction: int) -> tuple[Expr, Expr]:
+        """Return the power in one direction, and the binary that allows it or, if it needs none, the share in use."""
         power_kw = program.variables(len(horizon), 0, self.max_kw)
+        if not self.keeps_direction:
+            return power_kw, power_kw / self.max_kw
         if self.min_run_h > 0:
             switch = Switch.add(program, horizon.step_h, state["direction"] == direction, state["held_h"])
             switch.keep(program, on=True, for_h=self.min_run_h, owner=self.name, key="min_run_h")
@@ -129,6 +184,26 @@ class Storage(Asset):
         program.at_least(power_kw, on * self.min_kw)
         return power_kw, on
 
+    def _direct_when_needed(self, program: Program, charge_kw: Expr, discharge_kw: Expr) -> None:
+        """Add binaries only once a solution burns energy by charging and discharging together, which is rare."""
+        directed = False
+
+        def direct(solution: Solution) -> bool:
+            nonlocal directed
+            burnt_kw = np.minimum(solution[charge_kw], solution[discharge_kw]) * (1 - self._round_trip)
+            if directed or burnt_kw.max() <= BURN_TOLERANCE * self.max_kw:
+                return False
+            charging, directed = program.binaries(len(charge_kw)), True
+            program.at_most(charge_kw, charging * self.max_kw)
+            program.at_most(discharge_kw, (1 - charging) * self.max_kw)
+            return True
+
+        program.lazy_rules.append(direct)
+
+    @property
+    def _round_trip(self) -> float:
+        return self.charge_efficiency * self.discharge_efficiency
+
     def replay(self, decision: Decision, horizon: Horizon, state: State) -> Operation:
         power_kw, direction = decision
         charge_kw, discharge_kw = np.maximum(power_kw, 0), np.maximum(-power_kw, 0)
@@ -136,14 +211,14 @@ class Storage(Asset):
         stored_kwh = state["stored_kwh"] + np.cumsum(gain_kw * horizon.step_h)
         ended, lasted_h, held_h = spells(direction, horizon.step_h, state["direction"], state["held_h"])
         along_kw = np.where(direction == 0, -np.abs(power_kw), direction * power_kw)
-        name, size_kwh = self.name, max(self.capacity_kwh, self.max_kw)
+        size_kwh = max(self.capacity_kwh, self.max_kw)
         broken = [
-            *violations(name, "min_kw", self.min_kw * np.abs(direction) - along_kw, "kW", self.max_kw),
-            *violations(name, "max_kw", np.abs(power_kw) - self.max_kw, "kW", self.max_kw),
-            *violations(name, "min_run_h", np.where(np.abs(ended) == 1, self.min_run_h - lasted_h, 0), "h"),
-            *violations(name, "capacity_kwh", stored_kwh - self.capacity_kwh, "kWh", size_kwh),
-            *violations(name, "min_kwh", self.min_kwh - stored_kwh, "kWh", size_kwh),
-            *violations(name, "final_kwh", at_end(horizon, self.target_kwh - stored_kwh[-1]), "kWh", size_kwh),
+            *self._violations("min_kw", self.min_kw * np.abs(direction) - along_kw, self.max_kw),
+            *self._violations("max_kw", np.abs(power_kw) - self.max_kw, self.max_kw),
+            *self._violations("min_run_h", np.where(np.abs(ended) == 1, self.min_run_h - lasted_h, 0)),
+            *self._violations("capacity_kwh", stored_kwh - self.capacity_kwh, size_kwh),
+            *self._violations("min_kwh", self.min_kwh - stored_kwh, size_kwh),
+            *self._violations("final_kwh", at_end(horizon, self.target_kwh - stored_kwh[-1]), size_kwh),
         ]
         return Operation(
             power_kw=power_kw,

@@ -4,6 +4,8 @@ A cohort is the batteries that come in at one step with one energy and leave at 
 it holds, and one trajectory, scaled by that number, stands for them all.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -24,13 +26,14 @@ SHORT_PACES = (1.0, 0.5, 0.25)
 class Cohorts:
     """A station in a program. A cell is one step of one cohort."""
 
-    def __init__(self, program: Program, name: str, traffic: Traffic) -> None:
+    def __init__(self, program: Program, rule: Callable[[str, Ints], Rule], traffic: Traffic) -> None:
         battery, steps = traffic.battery, len(traffic.step_h)
         single_cells = traffic.come_count @ (traffic.stay_steps * traffic.possible()).sum(axis=1)
         if (battery.min_kw or battery.discharge_kw) and single_cells <= MAX_SINGLE_CELLS:
             traffic = traffic.one_by_one()
         self._program, self._battery, self._traffic = program, battery, traffic
-        self._may_fall_short = any(program.is_soft(name, key) for key in ("demand", "full_at_end"))
+        demands = rule("demand", traffic.go_step[:-2]), rule("full_at_end", np.array([steps - 1]))
+        self._may_fall_short = any(program.is_soft(demand.owner, demand.key) for demand in demands)
         pairs, is_free = self._choose_pairs()
         self._come, self._go = np.nonzero(pairs)
         self._most = np.minimum(traffic.come_count[self._come], traffic.go_count[self._go])
@@ -38,7 +41,7 @@ class Cohorts:
         if self._may_fall_short:
             self._most = np.where(self._stays_on, traffic.come_count[self._come], self._most)
         self._count = program.variables(len(self._come), 0, self._most, integer=is_free)
-        self._add_traffic(name)
+        self._add_traffic(*demands)
 
         self._lengths = traffic.stay_steps[pairs]
         self._first_cells = np.cumsum(self._lengths) - self._lengths
@@ -76,7 +79,7 @@ class Cohorts:
             return pairs, False
         return traffic.widened(pairs, MAX_CELLS), True
 
-    def _add_traffic(self, name: str) -> None:
+    def _add_traffic(self, swaps: Rule, full_at_end: Rule) -> None:
         program, traffic, steps = self._program, self._traffic, len(self._traffic.step_h)
         come = self._count.sum_by(self._come, len(traffic.come_count))
         gone = self._count.sum_by(self._go, len(traffic.go_count))
@@ -86,8 +89,8 @@ class Cohorts:
             program.equal(come[arriving].sum_by(traffic.come_step[arriving], steps)[swap_steps], gone[:-2])
         else:
             program.equal(come, traffic.come_count)
-        program.equal(gone[:-2], traffic.go_count[:-2], Rule(name, "demand", "batteries", swap_steps))
-        program.equal(gone[-2:-1], traffic.go_count[-2], Rule(name, "full_at_end", "batteries", np.array([steps - 1])))
+        program.equal(gone[:-2], traffic.go_count[:-2], swaps)
+        program.equal(gone[-2:-1], traffic.go_count[-2], full_at_end)
 
     def _add_trajectories(self) -> None:
         program, battery, cells = self._program, self._battery, np.arange(len(self._step))

@@ -5,27 +5,25 @@ from functools import partial
 from typing import Annotated, Any, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from optimizers.milp.program import Program
 from optimizers.site.assets.base import (
-    RELATIVE_TOLERANCE,
     Asset,
     Block,
     Decision,
     Efficiency,
     Operation,
     State,
-    Violation,
+    Terms,
     at_end,
-    violations,
 )
-from optimizers.site.assets.commitment import is_running, outside_band_kw, rounded_up_h
+from optimizers.site.assets.commitment import outside_band_kw, rounded_up_h
+from optimizers.site.assets.swap_battery import Battery, battery_table
 from optimizers.site.assets.swap_cohorts import Cohorts
-from optimizers.site.assets.swap_traffic import Battery, Group, Traffic
+from optimizers.site.assets.swap_traffic import Group, Traffic, TrafficInTurn
 from optimizers.site.horizon import Horizon
-from synth.arrays import Bools, Floats, Ints
+from synth.arrays import Floats, Ints
 from synth.errors import InputError, Notes
 
 MAX_BATTERIES = 100_000
@@ -36,8 +34,39 @@ class SwapStation(Asset):
     """A station that swaps vehicles' batteries for full ones. Its arguments are the keys of `[[swap_station]]`.
 
     Its decision is `(2, chargers, steps)`: each charger's power, and 1 where its battery leaves as a step starts.
-
     Where `each_arrival_kwh` is a list, the mark is the place of the arriving battery among those of its step, from 1.
+
+    Parameters
+    ----------
+    name, demand : str
+        Its name in the results, and the column of the series that holds the swaps in each step.
+    batteries, full_at_start, full_at_end : int
+        Its stock, each with a charger, and how many are full before the first step and after the last.
+    battery_kwh, arrival_kwh, min_kwh : float
+        What a battery holds when full, when it arrives, and at least (0 by default) [kWh].
+    each_arrival_kwh : list of float or str, optional
+        In place of `arrival_kwh`: an energy for each swap, in order, or a column with one for each step [kWh].
+    charger_kw, min_kw : float
+        The most and the least (0 by default) power of a charger that runs [kW].
+    min_run_h : float, default 0
+        How long each run of charging or discharging lasts at least [h].
+    charge_efficiency, discharge_efficiency : float, default 1
+        The share of the energy that is left after each conversion [-].
+    wear_per_mwh : float, default 0
+        The cost of wear, paid on charging [currency per MWh].
+    discharge : bool, default False
+        Whether the batteries may give energy back.
+
+    References
+    ----------
+    M. Mahoor, "Aggregated DER Management in Advanced Distribution Grids", 2020, chapter 4.
+
+    Examples
+    --------
+    >>> from optimizers import SwapStation
+    >>> stock = {"batteries": 3, "full_at_start": 2, "full_at_end": 2, "battery_kwh": 50, "arrival_kwh": 10}
+    >>> SwapStation(name="station", demand="swaps", charger_kw=20, **stock).initial_state()
+    {'stored_kwh': [50.0, 50.0, 10.0]}
     """
 
     table = "swap_station"
@@ -49,7 +78,6 @@ class SwapStation(Asset):
     min_kwh: NonNegativeFloat = 0.0
     arrival_kwh: NonNegativeFloat
     each_arrival_kwh: Any = None
-    """A list with an energy for each swap, in order, or a column with one for each step."""
     charger_kw: PositiveFloat
     min_kw: NonNegativeFloat = 0.0
     min_run_h: NonNegativeFloat = 0.0
@@ -79,8 +107,20 @@ class SwapStation(Asset):
     def columns(self) -> tuple[str, ...]:
         return (self.demand, self.each_arrival_kwh) if isinstance(self.each_arrival_kwh, str) else (self.demand,)
 
-    def demands_kwh(self) -> Mapping[str, float]:
-        return dict.fromkeys(("demand", "full_at_end"), self.battery_kwh - self.arrival_kwh)
+    def rules(self) -> Mapping[str, Terms]:
+        refill_kwh = self.battery_kwh - self.arrival_kwh
+        return {
+            "demand": Terms.demand("batteries", refill_kwh),
+            "full_at_end": Terms.demand("batteries", refill_kwh, is_final=True),
+            **dict.fromkeys(("charger_kw", "discharge"), Terms("kW")),
+            "min_kw": Terms("kW", "minimum"),
+            "min_run_h": Terms("h", "minimum"),
+            "battery_kwh": Terms("kWh"),
+            "min_kwh": Terms("kWh", "minimum"),
+        }
+
+    def simplified(self) -> "SwapStation":
+        return _StationInTurn.model_construct(**dict(self))
 
     def review(self, horizon: Horizon, notes: Notes) -> None:
         swaps = self._swaps(horizon)
@@ -118,7 +158,7 @@ class SwapStation(Asset):
         if not self.min_run_h:
             return {"stored_kwh": state["stored_kwh"]}
         direction, owed_h = np.sign(state["direction"]), np.array(state["owed_h"], dtype=float)
-        end_kwh = stored_kwh + self._gain_kw(direction * self.min_kw) * rounded_up_h(owed_h, horizon.step_h)
+        end_kwh = stored_kwh + self._battery.gain_kw(direction * self.min_kw) * rounded_up_h(owed_h, horizon.step_h)
         stuck = (owed_h > 0) & ((end_kwh > self.battery_kwh) | (end_kwh < self.min_kwh))
         if stuck.any():
             notes.warn(f"{self.name}: {stuck.sum():,} batteries cannot finish their spells, which end early.")
@@ -129,7 +169,7 @@ class SwapStation(Asset):
         }
 
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
-        cohorts = Cohorts(program, self.name, self.traffic(horizon, state))
+        cohorts = Cohorts(program, self._rule, self.traffic(horizon, state))
         most_kw = self.charger_kw * self.batteries
         power_kw = program.variables(len(horizon), -most_kw * self.discharge, most_kw)
         program.equal(power_kw, cohorts.charge_kw - cohorts.discharge_kw)
@@ -137,31 +177,32 @@ class SwapStation(Asset):
 
     def replay(self, decision: Decision, horizon: Horizon, state: State) -> Operation:
         power_kw, swapped, swaps = decision[0], decision[1] > 0, self._swaps(horizon)
-        gain_kwh = self._gain_kw(power_kw) * horizon.step_h
+        battery = self._battery
+        gain_kwh = battery.gain_kw(power_kw) * horizon.step_h
         stored_kwh, served = np.empty_like(power_kw), np.empty(len(horizon))
         now_kwh = np.array(state["stored_kwh"], dtype=float)
         for step, energies_kwh in enumerate(self._arrivals_kwh(horizon, state)):
             leaving = swapped[:, step]
             marks = decision[1, leaving, step].astype(np.intp)
             known = len(np.unique(marks[marks <= swaps[step]])) if self._is_listed else len(marks)
-            served[step] = min(self._is_full(now_kwh[leaving]).sum(), known)
+            served[step] = min(battery.is_full(now_kwh[leaving]).sum(), known)
             now_kwh[leaving] = np.append(energies_kwh, self.arrival_kwh).take(marks - 1, mode="clip")
             now_kwh += gain_kwh[:, step]
             stored_kwh[:, step] = now_kwh
 
-        name, size_kwh, size_kw = self.name, self.battery_kwh, self.charger_kw
-        short_at_end = at_end(horizon, self.full_at_end - float(self._is_full(now_kwh).sum()))
+        size_kwh, size_kw = self.battery_kwh, self.charger_kw
+        short_at_end = at_end(horizon, self.full_at_end - float(battery.is_full(now_kwh).sum()))
         under_kw, over_kw = outside_band_kw(np.abs(power_kw), self.min_kw, self.charger_kw)
-        cut_short, spells = self._replay_spells(power_kw, swapped, horizon, state)
+        cut_short_h, spells = battery.replay_runs(power_kw, swapped, horizon.step_h, state)
         broken = [
-            *violations(name, "demand", np.maximum(swaps - served, swapped.sum(axis=0) - swaps), "batteries"),
-            *violations(name, "full_at_end", short_at_end, "batteries"),
-            *violations(name, "charger_kw", over_kw.max(axis=0), "kW", size_kw),
-            *violations(name, "min_kw", under_kw.max(axis=0), "kW", size_kw),
-            *violations(name, "discharge", -power_kw.min(axis=0) * (not self.discharge), "kW", size_kw),
-            *violations(name, "battery_kwh", stored_kwh.max(axis=0) - self.battery_kwh, "kWh", size_kwh),
-            *violations(name, "min_kwh", self.min_kwh - stored_kwh.min(axis=0), "kWh", size_kwh),
-            *cut_short,
+            *self._violations("demand", np.maximum(swaps - served, swapped.sum(axis=0) - swaps)),
+            *self._violations("full_at_end", short_at_end),
+            *self._violations("charger_kw", over_kw.max(axis=0), size_kw),
+            *self._violations("min_kw", under_kw.max(axis=0), size_kw),
+            *self._violations("discharge", -power_kw.min(axis=0) * (not self.discharge), size_kw),
+            *self._violations("battery_kwh", stored_kwh.max(axis=0) - self.battery_kwh, size_kwh),
+            *self._violations("min_kwh", self.min_kwh - stored_kwh.min(axis=0), size_kwh),
+            *self._violations("min_run_h", cut_short_h),
         ]
         listed = {"swaps": state.get("swaps", 0) + int(swaps.sum())} if self._is_listed else {}
         return Operation(
@@ -170,32 +211,15 @@ class SwapStation(Asset):
             state={"stored_kwh": now_kwh.tolist(), **spells, **listed},
             violations=broken,
             stored_kwh=stored_kwh.sum(axis=0),
-            tables={"batteries": partial(self._batteries, horizon, power_kw, swapped, stored_kwh)},
+            tables={"batteries": partial(battery_table, battery, horizon, power_kw, swapped, stored_kwh)},
         )
-
-    def _replay_spells(
-        self, power_kw: Floats, swapped: Bools, horizon: Horizon, state: State
-    ) -> tuple[list[Violation], State]:
-        """Return the spells that a turn, a rest or a swap cuts short, and the state of those that go on."""
-        if not self.min_run_h:
-            return [], {}
-        directions = np.sign(power_kw) * is_running(np.abs(power_kw), self.min_kw)
-        before, owed_h = np.array(state["direction"]), np.array(state["owed_h"], dtype=float)
-        missed_h = np.zeros(len(horizon))
-        for step, now in enumerate(directions.T):
-            changes = (now != before) | swapped[:, step]
-            missed_h[step] = owed_h[changes].max(initial=0.0)
-            owed_h = np.maximum(np.where(changes, self.min_run_h * np.abs(now), owed_h) - horizon.step_h[step], 0)
-            before = now
-        spells = {"direction": before.astype(int).tolist(), "owed_h": owed_h.round(9).tolist()}
-        return violations(self.name, "min_run_h", missed_h, "h"), spells
 
     def uncontrolled(self, horizon: Horizon, state: State) -> Decision:
         """Charge every battery at full power until it is full. A swap that finds none full does not happen."""
         power_kw, swapped = np.zeros((2, self.batteries, len(horizon)))
         now_kwh = np.array(state["stored_kwh"], dtype=float)
         for step, energies_kwh in enumerate(self._arrivals_kwh(horizon, state)):
-            leaving = np.flatnonzero(self._is_full(now_kwh))[: len(energies_kwh)]
+            leaving = np.flatnonzero(self._battery.is_full(now_kwh))[: len(energies_kwh)]
             swapped[leaving, step], now_kwh[leaving] = self._marks(len(leaving)), energies_kwh[: len(leaving)]
             kwh_per_kw = self.charge_efficiency * horizon.step_h[step]
             power_kw[:, step] = np.clip((self.battery_kwh - now_kwh) / kwh_per_kw, 0, self.charger_kw)
@@ -206,14 +230,14 @@ class SwapStation(Asset):
     def _is_listed(self) -> bool:
         return isinstance(self.each_arrival_kwh, list | tuple)
 
+    @property
+    def _battery(self) -> Battery:
+        shared = ("min_kwh", "min_kw", "min_run_h", "charge_efficiency", "discharge_efficiency")
+        keys = {key: getattr(self, key) for key in shared}
+        return Battery(self.battery_kwh, self.charger_kw, self.charger_kw * self.discharge, **keys)
+
     def _marks(self, swaps: int) -> Ints:
         return np.arange(1, swaps + 1) if self._is_listed else np.ones(swaps, dtype=np.intp)
-
-    def _is_full(self, stored_kwh: Floats) -> Bools:
-        return stored_kwh >= self.battery_kwh * (1 - RELATIVE_TOLERANCE)
-
-    def _gain_kw(self, power_kw: Floats) -> Floats:
-        return np.where(power_kw > 0, power_kw * self.charge_efficiency, power_kw / self.discharge_efficiency)
 
     def _swaps(self, horizon: Horizon) -> Ints:
         swaps = horizon.column(self.demand)
@@ -240,7 +264,7 @@ class SwapStation(Asset):
     def traffic(self, horizon: Horizon, state: State) -> Traffic:
         # A carried state is off by the solver's tolerance, which would split groups and leave full batteries short.
         stored_kwh = np.clip(np.array(state["stored_kwh"], dtype=float).round(7), self.min_kwh, self.battery_kwh)
-        stored_kwh[self._is_full(stored_kwh)] = self.battery_kwh
+        stored_kwh[self._battery.is_full(stored_kwh)] = self.battery_kwh
         spells = (state.get(key, np.zeros(self.batteries)) for key in ("direction", "owed_h"))
         kinds, kind = np.unique(np.column_stack([-stored_kwh, *spells]), axis=0, return_inverse=True)
         groups = [
@@ -251,33 +275,15 @@ class SwapStation(Asset):
             marks = self._marks(len(energies_kwh))
             groups += [Group(marks[energies_kwh == kwh], step, kwh) for kwh in np.unique(energies_kwh)[::-1]]
 
-        battery = Battery(
-            full_kwh=self.battery_kwh,
-            min_kwh=self.min_kwh,
-            min_kw=self.min_kw,
-            min_run_h=self.min_run_h,
-            charge_kw=self.charger_kw,
-            discharge_kw=self.charger_kw * self.discharge,
-            charge_efficiency=self.charge_efficiency,
-            discharge_efficiency=self.discharge_efficiency,
-        )
         swaps = self._swaps(horizon)
         steps = np.flatnonzero(swaps)
         go_count = np.append(swaps[steps], [self.full_at_end, self.batteries - self.full_at_end])
-        return Traffic(battery, groups, np.append(steps, [len(horizon)] * 2), go_count, horizon.step_h)
+        return Traffic(self._battery, groups, np.append(steps, [len(horizon)] * 2), go_count, horizon.step_h)
 
-    def _batteries(self, horizon: Horizon, power_kw: Floats, swapped: Bools, stored_kwh: Floats) -> pd.DataFrame:
-        """Return a row for each charger and step. Batteries are numbered as they come, those in stock first."""
-        chargers = np.arange(1, self.batteries + 1)
-        arrivals = self.batteries + np.cumsum(swapped.T).reshape(swapped.T.shape)
-        return pd.DataFrame(
-            {
-                "time": horizon.time.repeat(self.batteries),
-                "charger": np.tile(chargers, len(horizon)),
-                "battery": np.maximum.accumulate(np.where(swapped.T, arrivals, chargers), axis=0).ravel(),
-                "swapped": swapped.T.ravel(),
-                "power_kw": power_kw.T.ravel(),
-                "stored_kwh": stored_kwh.T.ravel(),
-                "full": self._is_full(stored_kwh).T.ravel(),
-            }
-        )
+
+class _StationInTurn(SwapStation):
+    """Hands its batteries out in the order that they fill, which needs no integers."""
+
+    def traffic(self, horizon: Horizon, state: State) -> Traffic:
+        free = super().traffic(horizon, state)
+        return TrafficInTurn(free.battery, free.groups, free.go_step, free.go_count, free.step_h)

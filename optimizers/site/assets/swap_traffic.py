@@ -8,19 +8,8 @@ import numpy as np
 
 from optimizers.site.assets.base import RELATIVE_TOLERANCE
 from optimizers.site.assets.commitment import TIME_TOLERANCE_H
+from optimizers.site.assets.swap_battery import Battery
 from synth.arrays import Bools, Floats, Ints
-
-
-@dataclass(frozen=True)
-class Battery:
-    full_kwh: float
-    min_kwh: float
-    min_kw: float
-    min_run_h: float
-    charge_kw: float
-    discharge_kw: float
-    charge_efficiency: float
-    discharge_efficiency: float
 
 
 @dataclass(frozen=True)
@@ -120,3 +109,7 @@ class Traffic:
         battery = self.battery
         missing_kwh = np.maximum(battery.full_kwh * (1 - RELATIVE_TOLERANCE) - self.come_kwh, 0)
         return self.elapsed_h[self.come_step] + missing_kwh / (pace * battery.charge_kw * battery.charge_efficiency)
+
+
+class TrafficInTurn(Traffic):
+    in_turn_is_best = True

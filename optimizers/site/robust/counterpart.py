@@ -10,9 +10,10 @@ from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
 from optimizers.milp.search import OPTIMAL_GAP, Found, search
 from optimizers.site.assets.base import RELATIVE_TOLERANCE
+from optimizers.site.assets.reaction import differences
 from optimizers.site.model import SiteBlock, add_site
 from optimizers.site.replay import Plan
-from optimizers.site.robust.affine_rule import add_gains, differences
+from optimizers.site.robust.affine_rule import add_gains
 from optimizers.site.robust.budget_set import WorstDeviation, largest
 from optimizers.site.robust.exposure import (
     Exposure,

@@ -8,8 +8,6 @@ import numpy as np
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program
 from optimizers.site.assets.base import Decision
-from optimizers.site.assets.generator import Generator
-from optimizers.site.assets.storage import Storage
 from optimizers.site.horizon import Horizon
 from optimizers.site.robust.budget_set import Effect, WorstDeviation, magnitude, worst_sum
 from optimizers.site.robust.outcomes import Source
@@ -48,19 +46,14 @@ def solar_exposure(program: Program, site: Site, solar: Source, gains_kw: Mappin
     centre_kw = Expr.of(-np.diag(solar.size)[:, solar.steps].ravel())
     radius_kw = cost = cost_radius = centre_kw * 0.0
     for asset in site.assets:
-        if isinstance(asset, Generator):
-            centre_kw += gains_kw[asset.name]
-            cost -= gains_kw[asset.name] * (asset.cost_per_mwh * mwh_per_kw)
-        elif isinstance(asset, Storage):
-            # A kW of stored energy is this much on the grid side, by whether the store then charges or discharges.
-            most, least = 1 / asset.charge_efficiency, asset.discharge_efficiency
-            gain_kw, half_wear = gains_kw[asset.name], asset.wear_per_mwh * most / 2 * mwh_per_kw
-            size_kw = magnitude(program, gain_kw * (most > least or asset.wear_per_mwh > 0))
-            centre_kw, radius_kw = (
-                centre_kw + gain_kw * ((most + least) / 2),
-                radius_kw + size_kw * ((most - least) / 2),
-            )
-            cost, cost_radius = cost + gain_kw * half_wear, cost_radius + size_kw * half_wear
+        if reaction := asset.reaction():
+            (least, most), (cheapest, dearest) = reaction.slopes.grid_kw, reaction.slopes.cost_per_mwh
+            gain_kw = gains_kw[asset.name]
+            size_kw = magnitude(program, gain_kw * (most > least or dearest > cheapest))
+            centre_kw += gain_kw * ((most + least) / 2)
+            radius_kw += size_kw * ((most - least) / 2)
+            cost += gain_kw * ((dearest + cheapest) / 2 * mwh_per_kw)
+            cost_radius += size_kw * ((dearest - cheapest) / 2 * mwh_per_kw)
     deviation = WorstDeviation([Effect(centre_kw, radius_kw)], width, solar.budget, two_sided=True)
     return Exposure(deviation, [_column_sums(cost_radius + cost * sign, width) for sign in (1, -1)])
 

@@ -9,8 +9,6 @@ import numpy as np
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program
 from optimizers.site.assets.base import Asset, Block, Decision, Operation, State
-from optimizers.site.assets.swap_station import SwapStation
-from optimizers.site.assets.swap_traffic import Traffic
 from optimizers.site.horizon import Horizon
 from optimizers.site.model import add_site
 from optimizers.site.replay import Plan
@@ -20,7 +18,7 @@ REFINEMENTS = 3
 
 
 class LPEstimate:
-    """The site's linear relaxation, with swap batteries leaving in turn, which is some fifty times faster to solve.
+    """The site's linear relaxation, with its assets simplified, which for a swap station is some fifty times faster.
 
     `plain` is the best plan for the forecast, and `left_s` tells how much time there is.
     """
@@ -34,14 +32,14 @@ class LPEstimate:
     def cost(self, outcome: Outcome) -> float:
         """Return the estimate; infinite if the outcome has no plan."""
         if (key := outcome.tobytes()) not in self._costs:
-            cost = self._solve(outcome, in_turn=True)
-            self._costs[key] = cost if np.isfinite(cost) else self._solve(outcome, in_turn=False)
+            cost = self._solve(outcome, simplified=True)
+            self._costs[key] = cost if np.isfinite(cost) else self._solve(outcome, simplified=False)
         return self._costs[key]
 
-    def _solve(self, outcome: Outcome, in_turn: bool) -> float:
+    def _solve(self, outcome: Outcome, simplified: bool) -> float:
         outcomes = self._outcomes
         swaps = np.where([[source.kind == "swaps"] for source in outcomes.sources], outcome, 0.0)
-        program, objective, grid_kw, shortfall_kw = self._program(swaps.tobytes(), in_turn)
+        program, objective, grid_kw, shortfall_kw = self._program(swaps.tobytes(), simplified)
         program.objective = objective
         if (row := outcomes.find("solar")) is not None:
             program.set_bounds(shortfall_kw, *[-outcomes.sources[row].size * outcome[row]] * 2)
@@ -57,29 +55,16 @@ class LPEstimate:
         assert solution is not None
         return solution.objective
 
-    def _build(self, swaps: bytes, in_turn: bool) -> tuple[Program, Expr, Expr, Expr]:
+    def _build(self, swaps: bytes, simplified: bool) -> tuple[Program, Expr, Expr, Expr]:
         """Return a program for one course of swaps. Prices and solar output change in place, which keeps its basis."""
         outcomes, program, row = self._outcomes, Program(), self._outcomes.find("solar")
         site = outcomes.site_in(np.frombuffer(swaps).reshape(outcomes.forecast.shape))
         size_kw = np.zeros(len(site.horizon)) if row is None else outcomes.sources[row].size
         shortfall = _Shortfall.model_construct(name="", size_kw=tuple(size_kw))  # no user's asset has this name
-        assets = [
-            _StationInTurn.model_construct(**dict(asset)) if in_turn and isinstance(asset, SwapStation) else asset
-            for asset in site.assets
-        ]
+        assets = [asset.simplified() if simplified else asset for asset in site.assets]
         site = replace(site, assets=[*assets, shortfall])
         block = add_site(program, site, self._model, price_ageing=self._price_ageing)
         return program, program.objective, block.grid_kw, block.assets[shortfall.name].power_kw
-
-
-class _TrafficInTurn(Traffic):
-    in_turn_is_best = True
-
-
-class _StationInTurn(SwapStation):
-    def traffic(self, horizon: Horizon, state: State) -> Traffic:
-        free = super().traffic(horizon, state)
-        return _TrafficInTurn(free.battery, free.groups, free.go_step, free.go_count, free.step_h)
 
 
 class _Shortfall(Asset):

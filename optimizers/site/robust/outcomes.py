@@ -142,6 +142,11 @@ class Outcomes:
         return "; ".join(parts) or "every series keeps to its forecast"
 
 
+def swap_stations(site: Site) -> dict[str, SwapStation]:
+    """Return, by name, the assets whose demand `swaps_deviation` is about."""
+    return {asset.name: asset for asset in site.assets if isinstance(asset, SwapStation)}
+
+
 def _candidates(site: Site, uncertainty: Uncertainty) -> Iterator[tuple[Kind, dict[str, Floats], Ints, Ints]]:
     """Yield the kind, sizes, and lowest and highest levels of each series that has a deviation."""
     columns, ones = site.horizon.columns, np.ones(len(site.horizon), dtype=np.intp)
@@ -153,7 +158,7 @@ def _candidates(site: Site, uncertainty: Uncertainty) -> Iterator[tuple[Kind, di
             raise InputError("[uncertainty] has solar_deviation_pct, but the series has no generation_kw. Add it.")
         yield "solar", {"generation_kw": share * abs(columns["generation_kw"])}, -ones, ones
     if most := uncertainty.swaps_deviation:
-        demands = dict.fromkeys(asset.demand for asset in site.assets if isinstance(asset, SwapStation))
+        demands = dict.fromkeys(station.demand for station in swap_stations(site).values())
         if not demands:
             raise InputError("[uncertainty] has swaps_deviation, but the site has no swap station. Remove the key.")
         for name in demands:

@@ -5,13 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optimizers.site.assets.base import Asset, Decision
-from optimizers.site.assets.storage import Storage
-from optimizers.site.assets.swap_station import SwapStation
-from optimizers.site.headroom import keeps_direction
+from optimizers.site.assets.base import Asset
 from optimizers.site.replay import Decisions, Plan, replay
-from optimizers.site.robust.free_store import FreeStore
-from optimizers.site.robust.outcomes import Outcome, Outcomes
+from optimizers.site.robust.outcomes import Outcome, Outcomes, swap_stations
 from optimizers.site.robust.stations import Roles
 from optimizers.site.site import Site
 from synth.arrays import Floats
@@ -35,11 +31,10 @@ class Layout:
         buffers: dict[str, str] = {}
         assets: list[Asset] = []
         states, load_kw = dict(site.start.assets), site.horizon.columns.get("load_kw", np.zeros(len(site.horizon)))
+        assigned = {name: Roles.assign(station, outcomes) for name, station in swap_stations(site).items()}
         for asset in site.assets:
-            own = Roles.assign(asset, outcomes) if isinstance(asset, SwapStation) else None
-            if own is None:
-                is_free = isinstance(asset, Storage) and not keeps_direction(asset)
-                assets.append(FreeStore.model_construct(**dict(asset)) if is_free else asset)
+            if (own := assigned.get(asset.name)) is None:
+                assets.append(asset)
                 continue
             assets.append(own.serving_station())
             roles[asset.name] = own
@@ -64,7 +59,7 @@ class Policy:
     gains_kw: Mapping[str, Floats]
     """The power added in each step (row) by a solar level of 1 in each step (column); never by a later one.
 
-    Consumption is positive. For a store it is the rate at which stored energy changes, which keeps that linear.
+    Each asset's `Reaction` says what the power is added to.
     """
 
     def follow(self, outcome: Outcome) -> Plan:
@@ -73,20 +68,11 @@ class Policy:
         nothing = np.zeros(len(layout.site.horizon))
         if (solar := outcomes.find("solar")) is not None:
             for asset in layout.site.assets:
-                if asset.name in self.gains_kw:
+                if reaction := asset.reaction():
                     change_kw = self.gains_kw[asset.name] @ outcome[solar]
-                    decisions[asset.name] = _changed(asset, decisions[asset.name], change_kw)
+                    decisions[asset.name] = reaction.changed(decisions[asset.name], change_kw)
         for name, roles in layout.roles.items():
             buffer_kw = decisions.pop(layout.buffers[name])[0] if name in layout.buffers else nothing
             swaps = outcomes.find("swaps", roles.station.demand)
             decisions[name] = roles.decision(decisions[name], buffer_kw, nothing if swaps is None else outcome[swaps])
         return replay(outcomes.site_in(outcome), decisions, self.model)
-
-
-def _changed(asset: Asset, decision: Decision, change_kw: Floats) -> Decision:
-    if not isinstance(asset, Storage):
-        return decision + change_kw
-    power_kw, direction = decision
-    gain_kw = np.minimum(power_kw * asset.charge_efficiency, power_kw / asset.discharge_efficiency) + change_kw
-    power_kw = np.maximum(gain_kw / asset.charge_efficiency, gain_kw * asset.discharge_efficiency)
-    return np.array([power_kw, direction if keeps_direction(asset) else np.sign(power_kw)])

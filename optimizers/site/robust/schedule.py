@@ -9,7 +9,7 @@ import numpy as np
 
 from optimizers.milp.program import Program
 from optimizers.milp.search import OPTIMAL_GAP, Found
-from optimizers.site.infeasible import cause_of, explain
+from optimizers.site.infeasible import explain
 from optimizers.site.model import add_site
 from optimizers.site.replay import Plan
 from optimizers.site.robust.counterpart import Guarantee, best_guarantee, certify
@@ -31,7 +31,6 @@ MAX_STEPS = 200
 SAMPLES = 1000
 MAX_SAMPLED_VALUES = 3e7  # fewer outcomes are replayed where the decisions are large
 COST_TOLERANCE = 1e-6
-BEST_EFFORT = "--best-effort plans for the forecast alone."
 
 Method = Literal["exact", "enumerated", "search"]
 
@@ -99,7 +98,6 @@ def schedule_robustly(
     if plain.plan.violations:
         raise InfeasibleError(
             f"No plan holds for every outcome: even on the forecast, {plain.plan.violations[0].describe(site.horizon)}."
-            f" {BEST_EFFORT}"
         )
 
     study = _Study(outcomes, plain, not ignore_ageing, time_limit_s or DEFAULT_TIME_LIMIT_S, notes)
@@ -184,7 +182,7 @@ class _Study:
 
     def no_plan(self, hindsight: Hindsight, obstacle: InfeasibleError | None) -> InfeasibleError:
         """Say whether no plan can exist, or only none with this form of rule."""
-        remedy, model = f"Lower a budget or a deviation, or ease a limit. {BEST_EFFORT}", self.plain.plan.model
+        remedy, model = "Lower a budget or a deviation, or ease a limit.", self.plain.plan.model
         if hindsight.found is None:
             site, program = self.outcomes.site_in(hindsight.outcome), Program()
             add_site(program, site, model, price_ageing=False)
@@ -193,7 +191,7 @@ class _Study:
             return InfeasibleError(
                 f"No plan {'exists' if proven else 'was found'} that holds for every outcome. Where "
                 f"{self.outcomes.describe(hindsight.outcome)}, there is none even with hindsight. {remedy}\n"
-                f"In that outcome: {cause_of(cause)}",
+                f"In that outcome: {cause}",
                 asset=cause.asset,
             )
         covered = "every outcome" if hindsight.enumerated else "every outcome tried"

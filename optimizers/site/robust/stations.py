@@ -10,9 +10,10 @@ from itertools import groupby
 import numpy as np
 
 from optimizers.site.assets.base import RELATIVE_TOLERANCE, Decision
+from optimizers.site.assets.storage import Storage
+from optimizers.site.assets.storage_response import StoringReaction
 from optimizers.site.assets.swap_station import SwapStation
 from optimizers.site.horizon import Horizon
-from optimizers.site.robust.free_store import FreeStore
 from optimizers.site.robust.outcomes import Outcomes, Source
 from synth.arrays import Floats, Ints
 from synth.errors import InfeasibleError, InputError
@@ -22,6 +23,14 @@ PLAIN_KEYS = {
     *("name", "demand", "batteries", "battery_kwh", "min_kwh", "arrival_kwh", "charger_kw", "full_at_start"),
     *("full_at_end", "charge_efficiency", "discharge_efficiency", "wear_per_mwh", "discharge"),
 }
+
+
+class Buffer(Storage):
+    discharge: bool
+    """Whether the rule may have it give energy."""
+
+    def reaction(self) -> StoringReaction:
+        return StoringReaction(self, may_discharge=self.discharge)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +71,9 @@ class Roles:
         """Return the chargers in service as a station. Its batteries' energies come from a start state."""
         return self.station.model_copy(update={"batteries": len(self.in_service), "full_at_start": 0})
 
-    def buffer_store(self, name: str) -> FreeStore:
+    def buffer_store(self, name: str) -> Buffer:
         station, count = self.station, len(self.buffer)
-        return FreeStore(
+        return Buffer(
             name=name,
             capacity_kwh=count * station.battery_kwh,
             initial_kwh=count * float(np.clip(self.stored_kwh[self.buffer[0]], station.min_kwh, station.battery_kwh)),
