@@ -149,8 +149,8 @@ class KalmanMonitor:
 
     def state(self) -> dict[str, Any]:
         """Return where the filter and its model stand, as JSON values. The settings are not part of it."""
-        model_state = None if self._state is None else self._state.tolist()
-        return {"model": model_state, **{name: getattr(self, f"_{name}") for name in FILTER_STATE}}
+        parts = {"model": self._state, **{name: getattr(self, f"_{name}") for name in FILTER_STATE}}
+        return {name: np.asarray(value).tolist() for name, value in parts.items()}
 
     def restore(self, state: Mapping[str, Any]) -> Self:
         """Carry on exactly from what `state` returned."""
