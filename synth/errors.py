@@ -8,11 +8,39 @@ from pathlib import Path
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message says where, why, and what to do."""
+    """Input that cannot be used. The message says where, why, and what to do.
+
+    Examples
+    --------
+    >>> import synth
+    >>> try:
+    ...     synth.generate_history(profile="residental")
+    ... except synth.InputError as error:
+    ...     print(error)
+    Unknown load profile 'residental'. Did you mean 'residential'?
+    """
 
 
 class InfeasibleError(RuntimeError):
-    """Valid input for which no plan exists. `asset` names the cause where one can be singled out."""
+    """Valid input for which no plan exists.
+
+    Parameters
+    ----------
+    message : str
+        The rules that conflict, and what would make a plan possible.
+    asset : str, optional
+        The name of the asset that is the cause, where one can be singled out.
+
+    Examples
+    --------
+    >>> import optimizers, pandas, synth
+    >>> day = pandas.DataFrame({"time": pandas.date_range("2025-07-01", periods=2, freq="h"), "load_kw": 100})
+    >>> horizon = optimizers.Horizon.from_frame(day.assign(price_per_mwh=80, ambient_c=20))
+    >>> unit, grid = synth.Transformer(rated_kva=100, cooling="ONAN"), optimizers.Grid(import_limit_kw=50)
+    >>> optimizers.schedule(optimizers.Site(horizon, unit, grid=grid), ignore_ageing=True)
+    Traceback (most recent call last):
+    synth.errors.InfeasibleError: ...import_limit_kw...
+    """
 
     def __init__(self, message: str, *, asset: str | None = None) -> None:
         super().__init__(message)
@@ -54,7 +82,8 @@ def located(where: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        error.args = (f"{where}: {error}",)
+        raise
 
 
 def suggestion(name: str, known: Collection[str]) -> str:

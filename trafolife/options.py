@@ -43,7 +43,8 @@ class ReadFlags:
         list[str] | None,
         Option(
             metavar="ROLE=NAME",
-            help="Name the column of a role: time, load, reactive, ambient, top_oil, hot_spot, fan_stage, price.",
+            help="Name the column of a role: time, load, export, reactive, ambient, irradiance, wind, top_oil, "
+            "hot_spot, fan_stage, price.",
             rich_help_panel=READING,
         ),
     ] = None
@@ -65,11 +66,19 @@ class ReadFlags:
     ] = None
     stamp: Annotated[
         str | None,
-        Option(metavar="start|end", help="Which end of its interval a row's time marks.", rich_help_panel=READING),
+        Option(
+            metavar="start|end",
+            help="Which end of its interval a row's time marks. For a second file, name its role: price=end.",
+            rich_help_panel=READING,
+        ),
     ] = None
     decimal: Annotated[
         str | None,
-        Option(metavar=".|,", help="The decimal mark, where all numbers look like 1,234.", rich_help_panel=READING),
+        Option(
+            metavar=".|,",
+            help="The decimal mark, where all numbers look like 1,234. For a second file, name its role: ambient=,",
+            rich_help_panel=READING,
+        ),
     ] = None
 
     def options(self) -> ReadOptions:
