@@ -8,7 +8,7 @@ import numpy as np
 
 from optimizers.milp.elastic import Key
 from optimizers.milp.search import SearchLimits
-from optimizers.site.assets.base import END_KEYS, Violation
+from optimizers.site.assets.base import Violation
 from optimizers.site.grid import GRID, Grid
 from optimizers.site.horizon import Horizon
 from optimizers.site.relaxation import AllowedViolations, demand_weights, least_miss, limit_weights
@@ -51,11 +51,6 @@ def explain(site: Site, model: ThermalModel, time_limit_s: float, *, goes_on: bo
         "No plan passed the exact replay. Check the case for numbers in the wrong unit, and ease any minimum power "
         "or time."
     )
-
-
-def cause_of(error: InfeasibleError) -> str:
-    """Return the message without its advice on --best-effort, for where that does not apply."""
-    return str(error).partition(" --best-effort")[0]
 
 
 def _blame_an_asset(
@@ -109,7 +104,7 @@ def _easing(site: Site, model: ThermalModel, key: Key, search_limits: SearchLimi
 
 
 def _of(broken: Sequence[Violation], keys: Sequence[Key], goes_on: bool) -> list[Violation]:
-    chosen = (each for each in broken if (each.owner, each.key) in keys and not (goes_on and each.key in END_KEYS))
+    chosen = (each for each in broken if (each.owner, each.key) in keys and not (goes_on and each.is_final))
     return sorted(chosen, key=lambda each: each.step)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from optimizers.milp.elastic import ElasticProgram, Key
 from optimizers.milp.program import Solution
 from optimizers.milp.search import SearchLimits, search
-from optimizers.site.assets.base import END_KEYS, Violation
+from optimizers.site.assets.base import Violation
 from optimizers.site.grid import GRID
 from optimizers.site.model import SiteBlock, add_site
 from optimizers.site.replay import Plan
@@ -73,10 +73,10 @@ def limit_weights(site: Site, keys: Collection[Key]) -> dict[Key, Floats]:
 def demand_weights(site: Site, *, ends_only: bool = False) -> dict[Key, Floats]:
     """Weigh the assets' demands by their energy."""
     return {
-        (asset.name, key): np.full(len(site.horizon), kwh * (END_WEIGHT if key in END_KEYS else 1.0))
+        (asset.name, key): np.full(len(site.horizon), terms.kwh_per_unit * (END_WEIGHT if terms.is_final else 1.0))
         for asset in site.assets
-        for key, kwh in asset.demands_kwh().items()
-        if key in END_KEYS or not ends_only
+        for key, terms in asset.rules().items()
+        if terms.is_final or (terms.is_demand and not ends_only)
     }
 
 

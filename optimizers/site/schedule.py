@@ -19,7 +19,6 @@ from synth.thermal.protocol import ThermalModel
 
 DEFAULT_TIME_LIMIT_S = 60.0
 NOTABLE_LOSS = 1e-3
-MAX_PLAUSIBLE_HOT_SPOT_C = HIGHEST_POWER_HOT_SPOT_C
 BUBBLE_RISK_C = 140.0
 
 Journals = Callable[[Site, Objective], Journal]

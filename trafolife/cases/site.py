@@ -1,17 +1,18 @@
 """The case file of a site."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
+from types import GenericAlias
 from typing import Any
 
 import pandas as pd
+from pydantic import create_model
 
+from optimizers.site.assets import ASSET_KINDS
 from optimizers.site.assets.base import Asset
 from optimizers.site.assets.ev_fleet import EVFleet
-from optimizers.site.assets.flexible_load import FlexibleLoad
-from optimizers.site.assets.generator import Generator
-from optimizers.site.assets.storage import Storage
-from optimizers.site.assets.swap_station import SwapStation
 from optimizers.site.grid import Grid
 from optimizers.site.horizon import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, Horizon
 from optimizers.site.robust.uncertainty import Uncertainty
@@ -20,7 +21,7 @@ from synth.errors import InputError, Notes, located, suggestion
 from synth.schema import Schema
 from trafolife.cases.tables import Edge
 from trafolife.reading.columns.roles import SESSION_ROLES
-from trafolife.reading.keys import FileKeys, beside
+from trafolife.reading.keys import FileKeys, with_files
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.series import read_series
 from trafolife.reading.sessions import read_sessions
@@ -28,10 +29,10 @@ from trafolife.reading.toml import read_toml, read_transformer
 
 
 class SiteCase(Schema):
-    """The keys of a site case. Each list of assets is named after its kind's `table`."""
+    """The keys of a site case. `from_mapping` adds a list for each kind of asset, named after its `table`."""
 
     series: FileKeys
-    files: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    files: dict[str, FileKeys] = {}  # noqa: RUF012 (pydantic copies defaults)
     """Roles of the series that come from files of their own."""
     scale: dict[str, float] = {}  # noqa: RUF012
     """Factors on columns of the series."""
@@ -40,16 +41,26 @@ class SiteCase(Schema):
     final: Edge = Edge()
     grid: Grid = Grid()
     uncertainty: Uncertainty | None = None
-    generator: tuple[Generator, ...] = ()
-    storage: tuple[Storage, ...] = ()
-    flexible_load: tuple[FlexibleLoad, ...] = ()
-    swap_station: tuple[SwapStation, ...] = ()
-    ev_fleet: tuple[dict[str, Any], ...] = ()
-    """Checked once their sessions are read."""
+
+    @classmethod
+    def from_mapping(cls, keys: Mapping[str, Any], source: str = "input") -> "SiteCase":
+        return super(SiteCase, case_schema(*ASSET_KINDS)).from_mapping(keys, source)
+
+    def tables(self, kind: type[Asset]) -> tuple[Any, ...]:
+        return getattr(self, kind.table, ())
 
     def assets(self) -> list[Asset]:
         """Return the assets that need no file of their own."""
-        return [*self.generator, *self.storage, *self.flexible_load, *self.swap_station]
+        return [asset for kind in ASSET_KINDS if kind is not EVFleet for asset in self.tables(kind)]
+
+
+@cache
+def case_schema(*kinds: type[Asset]) -> type[SiteCase]:
+    """Return `SiteCase` with a list for each kind of asset. A fleet's keys are checked once its sessions are read."""
+    lists: dict[str, Any] = {
+        kind.table: (GenericAlias(tuple, (dict[str, Any] if kind is EVFleet else kind, ...)), ()) for kind in kinds
+    }
+    return create_model("SiteCase", __base__=SiteCase, **lists)
 
 
 def read_site(path: str | Path, reading: ReadOptions | None, notes: Notes) -> Site:
@@ -63,7 +74,7 @@ def build_site(case: SiteCase, path: Path, reading: ReadOptions | None, notes: N
     series_flags, session_flags = _share_flags(reading or ReadOptions())
     series = _read_series(case, path, series_flags, notes)
     assets = case.assets()
-    for number, keys in enumerate(case.ev_fleet, 1):
+    for number, keys in enumerate(case.tables(EVFleet), 1):
         assets.append(_read_fleet(keys, path, f"{path}, ev_fleet[{number}]", series, session_flags, notes))
     with located(case.series.path(path)):
         horizon = Horizon.from_frame(series)
@@ -89,8 +100,7 @@ def _share_flags(flags: ReadOptions) -> tuple[ReadOptions, ReadOptions]:
 def _read_series(case: SiteCase, path: Path, flags: ReadOptions, notes: Notes) -> pd.DataFrame:
     own_columns = (name for asset in case.assets() for name in asset.columns())
     required = list(dict.fromkeys([*REQUIRED_COLUMNS, *own_columns]))
-    files = {role: beside(path, name) for role, name in case.files.items()}
-    options = case.series.options(replace(flags, files={**files, **flags.files}))
+    options = case.series.options(with_files(flags, case.files, path))
     series = read_series(case.series.path(path), required, OPTIONAL_COLUMNS, options, notes)
     known = [name for name in series if name not in ("time", "step_h")]
     for name in case.scale:

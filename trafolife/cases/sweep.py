@@ -6,11 +6,7 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from optimizers.site.assets.ev_fleet import EVFleet
-from optimizers.site.assets.flexible_load import FlexibleLoad
-from optimizers.site.assets.generator import Generator
-from optimizers.site.assets.storage import Storage
-from optimizers.site.assets.swap_station import SwapStation
+from optimizers.site.assets import ASSET_KINDS
 from optimizers.site.grid import Grid
 from optimizers.site.robust.uncertainty import Uncertainty
 from synth.errors import InputError, Notes, suggestion
@@ -21,7 +17,6 @@ from trafolife.cases.tables import Edge
 from trafolife.reading.toml import read_toml, read_transformer
 
 MAX_VALUES = 100
-ASSET_KINDS = {kind.table: kind for kind in (Generator, Storage, FlexibleLoad, SwapStation, EVFleet)}
 TABLES: dict[str, type[Schema]] = {
     "grid": Grid,
     "transformer": Transformer,
@@ -92,8 +87,8 @@ def _locate(keys: Keys, key: str, path: Path) -> tuple[list[Keys], str]:
 def _places(keys: Keys) -> dict[str, list[Keys]]:
     """Return the tables that each full key stands for: NAME.KEY and KIND.NAME.KEY one asset, KIND.KEY all of a kind."""
     places = {"series": [keys], "transformer": [keys]}
-    for kind, schema in ASSET_KINDS.items():
-        tables = keys.get(kind, [])
+    for schema in ASSET_KINDS:
+        kind, tables = schema.table, keys.get(schema.table, [])
         owners = {f"{prefix}{table.get('name')}": [table] for prefix in ("", f"{kind}.") for table in tables}
         for owner, owned in {**owners, **({kind: tables} if tables else {})}.items():
             places |= {f"{owner}.{name}": owned for name in schema.model_fields if name != "name"}

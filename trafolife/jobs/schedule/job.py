@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from optimizers.milp.search import OutOfTimeError
-from optimizers.site.infeasible import PassedLimitError, UnmetDemandError, cause_of
+from optimizers.site.infeasible import PassedLimitError, UnmetDemandError
 from optimizers.site.schedule import schedule_resumably
 from optimizers.site.site import Site
 from optimizers.site.solve import Objective
@@ -174,7 +174,7 @@ class _Request:
         except InfeasibleError as error:
             if not self.best_effort:
                 raise _advised(error, ADVICE.get(type(error), ROBUST_ADVICE)) from None
-            inputs.notes.warn(f"This plan is for the forecast alone. {cause_of(error)}")
+            inputs.notes.warn(f"This plan is for the forecast alone. {error}")
             return self._plan_on_forecast(inputs)
 
     def _plan_on_forecast(self, inputs: _Inputs) -> Result:
