@@ -31,8 +31,6 @@ Decision = Floats
 
 SHARE = "share of energy_kwh"
 """The rule for a session or a day that goes on after the last step."""
-END_KEYS = ("final_kwh", "full_at_end", SHARE)
-"""The demands that hold wherever the horizon ends."""
 MAX_NAME_LENGTH = 80
 RELATIVE_TOLERANCE = 1e-5  # of an asset's size: the solver's own tolerance on a binary is 1e-6
 
