@@ -38,18 +38,18 @@ def render(result: Report) -> str:
         result=result,
         blocks=blocks,
         charts=charts,
-        plotly_js=_plotly_js() if charts else "",
+        plotly_js=plotly_path().read_text(encoding="utf-8") if charts else "",
         colours=COLOURS,
         max_rows=MAX_TABLE_ROWS,
     )
 
 
-def _plotly_js() -> str:
-    """Read Plotly's script without importing the package."""
+def plotly_path() -> Path:
+    """Find Plotly's script without importing the package."""
     spec = find_spec("plotly")
     if spec is None or spec.origin is None:
         raise ModuleNotFoundError("Reports need the package plotly.")
-    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
 def _worded_columns(frame: pd.DataFrame) -> list[bool]:
