@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from synth.errors import InputError
+from synth.scratch import scratch_folder
 from synth.thermal.catalogue import PHYSICAL_MODELS
 from synth.thermal.protocol import ThermalModel
 from training.download import download_model
@@ -60,9 +61,9 @@ def save_model(model: Any, path: str | Path) -> Path:
     folder = Path(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+        with scratch_folder(folder) as scratch:
             for name, content in {"MLmodel": MLMODEL, MODEL_FILE: document}.items():
-                draft = Path(scratch, name)
+                draft = scratch / name
                 draft.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")  # JSON is YAML too
                 draft.replace(folder / name)
     except OSError as error:

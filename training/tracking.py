@@ -1,19 +1,22 @@
 """Log finished runs to MLflow."""
 
+import hashlib
+import json
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from training.backend import connect, experiment_id
+from training.backend import connect, experiment_id, is_time_out
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 MAX_KEY_LENGTH = 250
 MAX_PARAM_LENGTH = 6000
+DIGEST_LENGTH = 32  # MLflow keeps 36 characters at most
 
 
 def log_run(
@@ -21,7 +24,9 @@ def log_run(
     *,
     params: Mapping[str, object],
     metrics: Mapping[str, float],
+    title: str | None = None,
     artifacts: Path | None = None,
+    inputs: Collection[Path] = (),
     run_id: str | None = None,
 ) -> str:
     """Log one finished run, or add to the run `run_id`, and return its id.
@@ -32,19 +37,39 @@ def log_run(
     Parameters
     ----------
     job : str
-        The run's name, such as ``schedule``.
+        The kind of run, such as ``schedule``. It is kept in the tag ``trafolife.job``.
     params : mapping
         Logged as text. A parameter that the run already has keeps its first value.
     metrics : mapping
         Values that are None or not finite are left out.
+    title : str, optional
+        The run's name, if it is not `job`.
     artifacts : Path, optional
         A file, or a folder whose contents are copied.
+    inputs : collection of Path
+        The files that were read. Each is logged as a dataset, with its name and digest but not its content.
     """
     with connect() as client, open_run(client, job, run_id=run_id) as run_id:
         log_values(client, run_id, params, metrics)
+        client.set_tag(run_id, "trafolife.job", job)
+        if title:
+            client.update_run(run_id, name=title[:MAX_KEY_LENGTH])
+        _log_inputs(client, run_id, inputs)
         if artifacts is not None:
             (client.log_artifacts if Path(artifacts).is_dir() else client.log_artifact)(run_id, str(artifacts))
     return run_id
+
+
+def _log_inputs(client: "MlflowClient", run_id: str, paths: Collection[Path]) -> None:
+    from mlflow.entities import Dataset, DatasetInput
+
+    datasets = []
+    for path in sorted(filter(Path.is_file, paths)):
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()[:DIGEST_LENGTH]
+        datasets.append(DatasetInput(Dataset(path.name, digest, "local", json.dumps({"uri": str(path)}))))
+    if datasets:
+        client.log_inputs(run_id, datasets)
 
 
 @contextmanager
@@ -61,9 +86,10 @@ def open_run(
     run_id = client.create_run(experiment_id(client), run_name=name, tags=tags).info.run_id
     try:
         yield run_id
-    except BaseException:
-        with suppress(Exception):  # the first error is the one to report
-            client.set_terminated(run_id, "FAILED")
+    except BaseException as error:
+        if not is_time_out(error):
+            with suppress(Exception):  # the first error is the one to report
+                client.set_terminated(run_id, "FAILED")
         raise
     client.set_terminated(run_id)
 

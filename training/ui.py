@@ -9,7 +9,8 @@ from collections.abc import Callable
 from werkzeug.serving import BaseWSGIServer, make_server
 
 from synth.errors import InputError
-from training.backend import ARTIFACT_FOLDER, connect, database_path, describe, environment, experiment_id, tracking_uri
+from training.backend import connect, database_path, describe, environment, experiment_id, tracking_uri
+from training.local_store import artifact_root
 
 HOST = "127.0.0.1"
 
@@ -33,7 +34,7 @@ def serve(port: int, on_ready: Callable[[str, str, bool], object]) -> None:
         settings = {
             "_MLFLOW_SERVER_FILE_STORE": uri,
             "_MLFLOW_SERVER_REGISTRY_STORE": uri,
-            "_MLFLOW_SERVER_ARTIFACT_ROOT": (database.parent / ARTIFACT_FOLDER).as_uri(),
+            "_MLFLOW_SERVER_ARTIFACT_ROOT": artifact_root(database),
             "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
             "MLFLOW_ENABLE_AI_GATEWAY": "false",
         }
