@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from trafolife import __version__
+from trafolife.terminal import tolerate_any_encoding
 
 COMMANDS = {
     "Start here": ("demo", "example"),
@@ -51,4 +52,5 @@ def main() -> None:
     atexit.register(gc.freeze)
     # Our matrices are small. On a busy machine, BLAS threads spin on them and make a run many times slower.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    tolerate_any_encoding()
     app(prog_name="trafolife")

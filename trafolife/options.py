@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from synth.errors import InputError
 from trafolife.reading.options import ReadOptions
-from trafolife.terminal import clean_exit, print_result, showing_progress
+from trafolife.running import run_job
 
 if TYPE_CHECKING:
     from trafolife.result import Result
@@ -134,17 +134,8 @@ def command(function: Callable[..., "Result"]) -> Callable[..., None]:
     @wraps(function)
     def run(**arguments: Any) -> None:
         flags = {kind: kind(**{f.name: arguments.pop(f.name) for f in fields(kind)}) for kind in spread}
-        output = flags[RunFlags]
-        with clean_exit():
-            from trafolife.writing import check_writable
-
-            with showing_progress():
-                if output.out is not None:
-                    check_writable(output.out)
-                result = function(**arguments, **{name: flags[kind] for name, kind in groups.items()})
-                if output.out is not None and not result.is_written:
-                    result.write(output.out)
-            print_result(result, as_json=output.json, out=output.out)
+        job = partial(function, **arguments, **{name: flags[kind] for name, kind in groups.items()})
+        run_job(job, out=flags[RunFlags].out, as_json=flags[RunFlags].json)
 
     parameters = [p for name, p in own.items() if name not in groups]
     parameters += [p for kind in spread for p in inspect.signature(kind).parameters.values()]

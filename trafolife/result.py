@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from synth.errors import InputError, Notes
+from trafolife.folders import output_folder
 from trafolife.packages import hidden_package
 from trafolife.reports.blocks import Block
-from trafolife.writing import file_name, staged_folder, write_csv
+from trafolife.writing import file_name, write_csv
 
 log = logging.getLogger(__name__)
 
@@ -74,39 +75,64 @@ class Result:
         return json.dumps(self.summary, indent=2, allow_nan=False)
 
     def write(self, out: str | Path) -> None:
-        """Write summary.json, series.csv, report.html and the job's other files. Each appears whole or not at all."""
+        """Write summary.json, series.csv, report.html and the job's other files, in place of an earlier run's.
+
+        The files arrive together or not at all. A file that trafolife did not write is never replaced: that raises
+        `synth.InputError`.
+        """
         log.info("Writing the report")
-        with staged_folder(Path(out), keep=self.notes.sources) as folder:
-            self._write_files(folder)
+        with output_folder(Path(out), inputs=self.notes.sources) as output:
             for name, write in self.extras.items():
-                write(folder / name)
+                write(output.scratch / name)
+            self._write_tables(output.scratch)
+            if staying := output.leftovers()[1]:
+                names = ", ".join(dict.fromkeys(name.partition("/")[0] for name in staying))
+                self.notes.warn(f"{out} also holds files of an earlier run, which are no part of this one: {names}.")
+            self._write_texts(output.scratch)
 
     def tracked(self, job: str, params: Mapping[str, object], *, run_id: str | None = None) -> Self:
-        """Log the numbers and files as an MLflow run, or add them to `run_id`. A store's fault only draws a warning."""
-        if hidden := hidden_package("training"):
-            self.notes.warn(f"This run was not logged. {hidden}")
-            self.figures["run_id"] = run_id
-            return self
-        from training.tracking import log_run
-
-        log.info("Logging the run to MLflow")
-        with TemporaryDirectory() as folder:
-            self._write_files(Path(folder))
-            try:
-                metrics = {} if run_id else dict(_numbers(self.summary))
-                run_id = log_run(job, params=params, metrics=metrics, artifacts=Path(folder), run_id=run_id)
-            except InputError as error:
-                self.notes.warn(f"This run was not logged. {error}")
+        """Log the numbers and files as an MLflow run, or add them to `run_id`. A fault only draws a warning."""
+        try:
+            run_id = self._log(job, params, run_id)
+        except InputError as error:
+            self.notes.warn(f"This run was not logged. {error}")
         self.figures["run_id"] = run_id
         return self
 
-    def _write_files(self, folder: Path) -> None:
+    def _log(self, job: str, params: Mapping[str, object], run_id: str | None) -> str:
+        if hidden := hidden_package("training"):
+            raise InputError(hidden)
+        from training.tracking import log_run
+
+        log.info("Logging the run to MLflow")
+        try:
+            with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+                self._write_tables(Path(folder))
+                self._write_texts(Path(folder))
+                metrics = {} if run_id else dict(_numbers(self.summary))
+                return log_run(
+                    job,
+                    title=self.title,
+                    params=params,
+                    metrics=metrics,
+                    artifacts=Path(folder),
+                    inputs=self.notes.sources,
+                    run_id=run_id,
+                )
+        except OSError as error:
+            raise InputError(
+                f"The temporary folder cannot take its files: {error.strerror or error}. Make room, or set TMPDIR."
+            ) from None
+
+    def _write_tables(self, folder: Path) -> None:
+        for name, table in {"series": self.series, **self.tables}.items():
+            write_csv(table, folder / f"{file_name(name)}.csv")
+
+    def _write_texts(self, folder: Path) -> None:
         from trafolife.reports.page import render
 
         (folder / "summary.json").write_text(self.summary_json() + "\n", encoding="utf-8")
         (folder / "report.html").write_text(render(self), encoding="utf-8")
-        for name, table in {"series": self.series, **self.tables}.items():
-            write_csv(table, folder / f"{file_name(name)}.csv")
 
 
 def _plain(value: Any) -> Any:

@@ -1,9 +1,10 @@
 """What a command shows: its result on standard output, progress and errors on standard error."""
 
+import io
 import logging
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,9 +15,11 @@ from synth.errors import InfeasibleError, InputError
 from trafolife.packages import PACKAGES
 
 if TYPE_CHECKING:
+    from rich.console import Console
+
     from trafolife.result import Result
 
-EXIT_BAD_INPUT, EXIT_NO_PLAN = 2, 3
+EXIT_BAD_INPUT, EXIT_NO_PLAN, EXIT_INTERRUPTED = 2, 3, 130
 PROGRESS_EVERY_S = 2.0
 
 
@@ -31,18 +34,36 @@ def clean_exit() -> Iterator[None]:
     except InfeasibleError as error:
         typer.echo(f"No feasible plan: {error}", err=True)
         raise typer.Exit(EXIT_NO_PLAN) from None
+    except KeyboardInterrupt:
+        raise typer.Exit(EXIT_INTERRUPTED) from None
+
+
+def tolerate_any_encoding() -> None:
+    """Write a letter that the output's encoding lacks as an escape. Redirected output is cp1252 on Windows."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 class _LatestMessage(logging.Handler):
-    text = "Working"
+    def __init__(self) -> None:
+        super().__init__()
+        self.text = "Working"
+        self.warnings: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.text = record.getMessage()
+        if record.levelno >= logging.WARNING:
+            self.warnings.append(record.getMessage())
+        else:
+            self.text = record.getMessage()
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
-    """Show the newest message that our packages logged, every two seconds, so that quick work stays silent."""
+def showing_progress() -> Iterator[list[str]]:
+    """Show the newest message that our packages logged, every two seconds, so that quick work stays silent.
+
+    Yields the list of those that are logged as warnings, which belong with the result.
+    """
     latest, done = _LatestMessage(), threading.Event()
     loggers = {logger: logger.level for logger in map(logging.getLogger, PACKAGES)}
 
@@ -59,7 +80,7 @@ def showing_progress() -> Iterator[None]:
     thread = threading.Thread(target=show, daemon=True)
     thread.start()
     try:
-        yield
+        yield latest.warnings
     finally:
         done.set()
         thread.join()
@@ -68,28 +89,54 @@ def showing_progress() -> Iterator[None]:
             logger.removeHandler(latest)
 
 
-def print_result(result: "Result", *, as_json: bool, out: Path | None) -> None:
-    if as_json:
-        typer.echo(result.summary_json())
-        return
+class Printer:
+    """Prints a result in two parts: the answer as soon as it is known, and then what logging it has added."""
+
+    def __init__(self, as_json: bool, out: Path | None) -> None:
+        self._as_json, self._out = as_json, out
+        self._shown: set[str | tuple[str, str]] = set()
+
+    def answer(self, result: "Result") -> None:
+        if self._as_json:
+            return  # one object holds it all, with the run's id
+        from rich.table import Table
+
+        console = _console()
+        console.print(result.headline, style="bold", soft_wrap=True, end="\n\n")
+        self._facts(result.facts)
+        if result.overview is not None:
+            table = Table(*map(str, result.overview.columns), box=None, header_style="dim", padding=(0, 0, 0, 2))
+            for row in result.overview.itertuples(index=False):
+                table.add_row(*map(str, row))
+            console.print(*[""] * bool(result.facts), table)
+        self._notes("Warnings", result.notes.warnings, "yellow")
+        self._notes("Assumptions", result.notes.assumptions, "dim")
+        if self._out is not None:
+            console.print(f"\nReport: {self._out / 'report.html'}", soft_wrap=True)
+
+    def finish(self, result: "Result") -> None:
+        if self._as_json:
+            typer.echo(result.summary_json())
+            return
+        if run_id := result.figures.get("run_id"):
+            _console().print(f"MLflow run: {run_id}", soft_wrap=True)
+        self._facts(result.facts)
+        self._notes("Warnings", result.notes.warnings, "yellow")
+
+    def _facts(self, facts: Mapping[str, str]) -> None:
+        new = [fact for fact in facts.items() if fact not in self._shown]
+        self._shown.update(new)
+        for label, text in new:
+            _console().print(f"  {label:<{max(len(label) for label, _ in new)}}  {text}", soft_wrap=True)
+
+    def _notes(self, heading: str, lines: list[str], style: str) -> None:
+        if new := [line for line in lines if line not in self._shown]:
+            self._shown.update(new)
+            _console().print("\n".join([f"\n{heading}", *(f"  - {line}" for line in new)]), style=style, soft_wrap=True)
+
+
+def _console() -> "Console":
     from rich.console import Console
-    from rich.table import Table
 
     # Markup is off because names from users' files pass through here.
-    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120)
-    console.print(result.headline, style="bold", soft_wrap=True, end="\n\n")
-    for label, text in result.facts.items():
-        console.print(f"  {label:<{max(map(len, result.facts))}}  {text}", soft_wrap=True)
-    if result.overview is not None:
-        table = Table(*map(str, result.overview.columns), box=None, header_style="dim", padding=(0, 0, 0, 2))
-        for row in result.overview.itertuples(index=False):
-            table.add_row(*map(str, row))
-        console.print(*[""] * bool(result.facts), table)
-    for heading, style, lines in (
-        ("Warnings", "yellow", result.notes.warnings),
-        ("Assumptions", "dim", result.notes.assumptions),
-    ):
-        if lines:
-            console.print("\n".join([f"\n{heading}", *(f"  - {line}" for line in lines)]), style=style, soft_wrap=True)
-    if out is not None:
-        console.print(f"\nReport: {out / 'report.html'}", soft_wrap=True)
+    return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120)

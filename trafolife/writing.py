@@ -1,51 +1,17 @@
-"""Writing files so that each appears whole, no input is replaced, and users' text stays text."""
+"""Tables and file names in which users' text stays text."""
 
-import os
 import re
 import zlib
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pandas as pd
 import pyarrow
 import pyarrow.compute
 import pyarrow.csv
 
-from synth.errors import InputError
-
 MAX_NAME_CHARS = 50  # four bytes each still fit in a file name
 ROWS_PER_BLOCK = 200_000
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def check_writable(folder: Path) -> None:
-    """Refuse a folder that cannot be written, before the work rather than after it."""
-    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
-    if not existing.is_dir():
-        raise InputError(f"Cannot write to {folder}: {existing} is not a folder. Choose another place.")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"Cannot write to {folder}: {existing} is read-only. Choose another folder.")
-
-
-@contextmanager
-def staged_folder(folder: Path, *, keep: Collection[Path] = ()) -> Iterator[Path]:
-    """Yield a scratch folder whose files move into `folder` once all are written. Files in `keep` are not replaced."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
-            yield Path(scratch)
-            moves = {path: folder / path.relative_to(scratch) for path in Path(scratch).rglob("*") if path.is_file()}
-            for target in moves.values():
-                if target.resolve() in keep:
-                    raise InputError(f"Writing to {folder} would replace the input {target}. Choose another folder.")
-            # The summary comes last, so that its arrival marks a finished run.
-            for path in sorted(moves, key=lambda path: path.name == "summary.json"):
-                moves[path].parent.mkdir(parents=True, exist_ok=True)
-                path.replace(moves[path])
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror or error}. Choose another folder.") from None
 
 
 def file_name(text: str) -> str:

@@ -2,16 +2,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import trafolife
-from synth import InputError
-from tests.support import cli
-from trafolife.writing import file_name, staged_folder, write_csv
-
-UNIT = trafolife.example("substation")
+from trafolife.writing import file_name, write_csv
 
 
 def test_formulas_stay_text_and_numbers_stay_numbers():
@@ -32,26 +26,3 @@ def test_any_text_makes_one_plain_file_name(text):
     assert name.endswith("-batteries")
     assert len(name.encode()) < 240
     assert name != file_name(f"{text}/-batteries")
-
-
-def test_a_failed_write_leaves_the_old_files():
-    Path("a.txt").write_text("old")
-
-    def fail():
-        with staged_folder(Path()) as scratch:
-            (scratch / "a.txt").write_text("new")
-            raise OSError(28, "No space left on device")
-
-    with pytest.raises(InputError, match="No space left"):
-        fail()
-    assert [path.read_text() for path in Path().iterdir()] == ["old"]
-
-
-def test_an_input_is_never_replaced():
-    cli("synth", "-t", UNIT, "--days", 2, "--out", ".")
-    assert "would replace the input" in cli("assess", "series.csv", "-t", UNIT, "--out", ".", status=2).stderr
-
-
-def test_a_file_in_the_folders_place_is_refused():
-    Path("taken").touch()
-    assert "is not a folder" in cli("synth", "-t", UNIT, "--out", "taken/x", status=2).stderr

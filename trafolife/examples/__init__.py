@@ -1,9 +1,9 @@
 """The bundled examples: a folder each, whose `case.toml` opens with a one-line description."""
 
-import shutil
 from pathlib import Path
 
 from synth.errors import InputError, check_choice
+from trafolife.folders import copy_files
 
 FOLDER = Path(__file__).parent
 
@@ -37,14 +37,11 @@ def example(name: str, folder: str | Path | None = None) -> Path:
     check_choice("example", name, descriptions())
     if folder is None:
         return FOLDER / name / "case.toml"
-    from trafolife.writing import staged_folder
 
     files = sorted((FOLDER / name).iterdir())
     for file in files:
         target = Path(folder) / file.name
         if target.exists() and not (target.is_file() and target.read_bytes() == file.read_bytes()):
             raise InputError(f"{target} exists already, and would be lost. Choose another folder.")
-    with staged_folder(Path(folder)) as scratch:
-        for file in files:
-            shutil.copyfile(file, scratch / file.name)
+    copy_files(files, Path(folder))
     return Path(folder) / "case.toml"

@@ -1,9 +1,11 @@
 """What the jobs that plan from a case file share."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from synth.thermal.protocol import ThermalModel
+from trafolife.deferred import after_writing
 from trafolife.result import Result
 
 
@@ -14,7 +16,9 @@ def model_names(model: ThermalModel) -> dict[str, str]:
 
 def finished(result: Result, job: str, case: str | Path, *, track: bool, **params: object) -> Result:
     """Return the result, logged to MLflow if `track` says so."""
-    return result.tracked(job, {"case": str(case), "model": result.figures["model"], **params}) if track else result
+    if track:
+        after_writing(partial(result.tracked, job, {"case": str(case), "model": result.figures["model"], **params}))
+    return result
 
 
 def split_names(names: str | Sequence[str] | None) -> list[str]:
