@@ -1,6 +1,9 @@
 """Constants and helpers that several test modules share."""
 
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 from typer.testing import CliRunner
@@ -33,3 +36,15 @@ def cli(*arguments, status=0):
 def cli_json(*arguments):
     """Run a command with --json and return its summary."""
     return json.loads(cli(*arguments, "--json").stdout)
+
+
+def python(code, *arguments, start=subprocess.run, **environment):
+    """Run code in a process of its own. With `start=subprocess.Popen`, return while it runs."""
+    return start(
+        [sys.executable, "-c", code, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        errors="replace",
+        env={**os.environ, "PYTHONPATH": str(ROOT), **environment},
+    )

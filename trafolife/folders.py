@@ -101,7 +101,7 @@ def _check_replaceable(folder: Path, name: str, earlier: manifest.Manifest) -> N
     path = folder / name
     if not os.path.lexists(path):
         return
-    if not (manifest.is_ours(folder, name, earlier) or (name == FLEET_STATE and name in earlier)):
+    if not (manifest.is_ours(folder, name, earlier) or (name == FLEET_STATE and (name in earlier or _is_state(path)))):
         cause = "was changed after trafolife wrote it" if name in earlier else "trafolife did not write"
         raise InputError(
             f"Writing to {folder} would replace {path}, which {cause}. Choose another folder, or move that file."
@@ -109,6 +109,14 @@ def _check_replaceable(folder: Path, name: str, earlier: manifest.Manifest) -> N
     if os.name == "nt":  # where a program that has a file open locks it
         with _naming(path):
             path.open("r+b").close()
+
+
+def _is_state(path: Path) -> bool:
+    import pyarrow.parquet as pq
+
+    with suppress(OSError, ValueError):
+        return b"trafolife" in (pq.read_schema(path).metadata or {})
+    return False
 
 
 def _record(files: Mapping[str, list[str]], scratch: Path, folder: Path) -> None:

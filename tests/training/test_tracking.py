@@ -1,27 +1,22 @@
+import hashlib
 import os
 import shutil
 import signal
+import socket
 import sqlite3
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from synth import InputError
-from tests.support import ROOT
+from tests.support import ROOT, python
 from training import backend, load_model
 from training.backend import connect
 from training.forecasters import log_forecaster
 from training.tracking import log_run
 
 FORECASTER = ROOT / "tests" / "training" / "saved" / "1" / "forecaster"
-
-
-def python(code):
-    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=environment)
 
 
 def register(horizon_h):
@@ -128,7 +123,9 @@ def test_an_interrupted_creation_leaves_no_database(monkeypatch):
 
 
 @pytest.mark.usefixtures("store")
-def test_a_moved_store_keeps_its_artifacts(tmp_path, monkeypatch):
+@pytest.mark.parametrize("experiment", ["", "my own"])
+def test_a_moved_store_keeps_its_artifacts(experiment, tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", experiment)
     run_id = log_run("job", params={}, metrics={}, artifacts=note())
     shutil.move("mlruns", tmp_path / "elsewhere" / "mlruns")
     monkeypatch.chdir("elsewhere")
@@ -175,3 +172,45 @@ def test_messages_hold_no_password(monkeypatch):
     with pytest.raises(InputError, match="nonsense://store/runs") as caught:
         log_run("job", params={}, metrics={})
     assert "secret" not in str(caught.value)
+
+
+@pytest.mark.usefixtures("store")
+def test_a_run_is_named_by_its_title_and_lists_its_inputs():
+    run = read_run(log_run("schedule", title="Plan for Łódź", params={}, metrics={}, inputs=[note()]))[0]
+    assert (run.info.run_name, run.data.tags["trafolife.job"]) == ("Plan for Łódź", "schedule")
+    [dataset] = [each.dataset for each in run.inputs.dataset_inputs]
+    assert (dataset.name, dataset.digest) == ("note.txt", hashlib.sha256(b"hello").hexdigest()[:32])
+
+
+def test_a_store_with_an_older_schema_is_backed_up_and_upgraded(store, caplog):
+    from alembic import command
+    from mlflow.store.db.utils import _get_alembic_config
+
+    earlier = log_run("job", params={}, metrics={"cost": 2})
+    command.downgrade(_get_alembic_config(backend.tracking_uri()), "-1")
+    revision = "SELECT version_num FROM alembic_version"
+    (old,) = sqlite3.connect(store).execute(revision).fetchone()
+
+    log_run("job", params={}, metrics={})
+    assert read_run(earlier)[0].data.metrics == {"cost": 2}
+    assert sqlite3.connect(store).execute(revision).fetchone() != (old,)
+    backup = sqlite3.connect(f"{store}.backup-{old}")
+    assert backup.execute(revision).fetchone() == (old,)
+    assert backup.execute("SELECT run_uuid FROM runs").fetchall() == [(earlier,)]
+    assert f"mlflow.db.backup-{old}" in caplog.text
+
+
+def test_a_server_that_never_answers_is_given_up_and_not_asked_again(monkeypatch):
+    timeout_s, retries = (int(backend.UNLESS_SET[f"MLFLOW_HTTP_REQUEST_{key}"]) for key in ("TIMEOUT", "MAX_RETRIES"))
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "1")
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{silent.getsockname()[1]}")
+        for _ in range(2):
+            with pytest.raises(InputError, match="did not answer in time"):
+                log_run("job", params={}, metrics={})
+        silent.setblocking(False)
+        for _ in range(1 + retries):
+            silent.accept()[0].close()
+        with pytest.raises(BlockingIOError):
+            silent.accept()
+    assert timeout_s * (1 + retries) < 20

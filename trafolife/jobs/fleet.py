@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, replace
 from functools import partial
@@ -25,8 +25,10 @@ from trafolife.fleets.scratch import Scratch, scratch_for
 from trafolife.fleets.sorting import sort_piece
 from trafolife.fleets.unit import Method
 from trafolife.fleets.workers import Runner, in_this_process, on_dask
+from trafolife.folders import check_output
 from trafolife.jobs.limits import asked_limits
 from trafolife.jobs.models import ModelSource, resolve_model
+from trafolife.manifest import ALWAYS_WRITTEN
 from trafolife.reading.columns.recording import check_roles
 from trafolife.reading.formats.table import TableSource
 from trafolife.reading.options import ReadOptions
@@ -35,6 +37,11 @@ from trafolife.result import Result
 
 # Up to these, starting Dask would take longer than it saves.
 SMALL_BYTES, SMALL_UNITS, SMALL_SLOW_UNITS = 100_000_000, 1000, 50
+OUTPUTS = (*ALWAYS_WRITTEN, "units.csv", "unit-notes.csv", state.FILE_NAME)
+REPLACED = (
+    "{out} held an earlier run, and this one started again without its history. The earlier state is kept as {copy}. "
+    "If you meant to add rows to it, rename that file to state.parquet and run again with --update."
+)
 
 
 def fleet(
@@ -120,8 +127,13 @@ def fleet(
 
         result = fleet_result(entries, list(chain.from_iterable(by_batch)), choices["model"], notes)
         if out:
-            kept = partial(_write_state, scratch, len(batches), earlier, entries, choices)
-            replace(result, extras={state.FILE_NAME: kept}).write(out)
+
+            def write_state(path: Path) -> None:
+                state.write_state(path, _states(scratch, len(batches), earlier, entries), choices)
+                if not update and (copy := state.keep_replaced(out / state.FILE_NAME, path)):
+                    notes.warnings.insert(0, REPLACED.format(out=out, copy=copy.name))
+
+            replace(result, extras={state.FILE_NAME: write_state}).write(out)
             result.is_written = True
     return result
 
@@ -162,6 +174,8 @@ def _earlier_state(out: Path | None, choices: dict[str, Any], method: Method) ->
 def _check_apart(out: Path | None, data: Path, notes: Notes) -> None:
     if out and (out.resolve() == data.resolve() or (out / "units.csv").resolve() in notes.sources):
         raise InputError(f"Writing to {out} would mix results with the inputs there. Choose another folder.")
+    if out:
+        check_output(out, OUTPUTS)
 
 
 def _fingerprint(inputs: list[Any], files: Sequence[Path]) -> str:
@@ -182,9 +196,6 @@ def _runner(
     return on_dask(scheduler, workers)
 
 
-def _write_state(
-    scratch: Scratch, batches: int, earlier: Path | None, entries: Sequence[Entry], choices: dict[str, Any], path: Path
-) -> None:
+def _states(scratch: Scratch, batches: int, earlier: Path | None, entries: Sequence[Entry]) -> Iterable[pa.Table]:
     own = (scratch.read_table(f"batch-{number}.state") for number in range(batches))
-    others = state.others_in(earlier, {entry.name for entry in entries}) if earlier else ()
-    state.write_state(path, chain(own, others), choices)
+    return chain(own, state.others_in(earlier, {entry.name for entry in entries}) if earlier else ())

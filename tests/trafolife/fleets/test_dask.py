@@ -1,12 +1,14 @@
 """Real processes on 127.0.0.1."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -15,7 +17,7 @@ from distributed import Client
 
 import trafolife
 from synth import InputError
-from tests.support import ROOT
+from tests.support import ROOT, python
 from tests.trafolife.fleets.fleets import assert_same, make_fleet, run
 from trafolife.fleets import workers
 
@@ -87,3 +89,43 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(InputError, match=f"{address} did not answer"):
             run(*make_fleet(1, days=2), scheduler=address)
+
+
+def test_a_cluster_without_workers_and_then_without_a_scheduler_is_explained(monkeypatch, caplog):
+    units, rows = make_fleet(2, days=2)
+    caplog.set_level("INFO", "trafolife")
+    with ThreadPoolExecutor() as thread, ExitStack() as stack:
+        scheduler = start(stack, "scheduler", "--port", "0")
+        with Client(scheduler_file="cluster.json", timeout=120, set_as_default=False) as client:
+            address = client.scheduler.address
+        with monkeypatch.context() as patch:
+            patch.setattr(workers, "NO_WORKER_S", 0.5)
+            with pytest.raises(InputError, match="has had no worker"):
+                run(units, rows, scheduler=address)
+
+        caplog.clear()
+        running = thread.submit(run, units, rows, scheduler=address)
+        while "has no worker. Waiting" not in caplog.text and not running.done():
+            time.sleep(0.05)
+        scheduler.kill()
+        with pytest.raises(InputError, match=f"{address} stopped answering"):
+            running.result(timeout=120)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no process groups to signal")
+def test_ctrl_c_while_the_workers_start_is_quiet_and_leaves_none_behind():
+    units, rows = make_fleet(2, days=2)
+    units.to_csv("units.csv", index=False)
+    rows.to_csv("data.csv", index=False)
+    arguments = ("import trafolife.cli as c; c.main()", "fleet", "units.csv", "data.csv", "--workers", 2)
+    process = python(*arguments, start=partial(subprocess.Popen, start_new_session=True))
+    while len(children := psutil.Process(process.pid).children()) < 3:  # two workers, and Python's resource tracker
+        assert process.poll() is None
+        time.sleep(0.02)
+    time.sleep(0.2)
+    os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+    assert "Traceback" not in process.communicate(timeout=120)[1]  # it returns when no child holds the pipe
+    assert process.returncode == 130
+    assert not psutil.wait_procs(children, timeout=10)[1] or {c.status() for c in children if c.is_running()} <= {
+        "zombie"
+    }

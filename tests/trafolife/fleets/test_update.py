@@ -118,6 +118,33 @@ def test_a_later_or_damaged_state_is_refused(monkeypatch):
         run(units, rows, out="out", update=True)
 
 
+def test_damage_anywhere_in_a_state_is_refused_or_harmless():
+    units, rows = make_fleet(2, days=3)
+    first, last = rows[rows["time"] < rows["time"][60]], rows[rows["time"] >= rows["time"][60]]
+    run(units, first, out="out")
+    sound, expected, refused = Path("out/state.parquet").read_bytes(), run(units, rows), 0
+    for place in range(8, len(sound) // 2, len(sound) // 20):
+        Path("out/state.parquet").write_bytes(sound[:place] + b"\xff" * 8 + sound[place + 8 :])
+        try:
+            assert_same(run(units, last, out="out", update=True), expected)
+        except InputError as error:
+            refused += 1
+            assert "state.parquet is damaged" in str(error)  # noqa: PT017
+    assert refused
+
+
+def test_forgetting_update_keeps_the_history_and_says_how_to_get_it_back():
+    units, rows = make_fleet(2, days=4)
+    first, last = rows[rows["time"] < rows["time"][60]], rows[rows["time"] >= rows["time"][60]]
+    for _ in range(2):
+        run(units, first, out="out")
+    assert not list(Path("out").glob("state.replaced*"))  # the same run again loses nothing
+    assert "kept as state.replaced-1.parquet" in run(units, last, out="out").summary["warnings"][0]
+    assert "kept as state.replaced-2.parquet" in run(units, last[:-1], out="out").summary["warnings"][0]
+    Path("out/state.replaced-1.parquet").replace("out/state.parquet")
+    assert_same(run(units, last, out="out", update=True), run(units, rows))
+
+
 def test_an_interrupted_run_resumes_unless_its_data_changed(monkeypatch):
     units, rows = make_fleet(6, days=3)
     expected, assessed, assess_unit = run(units, rows), [], batches.assess_unit
