@@ -1,4 +1,5 @@
 import os
+import shutil
 
 # Tests run side by side, and their small arrays gain nothing from threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -12,6 +13,9 @@ from tests.support import MAHOOR_THERMAL, SHARED
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
+# Chromium's own background traffic is no business of the page.
+CHROMIUM_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
 
 @pytest.fixture(scope="session")
 def shared():
@@ -24,6 +28,17 @@ def shared():
 @pytest.fixture(scope="session")
 def transformer():
     return Transformer(rated_kva=1000, replacement_cost=90_000, **MAHOOR_THERMAL)
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("pages are checked in Chromium, which is not on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
 
 
 @pytest.fixture(autouse=True)

@@ -4,9 +4,10 @@ import atexit
 import gc
 import os
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from trafolife import __version__
 from trafolife.terminal import tolerate_any_encoding
@@ -19,7 +20,25 @@ COMMANDS = {
 }
 """Each is the function, or the group, of that name in trafolife/commands/NAME.py."""
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _PlainSwitches:
+    """Typer shows <bool> beside a switch, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> Any:
+        params = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+        return params
+
+
+class _Command(_PlainSwitches, TyperCommand): ...
+
+
+class _Group(_PlainSwitches, TyperGroup): ...
+
+
+app = typer.Typer(cls=_Group, no_args_is_help=True, pretty_exceptions_enable=False)
 
 
 def _print_version(wanted: bool) -> None:
@@ -41,9 +60,11 @@ for _panel, _names in COMMANDS.items():
     for _name in _names:
         _command = getattr(import_module(f"trafolife.commands.{_name}"), _name)
         if isinstance(_command, typer.Typer):
-            app.add_typer(_command, name=_name, rich_help_panel=_panel)
+            for _member in _command.registered_commands:
+                _member.cls = _Command
+            app.add_typer(_command, name=_name, cls=_Group, rich_help_panel=_panel)
         else:
-            app.command(_name, rich_help_panel=_panel)(_command)
+            app.command(_name, cls=_Command, rich_help_panel=_panel)(_command)
 
 
 def main() -> None:

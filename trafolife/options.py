@@ -22,7 +22,10 @@ DataFile = Annotated[Path, Argument(metavar="DATA", help="Measurements: time, lo
 CaseFile = Annotated[Path, Argument(metavar="CASE", help="A case file (TOML). 'trafolife example' copies one.")]
 TransformerFile = Annotated[Path, Option("--transformer", "-t", help="The transformer's file (TOML).")]
 Model = Annotated[
-    str, Option("--model", help="Thermal model: clause7, annex-g, iec, or a trained model's MLflow URI or path.")
+    str,
+    Option(
+        "--model", metavar="NAME", help="Thermal model: clause7, annex-g, iec, or a trained model's MLflow URI or path."
+    ),
 ]
 Substep = Annotated[str | None, Option(metavar="LENGTH", help="Sum the ageing over steps this short, such as 1min.")]
 
@@ -31,7 +34,7 @@ def _limit(text: str, default: str) -> object:
     return Option(help=text, show_default=default, rich_help_panel="Limits")
 
 
-MaxHotSpot = Annotated[float | None, _limit("Highest hot spot, °C.", "120")]
+MaxHotSpot = Annotated[float | None, _limit("Highest hot spot, °C.", "120, or by a dry type's class")]
 MaxTopOil = Annotated[float | None, _limit("Highest top oil, °C.", "105")]
 MaxLoad = Annotated[float | None, _limit("Highest load, per unit of the rating.", "1.5")]
 MaxAgeing = Annotated[float | None, _limit("Highest equivalent ageing over the whole span.", "1")]
@@ -44,7 +47,7 @@ class ReadFlags:
         Option(
             metavar="ROLE=NAME",
             help="Name the column of a role: time, load, export, reactive, ambient, irradiance, wind, top_oil, "
-            "hot_spot, fan_stage, price.",
+            "hot_spot, fan_stage, price. The manual lists more.",
             rich_help_panel=READING,
         ),
     ] = None
@@ -103,7 +106,8 @@ class RunFlags:
         bool, Option("--json", help="Print the summary as JSON, and nothing else.", rich_help_panel=OUTPUT)
     ] = False
     seed: Annotated[
-        int, Option(min=0, max=2**32 - 1, help="Seed of every random choice, if any.", rich_help_panel=OUTPUT)
+        int,
+        Option(metavar="N", min=0, max=2**32 - 1, help="Seed of every random choice, if any.", rich_help_panel=OUTPUT),
     ] = 0
     track: Annotated[
         bool,

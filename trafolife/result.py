@@ -71,6 +71,9 @@ class Result:
         """The figures as plain JSON values, with `warnings` and `assumptions`. What is not finite is None."""
         return _plain({**self.figures, "warnings": self.notes.warnings, "assumptions": self.notes.assumptions})
 
+    def notes_to_print(self) -> Notes:
+        return self.notes
+
     def summary_json(self) -> str:
         return json.dumps(self.summary, indent=2, allow_nan=False)
 

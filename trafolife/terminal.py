@@ -109,10 +109,14 @@ class Printer:
             for row in result.overview.itertuples(index=False):
                 table.add_row(*map(str, row))
             console.print(*[""] * bool(result.facts), table)
-        self._notes("Warnings", result.notes.warnings, "yellow")
-        self._notes("Assumptions", result.notes.assumptions, "dim")
-        if self._out is not None:
-            console.print(f"\nReport: {self._out / 'report.html'}", soft_wrap=True)
+        notes = result.notes_to_print()
+        self._notes("Warnings", notes.warnings, "yellow")
+        if self._out is None:
+            self._notes("Assumptions", notes.assumptions, "dim")
+            return
+        console.print(f"\nReport: {self._out / 'report.html'}", soft_wrap=True)
+        if notes.assumptions:
+            console.print("Its assumptions say how each file was read, and which defaults were used.", style="dim")
 
     def finish(self, result: "Result") -> None:
         if self._as_json:
@@ -121,7 +125,7 @@ class Printer:
         if run_id := result.figures.get("run_id"):
             _console().print(f"MLflow run: {run_id}", soft_wrap=True)
         self._facts(result.facts)
-        self._notes("Warnings", result.notes.warnings, "yellow")
+        self._notes("Warnings", result.notes_to_print().warnings, "yellow")
 
     def _facts(self, facts: Mapping[str, str]) -> None:
         new = [fact for fact in facts.items() if fact not in self._shown]

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import trafolife
-from tests.support import ROOT, cli
+from tests.support import ROOT, cli, python
 from trafolife import terminal
 
 UNIT = trafolife.example("substation")
@@ -59,3 +59,24 @@ def test_an_edited_example_is_not_replaced():
 )
 def test_bad_options_exit_2_with_a_remedy(arguments, message):
     assert message in cli(*arguments, status=2).stderr
+
+
+@pytest.mark.parametrize("command", [[], ["fleet"], ["dsm"], ["dsm", "homes"]])
+def test_help_shows_no_type_beside_a_switch(command):
+    text = cli(*command, "--help").stdout
+    assert "--help" in text
+    assert "bool" not in text.lower()
+
+
+def test_the_shell_completes_a_command():
+    asked = {"_TRAFOLIFE_COMPLETE": "complete_bash", "COMP_WORDS": "trafolife sch", "COMP_CWORD": "1"}
+    assert python("import trafolife.cli; trafolife.cli.main()", **asked).stdout.split() == ["schedule"]
+
+
+def test_assumptions_are_printed_only_where_no_report_holds_them():
+    arguments = ("assess", UNIT.with_name("load.csv"), "-t", UNIT)
+    assert "normal_life_h" in cli(*arguments).stdout
+    brief = cli(*arguments, "--out", "out").stdout
+    assert "normal_life_h" not in brief
+    assert "Warnings" in brief
+    assert "normal_life_h" in Path("out/report.html").read_text(encoding="utf-8")
