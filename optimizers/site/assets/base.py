@@ -1,7 +1,7 @@
 """What every kind of asset provides: a model for the solver, and rules for the replay that share nothing with it."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
@@ -108,6 +108,8 @@ class Block:
     decision: Callable[[Solution], Decision]
     parts: Mapping[str, Expr] = field(default_factory=dict)
     """Inner variables that other rules may build on, such as `on` and `stored_kwh`."""
+    power_at: Callable[[Collection[str]], Expr] | None = None
+    """The part of `power_kw` that flows through some chargers, if it has any."""
 
 
 @dataclass(frozen=True)
@@ -124,6 +126,8 @@ class Operation:
     """Details by kind, such as ``batteries``; built on request, since most replays are audits."""
     columns: Mapping[str, Floats] = field(default_factory=dict)
     """More columns for a plan's series. Each is written after the asset's name, so ``room_c`` gives ``NAME_room_c``."""
+    power_at: Callable[[Collection[str]], Floats] | None = None
+    """The part of `power_kw` that flows through some chargers, if it has any."""
 
     def series(self, name: str) -> dict[str, Floats]:
         """Return the asset's columns in a plan's series."""
@@ -138,6 +142,8 @@ class Asset(Schema):
     """The name of its tables in a case file."""
     early_is_enough: ClassVar[bool] = False
     """Whether its uncontrolled operation meets its demands whenever any plan could."""
+    later_state_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys of its state that older files lack. Their values in `initial_state` stand in."""
 
     name: str
 
@@ -167,6 +173,10 @@ class Asset(Schema):
     def reaction(self) -> "Reaction | None":
         """Return how it corrects for forecast errors. By default it keeps to the plan."""
         return None
+
+    def fitted_to(self, horizon: Horizon) -> "Asset":
+        """Return it with any default settled that depends on the whole series, so that each window sees the same."""
+        return self
 
     def simplified(self) -> "Asset":
         """Return a stand-in that is quicker to solve and costs about the same, for a search over many programs."""

@@ -22,6 +22,8 @@ from optimizers.site.assets.base import (
     Terms,
     Violation,
 )
+from optimizers.site.assets.ev_carry import carried_kwh
+from optimizers.site.assets.ev_sessions import checked_sessions, review_sessions, session_table
 from optimizers.site.assets.ev_stays import Stays
 from optimizers.site.assets.two_way import BURN_TOLERANCE, one_way_kw
 from optimizers.site.horizon import HOUR, Horizon
@@ -42,7 +44,8 @@ class EVFleet(Asset):
     name : str
         Names its column and its table in the results.
     sessions : DataFrame
-        `arrival`, `departure`, `energy_kwh` and optionally `max_kw`. Its index names the sessions.
+        `arrival`, `departure`, `energy_kwh` and optionally `max_kw`. Its index names the sessions. `charger` and
+        `vehicle` are kept for the results; `stated_departure` and `stated_kwh`, for a controller.
     max_kw : float, optional
         The most power of a session that gives none [kW].
     discharge : bool, default False
@@ -78,22 +81,7 @@ class EVFleet(Asset):
     @field_validator("sessions")
     @classmethod
     def _are_sessions(cls, sessions: pd.DataFrame) -> pd.DataFrame:
-        if missing := [name for name in ("arrival", "departure", "energy_kwh") if name not in sessions]:
-            raise ValueError(f"needs the column {missing[0]!r}")
-        if not all(pd.api.types.is_datetime64_any_dtype(sessions[name]) for name in ("arrival", "departure")):
-            raise ValueError("needs datetimes for arrival and departure")
-        if (sessions["arrival"].dt.tz is None) != (sessions["departure"].dt.tz is None):
-            raise ValueError("needs a time zone for both arrival and departure, or for neither")
-        sessions = sessions.reindex(columns=["arrival", "departure", "energy_kwh", "max_kw"])
-        sessions = sessions.astype({"energy_kwh": float, "max_kw": float})
-        for is_sound, remedy in (
-            (sessions["departure"] > sessions["arrival"], "a departure after its arrival"),
-            (sessions["energy_kwh"].between(0, np.inf, inclusive="left"), "an energy_kwh of 0 or more"),
-            (sessions["max_kw"].fillna(0).between(0, np.inf, inclusive="left"), "a max_kw of 0 or more"),
-        ):
-            if not is_sound.all():
-                raise ValueError(f"session {is_sound.idxmin()} needs {remedy}")
-        return sessions.sort_values("arrival", kind="stable")
+        return checked_sessions(sessions)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -117,29 +105,20 @@ class EVFleet(Asset):
         }
 
     def review(self, horizon: Horizon, notes: Notes) -> None:
-        arrival, name = self.sessions["arrival"], self.name
-        if (arrival.dt.tz is None) != (horizon.time.tz is None):
-            raise InputError(f"Of the series and the sessions of {name!r}, only one has a time zone. Give both one.")
-        stays = Stays.over(horizon, self.sessions)
-        if len(arrival) and not (arrival.min() < horizon.end and self.sessions["departure"].max() > horizon.time[0]):
-            raise InputError(
-                f"The series starts at {horizon.label(0)} and ends at {horizon.label(len(horizon))}, but the sessions "
-                f"of {name!r} arrive from {arrival.min():%Y-%m-%d %H:%M} to {arrival.max():%Y-%m-%d %H:%M}, and none "
-                "overlaps it. Check the dates."
-            )
-        if outside := len(arrival) - len(stays):
-            notes.assume(f"{name}: {outside:,} of {len(arrival):,} sessions lie outside the series and are left out.")
-        if (cut := stays.came_before | stays.goes_after).any():
-            inside_kwh = (stays.due_kwh(stays.end_h) - stays.due_kwh(0))[cut].sum()
-            notes.warn(
-                f"{name}: the series starts or ends during {cut.sum():,} of the sessions. Unless a carried state says "
-                f"otherwise, each needs the share of its energy that its time in the series makes up: "
-                f"{inside_kwh:,.1f} of {stays.sessions['energy_kwh'][cut].sum():,.1f} kWh."
-            )
+        name, stays = self.name, review_sessions(self.name, self.sessions, horizon, notes)
         if defaults := stays.sessions["max_kw"].isna().sum():
             notes.assume(f"{name}: max_kw = {self.max_kw:g} for the {defaults:,} sessions that give none.")
         if self.discharge:
             self._note_defaults(notes, "borrow_kwh", "charge_efficiency", "discharge_efficiency", "wear_per_mwh")
+
+    def chargers(self) -> set[str]:
+        """Return the chargers that its sessions name."""
+        return set(self.sessions["charger"].dropna()) if "charger" in self.sessions else set()
+
+    def adopt(self, state: State, horizon: Horizon, notes: Notes) -> State:
+        stays = Stays.over(horizon, self.sessions)
+        plugged_in = stays.sessions[stays.came_before]
+        return {"delivered_kwh": carried_kwh(self.name, state["delivered_kwh"], plugged_in, notes)}
 
     def initial_state(self) -> State:
         return {"delivered_kwh": {}}
@@ -172,7 +151,8 @@ class EVFleet(Asset):
             return _by_place(stays, net_kw, steps)
 
         cost = charge_kw.sum_by(stays.step, steps) * (self.wear_per_mwh * horizon.step_mwh_per_kw)
-        return Block(power_kw, cost, decision)
+        net_kw = charge_kw - discharge_kw
+        return Block(power_kw, cost, decision, power_at=lambda on: (net_kw * stays.at(on)).sum_by(stays.step, steps))
 
     def _add_discharge(
         self, program: Program, stays: Stays, charge_kw: Expr, step_h: Floats, start_kwh: Floats
@@ -227,7 +207,8 @@ class EVFleet(Asset):
             cost=float(self.wear_per_mwh * np.maximum(power_kw, 0) @ step_h / 1000),
             state={"delivered_kwh": dict(zip(stays.keys(going_on), end_kwh[going_on].tolist(), strict=True))},
             violations=broken,
-            tables={"sessions": partial(_table, horizon, stays, power_kw, delivered_kwh, needed_kwh)},
+            tables={"sessions": partial(session_table, horizon, stays, power_kw, delivered_kwh, needed_kwh)},
+            power_at=lambda on: np.bincount(stays.step, power_kw * stays.at(on), len(horizon)).astype(float),
         )
 
     def uncontrolled(self, horizon: Horizon, state: State) -> Decision:
@@ -290,8 +271,3 @@ def _by_place(stays: Stays, power_kw: Floats, steps: int) -> Decision:
     decision = np.zeros((place.max(initial=0) + 1, steps))
     decision[place, stays.step] = power_kw
     return decision
-
-
-def _table(horizon: Horizon, stays: Stays, power_kw: Floats, delivered_kwh: Floats, needed_kwh: Floats) -> pd.DataFrame:
-    columns = {"power_kw": power_kw, "delivered_kwh": delivered_kwh, "needed_kwh": needed_kwh[stays.stay]}
-    return pd.DataFrame({"time": horizon.time[stays.step], "session": stays.sessions.index[stays.stay], **columns})

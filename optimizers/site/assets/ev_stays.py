@@ -1,5 +1,6 @@
 """Charging sessions laid over the steps of a horizon."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from optimizers.site.assets.commitment import TIME_TOLERANCE_H
+from optimizers.site.assets.ev_carry import session_keys
 from optimizers.site.horizon import HOUR, Horizon
 from synth.arrays import Bools, Floats, Ints
 
@@ -78,10 +80,12 @@ class Stays:
         """Return the cumulative sum of a value by cell, afresh for each stay."""
         return pd.Series(values).groupby(self.stay).cumsum().to_numpy()
 
+    def at(self, chargers: Collection[str]) -> Bools:
+        """Return the cells on some chargers."""
+        if "charger" not in self.sessions:
+            return np.zeros(len(self.stay), dtype=bool)
+        return self.sessions["charger"].isin(list(chargers)).to_numpy()[self.stay]
+
     def keys(self, which: Bools) -> list[str]:
-        """Name sessions by their arrival, so that another file with the same sessions gives the same names."""
-        arrival = self.sessions["arrival"][which]
-        if arrival.dt.tz is not None:
-            arrival = arrival.dt.tz_convert("UTC")
-        twins = arrival.groupby(arrival.to_numpy()).cumcount()
-        return [f"{time.isoformat()}/{twin}" for time, twin in zip(arrival, twins, strict=True)]
+        """Name sessions by what they are, so that any file with the same sessions gives the same names."""
+        return session_keys(self.sessions[which])

@@ -55,7 +55,8 @@ def test_prices_from_their_own_file_hold_over_their_hour():
 
 def test_finer_prices_are_averaged():
     prices = pd.DataFrame({"time": pd.date_range("2024-01-12", periods=96, freq="15min"), "EUR/MWh": np.arange(96)})
-    series, _ = series_and_notes(SITE, files={"price": saved(prices, "prices.csv")})
+    series, notes = series_and_notes(SITE, files={"price": saved(prices, "prices.csv")})
+    assert warned(notes, "averaged")
     assert_allclose(series["price_per_mwh"], 2 * np.arange(48) + 0.5)
 
 
@@ -135,7 +136,7 @@ def test_faulty_sessions_are_left_out_and_counted():
 def test_sessions_without_dates_recur_on_each_day_of_a_plan():
     path = saved("Van,Arrives,Leaves,kWh needed\nA,17:30,06:00,60\nB,08:00,16:00,40\n")
     sessions = read_sessions(path, None, Notes(), days=pd.date_range("2025-04-10", periods=1))
-    assert [f"{a:%d %H:%M} {d:%d %H:%M} {kwh:g}" for a, d, kwh, _ in sessions.itertuples(index=False)] == [
+    assert [f"{a:%d %H:%M} {d:%d %H:%M} {kwh:g}" for a, d, kwh, *_ in sessions.itertuples(index=False)] == [
         "09 08:00 09 16:00 40",
         "09 17:30 10 06:00 60",
         "10 08:00 10 16:00 40",
