@@ -1,15 +1,15 @@
 """A load that needs a set energy each day, within a window of local clock time (Mahoor, section 2.4)."""
 
 import datetime
-import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from optimizers.milp.program import Program
-from optimizers.site.assets.base import SHARE, Asset, Block, Decision, Operation, State, Terms
+from optimizers.site.assets.base import RELATIVE_TOLERANCE, SHARE, Asset, Block, Decision, Operation, State, Terms
 from optimizers.site.assets.commitment import (
     LONG_AGO_H,
     TIME_TOLERANCE_H,
@@ -20,9 +20,33 @@ from optimizers.site.assets.commitment import (
     rounded_up_h,
     spells,
 )
+from optimizers.site.assets.flexible_days import Days, Opening, clock_hours
 from optimizers.site.horizon import Horizon
-from synth.arrays import Bools, Floats, Ints
+from synth.arrays import Bools, Floats
 from synth.errors import Notes
+
+NOT_SET = -1.0
+
+
+@dataclass(frozen=True)
+class _Needs:
+    """What each day of a horizon asks for."""
+
+    days: Days
+    open_h: Floats
+    daily_kwh: Floats
+    is_part: Bools
+    """Whether it loses some of its window because the horizon ends."""
+    served_kwh: float
+    """What the first has had before the horizon."""
+
+    @property
+    def left_kwh(self) -> Floats:
+        return np.maximum(self.daily_kwh - self.served_kwh * (np.arange(len(self.days)) == 0), 0)
+
+    @property
+    def by_rule(self) -> tuple[tuple[str, Bools], ...]:
+        return ("energy_kwh", ~self.is_part), (SHARE, self.is_part)
 
 
 class FlexibleLoad(Asset):
@@ -42,6 +66,9 @@ class FlexibleLoad(Asset):
         The local clock times between which it may run. The end is excluded, and the window may span midnight.
     min_run_h : float, default 0
         How long it runs at least, once it has started [h].
+    day_start : str, optional
+        The local clock time from which each day's energy is counted. The default is that of the first row; or the
+        window's start, if the first row falls within the window and the series is longer than a day.
 
     References
     ----------
@@ -55,12 +82,14 @@ class FlexibleLoad(Asset):
     """
 
     table = "flexible_load"
+    later_state_keys = ("day_start_h", "open_h", "served_kwh")
 
     min_kw: NonNegativeFloat = 0.0
     max_kw: PositiveFloat
     energy_kwh: NonNegativeFloat
     window: tuple[str, str] = ("00:00", "24:00")
     min_run_h: NonNegativeFloat = 0.0
+    day_start: str | None = None
 
     @field_validator("window", mode="before")
     @classmethod
@@ -68,30 +97,59 @@ class FlexibleLoad(Asset):
         if not isinstance(window, list | tuple) or len(window) != 2:
             raise ValueError('needs a start and an end, such as ["22:00", "06:00"]')
         start, end = (f"{time:%H:%M}" if isinstance(time, datetime.time) else str(time) for time in window)
-        if _hours(start) == _hours(end):
+        if clock_hours(start) == clock_hours(end):
             raise ValueError(f'starts and ends at {start}. For the whole day, give ["00:00", "24:00"]')
         return start, end
+
+    @field_validator("day_start", mode="before")
+    @classmethod
+    def _is_a_clock_time(cls, time: Any) -> Any:
+        time = f"{time:%H:%M}" if isinstance(time, datetime.time) else time
+        if isinstance(time, str):
+            clock_hours(time)
+        return time
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         self._check_order("min_kw", "max_kw")
         return self
 
+    def fitted_to(self, horizon: Horizon) -> Self:
+        is_long = horizon.clock_h[-1] - horizon.clock_h[0] >= 24
+        if self.day_start is None and is_long and self._opening.is_cut_at(horizon.clock_h[0]):
+            return self.model_copy(update={"day_start": self.window[0]})
+        return self
+
     def review(self, horizon: Horizon, notes: Notes) -> None:
-        daily_kwh, is_part = self._daily_kwh(horizon), self._is_part_day(horizon)
+        if (fitted := self.fitted_to(horizon)) is not self:
+            return fitted.review(horizon, notes)
+        needs, name = self._needs(horizon, self.initial_state()), self.name
+        daily_kwh, is_part = needs.daily_kwh, needs.is_part
         for day in np.flatnonzero((daily_kwh > 0) & (daily_kwh < self.energy_kwh) & ~is_part):
             notes.warn(
-                f"{self.name}: the day from {horizon.label(int(np.argmax(horizon.day == day)))} has a shorter window, "
-                f"in which only {daily_kwh[day]:g} of the {self.energy_kwh:g} kWh fit."
+                f"{name}: the day from {horizon.label(int(np.argmax(needs.days.of_step == day)))} has a shorter "
+                f"window, in which only {daily_kwh[day]:g} of the {self.energy_kwh:g} kWh fit."
             )
-        if is_part[-1] and self.energy_kwh:
+        if self.day_start is None and self._opening.is_cut_at(horizon.clock_h[0]):
+            notes.warn(
+                f"{name}: the first row cuts its window. Unless a carried state says otherwise, the day is counted "
+                f'from that row, so the energy may go into either part. day_start = "{self.window[0]}" counts it by '
+                "window."
+            )
+        if needs.served_kwh:
             notes.assume(
-                f"{self.name}: the series ends part-way through a day, which gets {daily_kwh[-1]:g} of the "
+                f"{name}: the series starts part-way through a day. Unless a carried state says otherwise, that has "
+                f"had {needs.served_kwh:g} of the {self.energy_kwh:g} kWh, by its share of the window."
+            )
+        if is_part[-1] and daily_kwh[-1]:
+            notes.assume(
+                f"{name}: the series ends part-way through a day, which gets {daily_kwh[-1]:g} of the "
                 f"{self.energy_kwh:g} kWh, by its share of the window."
             )
+        return None
 
     def initial_state(self) -> State:
-        return {"on": False, "held_h": LONG_AGO_H}
+        return {"on": False, "held_h": LONG_AGO_H, "day_start_h": NOT_SET, "open_h": 0.0, "served_kwh": 0.0}
 
     def rules(self) -> Mapping[str, Terms]:
         return {
@@ -105,18 +163,19 @@ class FlexibleLoad(Asset):
     def adopt(self, state: State, horizon: Horizon, notes: Notes) -> State:
         running_h = self._running_h(horizon)
         owed_h = rounded_up_h(self.min_run_h - state["held_h"], running_h) * state["on"]
-        owed = np.cumsum(running_h) <= owed_h + TIME_TOLERANCE_H
-        if self._share(horizon)[owed].all() and self.min_kw * min(owed_h, 24) <= self._daily_kwh(horizon)[0]:
+        owed, needs = np.cumsum(running_h) <= owed_h + TIME_TOLERANCE_H, self._needs(horizon, state)
+        least_kwh = self.min_kw * running_h[owed & (needs.days.of_step == 0)].sum()
+        if self._share(horizon)[owed].all() and least_kwh <= needs.left_kwh[0] + RELATIVE_TOLERANCE * self.energy_kwh:
             return state
         notes.warn(f"{self.name}: it cannot finish the run that it starts in, which ends early.")
         return {**state, "held_h": LONG_AGO_H}
 
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
-        share, daily_kwh = self._share(horizon), self._daily_kwh(horizon)
+        share, needs = self._share(horizon), self._needs(horizon, state)
         power_kw = program.variables(len(horizon), 0, self.max_kw * share)
-        served_kwh = (power_kw * horizon.step_h).sum_by(horizon.day, len(daily_kwh))
-        for key, days in self._days_by_rule(horizon):
-            program.equal(served_kwh[days], daily_kwh[days], self._rule(key, _last_steps(horizon)[days]))
+        served_kwh = (power_kw * horizon.step_h).sum_by(needs.days.of_step, len(needs.days))
+        for key, days in needs.by_rule:
+            program.equal(served_kwh[days], needs.left_kwh[days], self._rule(key, needs.days.last_steps[days]))
         if self.min_kw == 0:  # it may idle while on, so a minimum time binds nothing
             return Block(power_kw, power_kw * 0.0, lambda solution: np.maximum(solution[power_kw], 0.0))
 
@@ -135,25 +194,31 @@ class FlexibleLoad(Asset):
         share, on = self._share(horizon), is_running(decision, self.min_kw)
         ended, lasted_h, held_h = spells(on, self._running_h(horizon), state["on"], state["held_h"])
         under_kw, over_kw = outside_band_kw(decision, self.min_kw * share, self.max_kw * share)
-        daily_kwh, size_kwh = self._daily_kwh(horizon), max(self.energy_kwh, self.max_kw)
-        missed_kwh = np.abs(np.bincount(horizon.day, decision * horizon.step_h) - daily_kwh)
+        needs, size_kwh = self._needs(horizon, state), max(self.energy_kwh, self.max_kw)
+        days, energy_kwh = needs.days, decision * horizon.step_h
+        missed_kwh = np.abs(days.sums(energy_kwh) - needs.left_kwh)
         broken = [
             *self._violations("min_kw", under_kw, self.max_kw),
             *self._violations("max_kw", np.where(share > 0, over_kw, 0), self.max_kw),
             *self._violations("window", np.where(share > 0, 0, over_kw), self.max_kw),
         ]
-        for key, days in self._days_by_rule(horizon):
-            broken += self._violations(key, np.bincount(_last_steps(horizon), missed_kwh * days), size_kwh)
+        for key, which in needs.by_rule:
+            broken += self._violations(key, np.bincount(days.last_steps, missed_kwh * which), size_kwh)
         if self.min_kw > 0:
             broken += self._violations("min_run_h", np.where(ended == 1, self.min_run_h - lasted_h, 0))
-        return Operation(decision, 0.0, {"on": bool(on[-1]), "held_h": held_h}, broken)
+        today = {
+            "day_start_h": days.start_h,
+            "open_h": float(needs.open_h[-1] * days.last_goes_on),
+            "served_kwh": float(days.sums(energy_kwh, needs.served_kwh)[-1] * days.last_goes_on),
+        }
+        return Operation(decision, 0.0, {"on": bool(on[-1]), "held_h": held_h, **today}, broken)
 
     def uncontrolled(self, horizon: Horizon, state: State) -> Decision:
         """Run from the window's opening, as hard as leaves enough for `min_kw` until `min_run_h` is over."""
-        open_h, day = self._share(horizon) * horizon.step_h, horizon.day
+        open_h, needs = self._share(horizon) * horizon.step_h, self._needs(horizon, state)
         energy_kwh = np.zeros(len(horizon))
-        for today, needed_kwh in enumerate(self._daily_kwh(horizon)):
-            hours = np.where(day == today, open_h, 0.0)
+        for today, needed_kwh in enumerate(needs.left_kwh):
+            hours = np.where(needs.days.of_step == today, open_h, 0.0)
             run_h = max(needed_kwh / self.max_kw, self.min_run_h)
             floor_kwh = self.min_kw * hours * (np.cumsum(hours) - hours < run_h - TIME_TOLERANCE_H)
             if floor_kwh.sum() > needed_kwh:
@@ -164,51 +229,31 @@ class FlexibleLoad(Asset):
         return energy_kwh / horizon.step_h
 
     @property
-    def _window_h(self) -> float:
-        return (_hours(self.window[1]) - _hours(self.window[0])) % 24 or 24.0
+    def _opening(self) -> Opening:
+        return Opening.of(self.window)
 
     def _share(self, horizon: Horizon) -> Floats:
-        """Return the part of each step that lies in the window."""
-        begin_h = horizon.clock_h - _hours(self.window[0])
-        days, into_day_h = np.divmod([begin_h, begin_h + horizon.step_h], 24)
-        before_h, after_h = days * self._window_h + np.minimum(into_day_h, self._window_h)
-        return np.round((after_h - before_h) / horizon.step_h, 9)
+        return self._opening.share(horizon)
 
     def _running_h(self, horizon: Horizon) -> Floats:
         """Return what each step counts towards a minimum time."""
         share = self._share(horizon)
         return horizon.step_h * np.where(share > 0, share, 1.0)
 
-    def _days_by_rule(self, horizon: Horizon) -> tuple[tuple[str, Bools], ...]:
-        is_part = self._is_part_day(horizon)
-        return ("energy_kwh", ~is_part), (SHARE, is_part)
-
-    def _open_share(self, horizon: Horizon) -> Floats:
-        """Return the hours of each day's window over the usual ones."""
-        return np.round(np.bincount(horizon.day, self._share(horizon) * horizon.step_h) / self._window_h, 9)
-
-    def _is_part_day(self, horizon: Horizon) -> Bools:
-        """Return which day, if any, loses some of its window because the series ends."""
-        days = np.arange(horizon.day[-1] + 1)
-        end_h = horizon.clock_h[-1] + horizon.step_h[-1] - horizon.clock_h[0] + horizon.into_day_h
-        return (end_h < 24 * (days + 1) - TIME_TOLERANCE_H) & (self._open_share(horizon) < 1)
-
-    def _daily_kwh(self, horizon: Horizon) -> Floats:
-        """Return each day's need: its share if the series cuts it short, and what fits if the clock does."""
-        open_share, usual_most_kwh = self._open_share(horizon), self.max_kw * self._window_h
-        daily_kwh = np.where(np.bincount(horizon.day) > 0, self.energy_kwh, 0.0)
+    def _needs(self, horizon: Horizon, state: State) -> _Needs:
+        """A day needs its share if the horizon cuts it short, and what fits if a change of the clock does."""
+        opening, carried_h = self._opening, state.get("day_start_h", NOT_SET)
+        start_h = float(horizon.clock_h[0]) if carried_h == NOT_SET else carried_h
+        days = Days.over(horizon, start_h if self.day_start is None else clock_hours(self.day_start) % 24)
+        if days.start_h == carried_h:
+            before_h, served_kwh = state["open_h"], state["served_kwh"]
+        else:
+            before_h = float(opening.open_h(horizon.clock_h[0] - days.into_first_h, horizon.clock_h[0]))
+            served_kwh = self.energy_kwh * before_h / opening.length_h
+        open_h = days.sums(self._share(horizon) * horizon.step_h, before_h)
+        open_share, usual_most_kwh = np.round(open_h / opening.length_h, 9), self.max_kw * opening.length_h
+        daily_kwh = np.where(np.bincount(days.of_step) > 0, self.energy_kwh, 0.0)
         if self.energy_kwh <= usual_most_kwh:
             daily_kwh = np.minimum(daily_kwh, usual_most_kwh * open_share)
-        return np.where(self._is_part_day(horizon), self.energy_kwh * open_share, daily_kwh)
-
-
-def _last_steps(horizon: Horizon) -> Ints:
-    day = horizon.day
-    return np.searchsorted(day, np.arange(day[-1] + 1), side="right") - 1
-
-
-def _hours(clock: str) -> float:
-    match = re.fullmatch(r"(\d{1,2}):([0-5]\d)(?::00)?", clock.strip())
-    if match is None or (hours := int(match[1]) + int(match[2]) / 60) > 24:
-        raise ValueError(f'{clock!r} is no clock time. Give one from "00:00" to "24:00"')
-    return hours
+        is_part = days.goes_on & (open_share < 1)
+        return _Needs(days, open_h, np.where(is_part, self.energy_kwh * open_share, daily_kwh), is_part, served_kwh)
