@@ -1,20 +1,18 @@
 """The hot spot as a linear expression of a program's load: from below for Clause 7, linearised for any other model."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
+from optimizers.curve import Curve, Load, squared
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Constraint, Program, Solution
-from synth.arrays import Floats, Ints
+from synth.arrays import Floats
 from synth.errors import InputError
 from synth.thermal.clause7 import Clause7
 from synth.thermal.protocol import ThermalModel, ThermalRun
 
-FIRST_TANGENTS_PU = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 3.0)
-CURVE_TOLERANCE = 1e-5
 FIRST_GUESS_PU = 0.9
 DIFFERENCE_PU2 = 0.04  # wide enough to step over the ripples of a fitted model
 NEGLIGIBLE_K_PER_PU2 = 1e-4
@@ -25,15 +23,28 @@ MAX_LINEARISED_STEPS = 1500  # the Jacobian is dense
 
 @dataclass(frozen=True)
 class Conditions:
-    """All that a thermal model needs besides the load."""
+    """All that a thermal model needs besides the active load."""
 
     model: ThermalModel
     ambient_c: Floats
     step_h: Floats
     state: Floats
+    reactive_pu: Floats | None = None
 
     def run(self, load_pu: Floats) -> ThermalRun:
+        if self.reactive_pu is not None:
+            load_pu = np.hypot(load_pu, self.reactive_pu[: len(self.step_h)])
         return self.model.simulate(load_pu, self.ambient_c, 60 * self.step_h, self.state)
+
+
+class TopOilConditions(Conditions):
+    """Puts the top oil in the hot spot's place, so that whatever bounds the one bounds the other."""
+
+    def run(self, load_pu: Floats) -> ThermalRun:
+        run = super().run(load_pu)
+        if run.top_oil_c is None:
+            raise InputError(f"The model {self.model.name!r} has no top oil. Remove max_top_oil_c, or use clause7.")
+        return replace(run, hot_spot_c=run.top_oil_c)
 
 
 class HotSpot(Protocol):
@@ -46,14 +57,11 @@ class HotSpot(Protocol):
 
 def add_hot_spot(program: Program, load_pu: Expr, conditions: Conditions) -> HotSpot:
     """Return the hot spot at each step's end. It holds only where a cost or a limit presses it down."""
-    magnitude_pu = program.variables(len(load_pu))
-    program.at_least(magnitude_pu, load_pu)
-    program.at_least(magnitude_pu, -load_pu)
-    load = _Load(load_pu, magnitude_pu, np.abs(program.reach(load_pu)).max(axis=0))
-    model = conditions.model
+    model, reactive_pu = conditions.model, conditions.reactive_pu
     if isinstance(model, Clause7) and is_convex(model):
+        load = Load(program, load_pu, 0.0 if reactive_pu is None else reactive_pu[: len(load_pu)])
         return _Clause7HotSpot(program, load, conditions, model)
-    return _LinearisedHotSpot(program, load, conditions)
+    return _LinearisedHotSpot(program, Load(program, load_pu), conditions)
 
 
 def is_convex(model: Clause7) -> bool:
@@ -62,66 +70,37 @@ def is_convex(model: Clause7) -> bool:
     return model.has_fixed_lags and parameters.oil_exponent >= 0.5 and parameters.gradient_exponent >= 1
 
 
-@dataclass(frozen=True)
-class _Load:
-    signed_pu: Expr
-    magnitude_pu: Expr
-    highest_pu: Floats
-
-
-class _Curve:
-    """Variables that lie above the tangents of a convex, rising function of the load's magnitude."""
-
-    def __init__(
-        self, program: Program, load: _Load, function: Callable[[Floats], Floats], slope: Callable[[Floats], Floats]
-    ) -> None:
-        self._program, self._load, self._function, self._slope = program, load, function, slope
-        self.value = program.variables(len(load.signed_pu), function(np.zeros(1)))
-        grid_pu = np.array(FIRST_TANGENTS_PU)
-        steps, points = np.nonzero(grid_pu <= load.highest_pu[:, None] + 0.25)
-        self._add_tangents(steps, grid_pu[points])
-
-    def refine(self, solution: Solution) -> bool:
-        load_pu = np.abs(solution[self._load.signed_pu])
-        steps = np.flatnonzero(self._function(load_pu) - solution[self.value] > CURVE_TOLERANCE)
-        self._add_tangents(steps, load_pu[steps])
-        return len(steps) > 0
-
-    def _add_tangents(self, steps: Ints, at_pu: Floats) -> None:
-        tangent = (self._load.magnitude_pu[steps] - at_pu) * self._slope(at_pu) + self._function(at_pu)
-        self._program.at_least(self.value[steps], tangent)
-
-
 class _Clause7HotSpot:
     """The unloaded unit's hot spot plus Clause 7's own lags, driven by the steady rises that the load adds."""
 
     is_lower_bound = True
 
-    def __init__(self, program: Program, load: _Load, conditions: Conditions, model: Clause7) -> None:
-        unit, steps = model.parameters, len(load.signed_pu)
+    def __init__(self, program: Program, load: Load, conditions: Conditions, model: Clause7) -> None:
+        unit, steps, step_min = model.parameters, len(load.active_pu), 60 * conditions.step_h
 
-        def rise_slope(load_pu: Floats) -> Floats:
-            growth = 2 * unit.oil_exponent * unit.loss_ratio * load_pu / (1 + unit.loss_ratio * load_pu**2)
-            return unit.steady_rise_k(load_pu) * growth
+        def steady_rise(load_pu: Floats) -> tuple[Floats, Floats]:
+            rise_k = unit.steady_rise_k(load_pu)
+            return rise_k, rise_k * 2 * unit.oil_exponent * unit.loss_ratio * load_pu / (
+                1 + unit.loss_ratio * load_pu**2
+            )
 
-        def gradient_slope(load_pu: Floats) -> Floats:
-            return unit.hot_spot_gradient_k * unit.gradient_exponent * load_pu ** (unit.gradient_exponent - 1)
+        def steady_gradient(load_pu: Floats) -> tuple[Floats, Floats]:
+            slope = unit.hot_spot_gradient_k * unit.gradient_exponent * load_pu ** (unit.gradient_exponent - 1)
+            return unit.steady_gradient_k(load_pu), slope
 
-        rise = _Curve(program, load, unit.steady_rise_k, rise_slope)
-        gradient = _Curve(program, load, unit.steady_gradient_k, gradient_slope)
-        self._curves = (rise, gradient)
-
-        step_min = 60 * conditions.step_h
-        oil_decay = np.exp(-step_min / unit.oil_time_constant_min)
-        winding_decay = np.exp(-step_min / unit.winding_time_constant_min)
-        added_rise_k = rise.value - unit.steady_rise_k(np.zeros(1))
-        oil_k = program.lagged(added_rise_k * (1 - oil_decay), oil_decay)
-        winding_drive_k = gradient.value * (1 - winding_decay)
-        if model.transformer.options.variant == "draft_ode":
-            winding_drive_k += (oil_k.delayed(0.0) - added_rise_k) * unit.winding_coupling(step_min)
+        rise = Curve(program, load, steady_rise)
+        self._curves = [rise]
+        oil_decay, added_rise_k = np.exp(-step_min / unit.oil_time_constant_min), rise.value - rise.unloaded
+        added_k = oil_k = program.lagged(added_rise_k * (1 - oil_decay), oil_decay)
+        if not isinstance(conditions, TopOilConditions):
+            self._curves.append(gradient := Curve(program, load, steady_gradient))
+            winding_decay = np.exp(-step_min / unit.winding_time_constant_min)
+            winding_drive_k = (gradient.value - gradient.unloaded) * (1 - winding_decay)
+            if model.transformer.options.variant == "draft_ode":
+                winding_drive_k += (oil_k.delayed(0.0) - added_rise_k) * unit.winding_coupling(step_min)
+            added_k = oil_k + program.lagged(winding_drive_k, winding_decay)
         # A variable, because every tangent of the ageing law repeats it.
         self.hot_spot_c = program.variables(steps, -np.inf)
-        added_k = oil_k + program.lagged(winding_drive_k, winding_decay)
         program.equal(self.hot_spot_c, added_k + conditions.run(np.zeros(steps)).hot_spot_c)
 
     def refine(self, solution: Solution) -> bool:
@@ -134,15 +113,15 @@ class _LinearisedHotSpot:
 
     is_lower_bound = False
 
-    def __init__(self, program: Program, load: _Load, conditions: Conditions) -> None:
-        steps = len(load.signed_pu)
+    def __init__(self, program: Program, load: Load, conditions: Conditions) -> None:
+        steps = len(load.active_pu)
         if steps > MAX_LINEARISED_STEPS:
             raise InputError(
                 f"The model {conditions.model.name!r} can steer {MAX_LINEARISED_STEPS:,} steps at once, not "
                 f"{steps:,}. Use longer steps, or clause7."
             )
         self._program, self._load, self._conditions = program, load, conditions
-        self._square = _Curve(program, load, np.square, lambda load_pu: 2 * load_pu)
+        self._square = Curve(program, load, squared)
         self.hot_spot_c = program.variables(steps, -np.inf)
         self._link: Constraint | None = None
         self._moves = 0
@@ -150,7 +129,7 @@ class _LinearisedHotSpot:
 
     def refine(self, solution: Solution) -> bool:
         changed = self._square.refine(solution)
-        square = solution[self._load.signed_pu] ** 2
+        square = solution[self._load.active_pu] ** 2
         expected_c = self._base_c + self._jacobian @ (square - self._square_at)
         if np.abs(self._conditions.run(np.sqrt(square)).hot_spot_c - expected_c).max() <= SETTLED_K:
             return changed

@@ -11,8 +11,10 @@ import pandas as pd
 from synth.arrays import Floats, Ints
 from synth.errors import InputError, suggestion
 
-REQUIRED_COLUMNS = ("price_per_mwh", "ambient_c")
-OPTIONAL_COLUMNS = ("load_kw", "generation_kw", "export_price_per_mwh")
+REQUIRED_COLUMNS = ("ambient_c",)
+OPTIONAL_COLUMNS = ("price_per_mwh", "load_kw", "generation_kw", "export_price_per_mwh", "load_kvar")
+LIMIT_COLUMNS = ("import_limit_kw", "export_limit_kw")
+"""Optional too, and a blank in them is no limit."""
 HOUR = pd.Timedelta(hours=1)
 
 
@@ -69,6 +71,10 @@ class Horizon:
         horizon = cls(time, columns.pop("step_h", np.append(step_h, step_h[-1])), columns)
         for name in (*REQUIRED_COLUMNS, *(name for name in OPTIONAL_COLUMNS if name in columns)):
             horizon.column(name)
+        for name in LIMIT_COLUMNS:
+            if (is_negative := horizon.limit_kw(name) < 0).any():
+                when = horizon.label(int(is_negative.argmax()))
+                raise InputError(f"The series has a negative {name} at {when}. Write both limits as positive numbers.")
         return horizon
 
     def __len__(self) -> int:
@@ -94,6 +100,11 @@ class Horizon:
             raise InputError(f"The series has no number for {name!r} at {self.label(step)}. Fill it in.")
         return values
 
+    def limit_kw(self, name: str) -> Floats:
+        """Return one of `LIMIT_COLUMNS`, infinite where it sets no limit."""
+        limit_kw = self.columns.get(name, np.full(len(self), np.inf))
+        return np.where(np.isnan(limit_kw), np.inf, limit_kw)
+
     def label(self, step: int) -> str:
         """Return a step's start; one past the last step gives the horizon's end."""
         return f"{self.time[step] if step < len(self) else self.end:%Y-%m-%d %H:%M}"
@@ -109,7 +120,8 @@ class Horizon:
 
     @property
     def price_per_mwh(self) -> Floats:
-        return self.columns["price_per_mwh"]
+        """The series' own price. `Site.billing` has it with the tariff's added."""
+        return self.column("price_per_mwh")
 
     @property
     def export_price_per_mwh(self) -> Floats:
@@ -122,8 +134,11 @@ class Horizon:
     @property
     def fixed_kw(self) -> Floats:
         """The net load that no plan can change."""
-        nothing = np.zeros(len(self))
-        return self.columns.get("load_kw", nothing) - self.columns.get("generation_kw", nothing)
+        return self.columns.get("load_kw", 0.0) - self.generation_kw
+
+    @property
+    def generation_kw(self) -> Floats:
+        return self.columns.get("generation_kw", np.zeros(len(self)))
 
     @property
     def step_mwh_per_kw(self) -> Floats:

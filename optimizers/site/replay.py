@@ -2,10 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from optimizers.ageing import limit_models
 from optimizers.site.assets.base import Decision, Operation, Violation
+from optimizers.site.bill import Bill
 from optimizers.site.site import Site, SiteState
 from optimizers.site.tariff import energy_cost
 from synth.arrays import Floats
@@ -28,9 +33,27 @@ class Plan:
     """By the model's physics."""
     violations: list[Violation]
 
+    @cached_property
+    def metered_kw(self) -> Floats:
+        return self.site.metered_kw(self.grid_kw)
+
+    @cached_property
+    def bill(self) -> Bill:
+        return self.site.billing.bill(self.metered_kw)
+
     @property
     def operating_cost(self) -> float:
-        return energy_cost(self.grid_kw, self.site.horizon) + sum(each.cost for each in self.operations.values())
+        site = self.site
+        grid_cost = energy_cost(self.metered_kw, site.horizon) if site.tariff is None else self.bill.total
+        return grid_cost + sum(each.cost for each in self.operations.values())
+
+    @property
+    def unserved_kwh(self) -> float:
+        return sum((each.amount for each in self.violations if each.is_unserved and each.unit == "kWh"), 0.0)
+
+    @property
+    def unserved_swaps(self) -> int:
+        return round(sum(each.amount for each in self.violations if each.is_unserved and each.key == "demand"))
 
     @property
     def aged_h(self) -> float:
@@ -73,9 +96,11 @@ class Plan:
             assets={name: operation.state for name, operation in self.operations.items()},
             thermal={name: run.state.tolist() for name, run in runs.items()},
             grid_kw=float(self.grid_kw[-1]),
+            months={} if self.site.tariff is None else self.site.billing.so_far(self.metered_kw),
         )
 
-    def figures(self) -> dict[str, float]:
+    def figures(self) -> dict[str, Any]:
+        is_learned = self.model is not self.model.physics
         return {
             "operating_cost": self.operating_cost,
             "ageing_cost": self.ageing_cost,
@@ -83,6 +108,9 @@ class Plan:
             "aged_h": self.aged_h,
             "max_hot_spot_c": float(self.thermal.hot_spot_c.max()),
             "peak_kw": float(abs(self.grid_kw).max()),
+            "max_load_pu": float(self.site.load_pu(self.grid_kw).max()),
+            **({"model_max_hot_spot_c": float(self.estimate().hot_spot_c.max())} if is_learned else {}),
+            **({} if self.site.tariff is None else {"bill": self.bill.figures()}),
             **({} if self.site.final_load_pu is None else {"ageing_cost_after": self.ageing_cost_after}),
         }
 
@@ -96,7 +124,7 @@ class Plan:
 
     def series(self) -> pd.DataFrame:
         """Return a row for each step: powers hold over it, temperatures and stored energy are those at its end."""
-        horizon = self.site.horizon
+        site, horizon = self.site, self.site.horizon
         columns = {
             "time": horizon.time,
             "grid_kw": self.grid_kw,
@@ -105,12 +133,23 @@ class Plan:
         }
         for name, operation in self.operations.items():
             columns |= operation.series(name)
-        context = {"price_per_mwh": horizon.price_per_mwh, "ambient_c": horizon.ambient_c}
-        return pd.DataFrame({**columns, "load_pu": abs(self.grid_kw) / self.site.rated_kw, **context})
+        columns |= {
+            "load_pu": site.load_pu(self.grid_kw),
+            "price_per_mwh": site.billing.price_per_mwh,
+            "ambient_c": horizon.ambient_c,
+        }
+        if self.thermal.top_oil_c is not None:
+            columns["top_oil_c"] = self.thermal.top_oil_c
+        if self.model is not self.model.physics:
+            columns["model_hot_spot_c"] = self.estimate().hot_spot_c
+        if site.losses is not None:
+            columns["loss_kw"] = self.metered_kw - self.grid_kw
+        return pd.DataFrame(columns)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Return the assets' details under names such as ``station-batteries``."""
-        return {
+        """Return the assets' details under names such as ``station-batteries``, and under a tariff the ``bill``."""
+        bill = {} if self.site.tariff is None else {"bill": self.bill.table()}
+        return bill | {
             f"{name}-{kind}": build()
             for name, operation in self.operations.items()
             for kind, build in operation.tables.items()
@@ -123,10 +162,12 @@ def replay(site: Site, decisions: Decisions, model: ThermalModel) -> Plan:
         asset.name: asset.replay(decisions[asset.name], horizon, site.state_of(asset)) for asset in site.assets
     }
     grid_kw = horizon.fixed_kw + sum(operation.power_kw for operation in operations.values())
-    thermal = site.conditions(model.physics).run(grid_kw / site.rated_kw)
+    runs = [site.conditions(each).run(grid_kw / site.rated_kw) for each in limit_models(model)]
     broken = [violation for operation in operations.values() for violation in operation.violations]
-    broken += site.grid.check(grid_kw, thermal.hot_spot_c, horizon, site.start.grid_kw)
-    return Plan(site, model, decisions, operations, grid_kw, thermal, broken)
+    broken += site.grid.check(grid_kw, np.max([run.hot_spot_c for run in runs], axis=0), horizon, site.start.grid_kw)
+    broken += site.check_load(grid_kw, runs[0].top_oil_c)
+    broken += [violation for circuit in site.circuits for violation in circuit.check(site.assets, operations)]
+    return Plan(site, model, decisions, operations, grid_kw, runs[0], broken)
 
 
 def uncontrolled(site: Site, model: ThermalModel) -> Plan:

@@ -133,7 +133,7 @@ class _Days:
 
     def _search_limits(self, left_s: float | None) -> SearchLimits:
         horizon, gap = self.site.horizon, OPTIMAL_GAP if self.total <= CLOSE_DAYS else LOOSE_GAP
-        turnover = float(np.abs(horizon.price_per_mwh * horizon.fixed_kw) @ horizon.step_mwh_per_kw)
+        turnover = float(np.abs(self.site.billing.price_per_mwh * horizon.fixed_kw) @ horizon.step_mwh_per_kw)
         search_limits = SearchLimits(WINDOW_LIMIT_S, gap=gap, cost_scale=turnover * WINDOW_DAYS / self.total)
         if left_s is None:
             return search_limits

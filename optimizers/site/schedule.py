@@ -67,11 +67,10 @@ class Schedule:
     @property
     def summary(self) -> dict[str, Any]:
         """The figures that the command `schedule` gives, under the same keys."""
-        unserved = [each for each in self.plan.violations if each.is_unserved]
         return {
             **self.plan.figures(),
-            "unserved_kwh": sum((each.amount for each in unserved if each.unit == "kWh"), 0.0),
-            "unserved_swaps": round(sum(each.amount for each in unserved if each.key == "demand")),
+            "unserved_kwh": self.plan.unserved_kwh,
+            "unserved_swaps": self.plan.unserved_swaps,
             "status": self.status,
             "gap": self.gap,
             "solve_s": self.solve_s,
@@ -136,7 +135,7 @@ def schedule_resumably(
     model = objective.model
     notes = review(site, model, ignore_ageing=not objective.price_ageing, time_limit_s=time_limit_s)
     began_s = perf_counter()
-    found = _plan(site, objective, notes, time_limit_s, journals)
+    found = best_plan(site, objective, notes, time_limit_s, journals)
     solve_s = perf_counter() - began_s
 
     price_only = found.plan
@@ -155,9 +154,10 @@ def schedule_resumably(
     return Schedule(found.plan, baselines, found.status, found.gap, solve_s, notes)
 
 
-def _plan(
-    site: Site, objective: Objective, notes: Notes, time_limit_s: float | None, journals: Journals | None
+def best_plan(
+    site: Site, objective: Objective, notes: Notes, time_limit_s: float | None, journals: Journals | None = None
 ) -> Found[Plan]:
+    """Return the plan alone, without baselines."""
     if not is_long(site):
         limit_s = time_limit_s or DEFAULT_TIME_LIMIT_S
         return solve(
@@ -183,7 +183,7 @@ def _price_only(
     priced: Plan, objective: Objective, notes: Notes, time_limit_s: float | None, journals: Journals | None
 ) -> Plan:
     try:
-        found = _plan(priced.site, objective, Notes(), time_limit_s, journals)
+        found = best_plan(priced.site, objective, Notes(), time_limit_s, journals)
     except InfeasibleError:  # the search fell short, since `priced` shows that a plan exists
         notes.warn("No price-only baseline was found in time, so the plan itself stands in for it.")
         return priced
@@ -256,6 +256,8 @@ def review(site: Site, model: ThermalModel, *, ignore_ageing: bool, time_limit_s
         notes.warn("The site has no assets, so there is nothing to decide.")
     for asset in site.assets:
         asset.review(site.horizon, notes)
+    for circuit in site.circuits:
+        circuit.check_assets(site.assets)
     return notes
 
 

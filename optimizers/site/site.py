@@ -2,13 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from optimizers.hot_spot import Conditions
-from optimizers.site.assets.base import Asset, State
+from optimizers.ageing import limit_models
+from optimizers.hot_spot import Conditions, TopOilConditions
+from optimizers.site.assets.base import Asset, State, Violation, violations
+from optimizers.site.circuit import Circuit
+from optimizers.site.curtailment import Curtailment
 from optimizers.site.grid import GRID, Grid
-from optimizers.site.horizon import Horizon
+from optimizers.site.horizon import LIMIT_COLUMNS, Horizon
+from optimizers.site.losses import Losses
+from optimizers.site.rates.tables import Tariff
+from optimizers.site.tariff import Billing, Months
 from synth.arrays import Floats
 from synth.errors import InputError
 from synth.thermal.physical import PhysicalModel
@@ -26,6 +33,8 @@ class SiteState:
     thermal: Mapping[str, Sequence[float]] = field(default_factory=dict)
     """By the thermal model's name, since an estimator and its physics keep different states."""
     grid_kw: float | None = None
+    months: Months = field(default_factory=dict)
+    """What the meter has recorded, by billing month."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,10 @@ class Site:
         What an earlier plan left, in place of the initial values.
     final_load_pu : float, optional
         The load expected after the last step [pu]. With it, the ageing of the next 24 hours is priced too.
+    tariff : Tariff, optional
+        What the site is billed by. Its energy prices add to the series' own.
+    circuits : sequence of Circuit
+        Limits that some assets or chargers share.
 
     Examples
     --------
@@ -68,20 +81,66 @@ class Site:
     initial_load_pu: float | None = None
     start: SiteState = field(default_factory=SiteState)
     final_load_pu: float | None = None
+    tariff: Tariff | None = None
+    circuits: Sequence[Circuit] = ()
 
     def __post_init__(self) -> None:
+        if self.grid.curtail and not any(isinstance(asset, Curtailment) for asset in self.assets):
+            object.__setattr__(self, "assets", [*self.assets, Curtailment()])
         taken = {GRID: "the connection"}
-        for asset in self.assets:
+        named = [(each.name, each.table) for each in self.assets] + [(each.name, "circuit") for each in self.circuits]
+        for name, kind in named:
             # Letter case cannot tell two files apart on every system.
-            key = asset.name.casefold()
-            if key in taken:
-                raise InputError(f"The name {asset.name!r} of a {asset.table} is taken by {taken[key]}. Rename it.")
-            taken[key] = f"a {asset.table}"
+            if (key := name.casefold()) in taken:
+                raise InputError(f"The name {name!r} of a {kind} is taken by {taken[key]}. Rename it.")
+            taken[key] = f"a {kind}"
 
     @property
     def rated_kw(self) -> float:
-        """The grid power that loads the transformer to 1 pu."""
-        return self.transformer.rated_kva * self.grid.power_factor
+        """The active power that alone loads the transformer to 1 pu. A `load_kvar` replaces the power factor."""
+        return self.transformer.rated_kva * (1.0 if "load_kvar" in self.horizon.columns else self.grid.power_factor)
+
+    @property
+    def reactive_pu(self) -> Floats:
+        return self.horizon.columns.get("load_kvar", np.zeros(len(self.horizon))) / self.rated_kw
+
+    def load_pu(self, grid_kw: Floats) -> Floats:
+        """Return the transformer's apparent load, for the grid power in the first steps or all of them."""
+        return np.hypot(grid_kw / self.rated_kw, self.reactive_pu[: grid_kw.shape[-1]])
+
+    @cached_property
+    def losses(self) -> Losses | None:
+        """The losses that the site pays for."""
+        return Losses.of(self.transformer) if self.grid.pay_losses else None
+
+    def metered_kw(self, grid_kw: Floats) -> Floats:
+        return grid_kw if self.losses is None else grid_kw + self.losses.at(self.load_pu(grid_kw))
+
+    @cached_property
+    def billing(self) -> Billing:
+        """The prices in each step, the demand charges, and the bill for any metered power."""
+        return Billing(self.horizon, self.tariff, self.start.months, self._uncontrolled_kw)
+
+    def _uncontrolled_kw(self) -> Floats:
+        horizon, grid_kw = self.horizon, self.horizon.fixed_kw
+        for asset in self.assets:
+            state = self.state_of(asset)
+            grid_kw = grid_kw + asset.replay(asset.uncontrolled(horizon, state), horizon, state).power_kw
+        return grid_kw
+
+    def limits(self) -> dict[tuple[str, str], float | None]:
+        """Return the limits of the connection and the circuits, by owner and key. One that varies in time is None."""
+        varying = {(GRID, key): None for key in LIMIT_COLUMNS if key in self.horizon.columns}
+        return {**self.grid.limits(), **varying, **{(each.name, "max_kw"): each.max_kw for each in self.circuits}}
+
+    def check_load(self, grid_kw: Floats, top_oil_c: Floats | None) -> list[Violation]:
+        """Return the violations of `max_load_pu` and `max_top_oil_c`."""
+        grid, broken = self.grid, []
+        if grid.max_load_pu is not None:
+            broken += violations(GRID, "max_load_pu", self.load_pu(grid_kw) - grid.max_load_pu, "pu", 2.0)
+        if grid.max_top_oil_c is not None and top_oil_c is not None:
+            broken += violations(GRID, "max_top_oil_c", top_oil_c - grid.max_top_oil_c, "K", 0.0)
+        return broken
 
     def state_of(self, asset: Asset) -> State:
         return self.start.assets.get(asset.name) or asset.initial_state()
@@ -89,9 +148,10 @@ class Site:
     @property
     def start_load_pu(self) -> float:
         """The load just before the first step."""
-        if self.start.grid_kw is not None:
-            return abs(self.start.grid_kw) / self.rated_kw
-        return abs(self.horizon.fixed_kw[0]) / self.rated_kw if self.initial_load_pu is None else self.initial_load_pu
+        if self.start.grid_kw is None and self.initial_load_pu is not None:
+            return self.initial_load_pu
+        grid_kw = self.horizon.fixed_kw[0] if self.start.grid_kw is None else self.start.grid_kw
+        return float(self.load_pu(np.array([grid_kw]))[0])
 
     @property
     def after_pu(self) -> Floats:
@@ -102,7 +162,17 @@ class Site:
         """`and_after` adds the hours of `after_pu`, at the last step's ambient."""
         horizon, after = self.horizon, (0, len(self.after_pu) * and_after)
         ambient_c, step_h = np.pad(horizon.ambient_c, after, "edge"), np.pad(horizon.step_h, after, constant_values=1)
-        return Conditions(model, ambient_c, step_h, self._thermal_state(model))
+        reactive_pu = np.pad(self.reactive_pu, after) if "load_kvar" in horizon.columns else None
+        return Conditions(model, ambient_c, step_h, self._thermal_state(model), reactive_pu)
+
+    def temperature_limits(self, model: ThermalModel) -> dict[str, tuple[list[Conditions], float]]:
+        """Return each limit on a temperature by its key, with the conditions under which it must hold."""
+        limits = {}
+        if (limit_c := self.grid.max_hot_spot_c) is not None:
+            limits["max_hot_spot_c"] = [self.conditions(each) for each in limit_models(model)], limit_c
+        if (limit_c := self.grid.max_top_oil_c) is not None:
+            limits["max_top_oil_c"] = [TopOilConditions(**vars(self.conditions(model.physics)))], limit_c
+        return limits
 
     @property
     def start_c(self) -> tuple[float, float] | None:

@@ -71,7 +71,7 @@ def _plan_with_misses(
     site: Site, objective: Objective, search_limits: SearchLimits, notes: Notes, goes_on: bool
 ) -> tuple[Found[Plan] | None, list[str]]:
     model, allowed, misses = objective.model, AllowedViolations(), []
-    limits = {*starts_outside(site, model), *(site.grid.limits() if objective.best_effort else ())}
+    limits = {*starts_outside(site, model), *(site.limits() if objective.best_effort else ())}
     demands = demand_weights(site, ends_only=not objective.best_effort) if objective.best_effort or goes_on else {}
     if limits:
         miss = least_miss(site, model, limit_weights(site, limits), search_limits.part(1 / 3), free=demands)

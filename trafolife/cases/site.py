@@ -13,12 +13,15 @@ from pydantic import create_model
 from optimizers.site.assets import ASSET_KINDS
 from optimizers.site.assets.base import Asset
 from optimizers.site.assets.ev_fleet import EVFleet
+from optimizers.site.circuit import Circuit
 from optimizers.site.grid import Grid
-from optimizers.site.horizon import OPTIONAL_COLUMNS, REQUIRED_COLUMNS, Horizon
+from optimizers.site.horizon import LIMIT_COLUMNS, OPTIONAL_COLUMNS, REQUIRED_COLUMNS, Horizon
+from optimizers.site.rates.tables import Tariff
 from optimizers.site.robust.uncertainty import Uncertainty
 from optimizers.site.site import Site
 from synth.errors import InputError, Notes, located, suggestion
 from synth.schema import Schema
+from trafolife.cases.site_tariff import TariffKeys, read_tariff
 from trafolife.cases.tables import Edge
 from trafolife.reading.columns.roles import SESSION_ROLES
 from trafolife.reading.keys import FileKeys, with_files
@@ -40,6 +43,8 @@ class SiteCase(Schema):
     initial: Edge = Edge()
     final: Edge = Edge()
     grid: Grid = Grid()
+    tariff: TariffKeys | None = None
+    circuit: tuple[Circuit, ...] = ()
     uncertainty: Uncertainty | None = None
 
     @classmethod
@@ -72,7 +77,8 @@ def build_site(case: SiteCase, path: Path, reading: ReadOptions | None, notes: N
     """Read the files that a case names, relative to its own `path`."""
     transformer = read_transformer(case.transformer, notes, case=path)
     series_flags, session_flags = _share_flags(reading or ReadOptions())
-    series = _read_series(case, path, series_flags, notes)
+    tariff = None if case.tariff is None else read_tariff(case.tariff, path, notes)
+    series = _read_series(case, tariff, path, series_flags, notes)
     assets = case.assets()
     for number, keys in enumerate(case.tables(EVFleet), 1):
         assets.append(_read_fleet(keys, path, f"{path}, ev_fleet[{number}]", series, session_flags, notes))
@@ -81,7 +87,16 @@ def build_site(case: SiteCase, path: Path, reading: ReadOptions | None, notes: N
         for asset in assets:
             asset.review(horizon, notes)
     with located(path):
-        return Site(horizon, transformer, assets, case.grid, case.initial.load_pu, final_load_pu=case.final.load_pu)
+        return Site(
+            horizon,
+            transformer,
+            assets,
+            case.grid,
+            case.initial.load_pu,
+            final_load_pu=case.final.load_pu,
+            tariff=tariff,
+            circuits=case.circuit,
+        )
 
 
 def _share_flags(flags: ReadOptions) -> tuple[ReadOptions, ReadOptions]:
@@ -97,11 +112,12 @@ def _share_flags(flags: ReadOptions) -> tuple[ReadOptions, ReadOptions]:
     return keeping(flags, False), keeping(ReadOptions(tz=flags.zones().get(""), dayfirst=flags.dayfirst), True)
 
 
-def _read_series(case: SiteCase, path: Path, flags: ReadOptions, notes: Notes) -> pd.DataFrame:
+def _read_series(case: SiteCase, tariff: Tariff | None, path: Path, flags: ReadOptions, notes: Notes) -> pd.DataFrame:
     own_columns = (name for asset in case.assets() for name in asset.columns())
-    required = list(dict.fromkeys([*REQUIRED_COLUMNS, *own_columns]))
+    prices = () if tariff is not None and tariff.charges.energy else ("price_per_mwh",)
+    required = list(dict.fromkeys([*prices, *REQUIRED_COLUMNS, *own_columns]))
     options = case.series.options(with_files(flags, case.files, path))
-    series = read_series(case.series.path(path), required, OPTIONAL_COLUMNS, options, notes)
+    series = read_series(case.series.path(path), required, [*OPTIONAL_COLUMNS, *LIMIT_COLUMNS], options, notes)
     known = [name for name in series if name not in ("time", "step_h")]
     for name in case.scale:
         if name not in known:

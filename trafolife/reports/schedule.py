@@ -90,9 +90,9 @@ def blocks(found: Schedule) -> Iterator[Block]:
         limits["Export limit"] = -site.grid.export_limit_kw
     grid_kw = {label: each.grid_kw for label, each in plans.items()}
     yield held("Power through the transformer", plan, grid_kw, "kW, import positive", limits)
-    prices = {"Import": horizon.price_per_mwh}
+    prices = {"Import": site.billing.price_per_mwh}
     if "export_price_per_mwh" in horizon.columns:
-        prices["Export"] = horizon.export_price_per_mwh
+        prices["Export"] = site.billing.export_price_per_mwh
     yield held("Price", plan, prices, "per MWh")
     if plan.operations:
         yield _dispatch(plan)

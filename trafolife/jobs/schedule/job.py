@@ -18,6 +18,7 @@ from synth.errors import InfeasibleError, Notes
 from synth.thermal.protocol import ThermalModel
 from trafolife.cases.site import SiteCase, build_site
 from trafolife.cases.sweep import variants
+from trafolife.deferred import after_writing
 from trafolife.jobs.models import ModelSource, read_model
 from trafolife.jobs.plans import finished, model_names
 from trafolife.jobs.schedule import journal, state
@@ -122,7 +123,7 @@ def schedule(
         result, params["sweep"] = _sweep(request, *sweep, notes), sweep[0]
     finished(result, "schedule", case, track=track, **params)
     if folder is not None:
-        journal.discard(folder)
+        after_writing(partial(journal.discard, folder))
     return result
 
 

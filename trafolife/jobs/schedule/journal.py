@@ -3,6 +3,7 @@
 import hashlib
 import json
 from contextlib import suppress
+from datetime import date
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ import pandas as pd
 from optimizers.site.rolling import Commit
 from optimizers.site.site import Site
 from optimizers.site.solve import Objective
+from optimizers.site.tariff import MonthSoFar
 from synth.errors import InputError, Notes
 from synth.schema import Schema
 from trafolife import __version__
@@ -80,6 +82,7 @@ def _fingerprint(site: Site, objective: Objective) -> str:
         pd.DataFrame({"": horizon.time, " ": horizon.step_h, **horizon.columns}),
         [[asset.table, asset] for asset in site.assets],
         [site.transformer, site.grid, site.initial_load_pu, site.final_load_pu, vars(site.start)],
+        [site.tariff, site.circuits],
         [[model.name, model.simulate(PROBE_PU, 25.0, 60.0).aged_h] for model in models],
         [objective.price_ageing, objective.best_effort],
     ]
@@ -89,4 +92,6 @@ def _fingerprint(site: Site, objective: Objective) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         return [list(value), pd.util.hash_pandas_object(value).tolist()]
+    if isinstance(value, date | MonthSoFar):
+        return repr(value)
     return dict(value) if isinstance(value, Schema) else value.tolist()

@@ -37,7 +37,9 @@ def write_states(plan: Plan, path: Path) -> None:
     horizon, start = plan.site.horizon, plan.site.start
     times = [*horizon.time, horizon.end]
     states = [*([(0, start)] if start.thermal else []), *states_by_day(plan)]
-    by_time = {times[step].isoformat(): vars(state) for step, state in states}
+    by_time = {
+        times[step].isoformat(): {k: v for k, v in vars(state).items() if k != "months"} for step, state in states
+    }
     path.write_text(json.dumps({"format": 1, "states": by_time}) + "\n", encoding="utf-8")
 
 
