@@ -142,6 +142,8 @@ class Asset(Schema):
     """The name of its tables in a case file."""
     early_is_enough: ClassVar[bool] = False
     """Whether its uncontrolled operation meets its demands whenever any plan could."""
+    changes_generation: ClassVar[bool] = False
+    """Whether its power, with the sign turned, adds to what the site generates."""
     later_state_keys: ClassVar[tuple[str, ...]] = ()
     """The keys of its state that older files lack. Their values in `initial_state` stand in."""
 

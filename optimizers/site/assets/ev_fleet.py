@@ -23,6 +23,7 @@ from optimizers.site.assets.base import (
     Violation,
 )
 from optimizers.site.assets.ev_carry import carried_kwh
+from optimizers.site.assets.ev_least_power import LeastPower
 from optimizers.site.assets.ev_sessions import checked_sessions, review_sessions, session_table
 from optimizers.site.assets.ev_stays import Stays
 from optimizers.site.assets.two_way import BURN_TOLERANCE, one_way_kw
@@ -48,6 +49,8 @@ class EVFleet(Asset):
         `vehicle` are kept for the results; `stated_departure` and `stated_kwh`, for a controller.
     max_kw : float, optional
         The most power of a session that gives none [kW].
+    min_kw : float, default 0
+        A vehicle charges at this power or more, or not at all, but for the step that fills it [kW].
     discharge : bool, default False
         Whether a vehicle may give energy back.
     borrow_kwh : float, default 0
@@ -72,6 +75,7 @@ class EVFleet(Asset):
 
     sessions: pd.DataFrame
     max_kw: PositiveFloat | None = None
+    min_kw: NonNegativeFloat = 0.0
     discharge: bool = False
     borrow_kwh: NonNegativeFloat = 0.0
     charge_efficiency: Efficiency = 1.0
@@ -92,6 +96,8 @@ class EVFleet(Asset):
                 f"{len(lacking):,} of the {len(unknown):,} sessions have no max_kw. Give the chargers' power as the "
                 f"fleet's own max_kw; {np.ceil(10 * least_kw) / 10:g} would be enough for all"
             )
+        if self.max_kw is not None:
+            self._check_order("min_kw", "max_kw")
         if self.borrow_kwh and not self.discharge:
             raise ValueError("borrow_kwh has no effect without discharge = true. Add that, or remove it")
         return self
@@ -100,6 +106,7 @@ class EVFleet(Asset):
         return {
             "energy_kwh": Terms.demand("kWh"),
             SHARE: Terms.demand("kWh", is_final=True),
+            "min_kw": Terms("kW", "minimum"),
             **dict.fromkeys(("max_kw", "discharge", "sessions"), Terms("kW")),
             **dict.fromkeys(("borrow_kwh", "the room in a battery"), Terms("kWh")),
         }
@@ -108,6 +115,10 @@ class EVFleet(Asset):
         name, stays = self.name, review_sessions(self.name, self.sessions, horizon, notes)
         if defaults := stays.sessions["max_kw"].isna().sum():
             notes.assume(f"{name}: max_kw = {self.max_kw:g} for the {defaults:,} sessions that give none.")
+        if weak := (self._max_kw(stays) < self.min_kw).sum():
+            notes.assume(
+                f"{name}: {weak:,} of the sessions cannot reach min_kw, so they charge at their max_kw or not at all."
+            )
         if self.discharge:
             self._note_defaults(notes, "borrow_kwh", "charge_efficiency", "discharge_efficiency", "wear_per_mwh")
 
@@ -139,7 +150,12 @@ class EVFleet(Asset):
             discharge_kw, end_kwh = charge_kw * 0.0, (charge_kw * step_h).sum_by(stays.stay, len(stays)) + start_kwh
         for key, which in (("energy_kwh", ~stays.goes_after), (SHARE, stays.goes_after)):
             rule = self._rule(key, stays.step[stays.last_cells[which]])
-            program.equal(end_kwh[which], needed_kwh[which], rule)
+            # With a least power, a share of the energy may be too little to take.
+            most_kwh = np.maximum(stays.energy_kwh, start_kwh) if self.min_kw else needed_kwh
+            program.require(end_kwh[which], needed_kwh[which], most_kwh[which], rule)
+        if self.min_kw:
+            may_lack = stays.goes_after | program.is_soft(self.name, "energy_kwh")
+            LeastPower(program, stays, charge_kw, (self._least_kw(stays), limit_kw), end_kwh, may_lack)
 
         most_kw = np.bincount(stays.step, limit_kw, steps)
         power_kw = program.variables(steps, -most_kw * self.discharge, most_kw)
@@ -193,8 +209,10 @@ class EVFleet(Asset):
         delivered_kwh = start_kwh[stays.stay] + stays.running_sum(gain_kwh)
         end_kwh, (low_kwh, high_kwh) = delivered_kwh[stays.last_cells], self._band_kwh(stays, start_kwh)
         fleet_kw = np.bincount(stays.step, power_kw, len(horizon)).astype(float)
+        is_full = delivered_kwh >= high_kwh - RELATIVE_TOLERANCE * np.maximum(high_kwh, 1.0)
         broken = [
             *self._shortfalls(stays, needed_kwh, end_kwh),
+            *self._worst(stays, "min_kw", np.minimum(power_kw, self._least_kw(stays) - power_kw) * ~is_full),
             *self._worst(stays, "max_kw", np.abs(power_kw) - self._limit_kw(stays)),
             *self._worst(stays, "discharge", -power_kw * (not self.discharge)),
             *self._worst(stays, "borrow_kwh", (low_kwh - delivered_kwh) * self.discharge),
@@ -218,7 +236,9 @@ class EVFleet(Asset):
         step_h = horizon.step_h[stays.step]
         room_kwh = self._limit_kw(stays) * step_h
         left_kwh = (needed_kwh - start_kwh)[stays.stay] - (stays.running_sum(room_kwh) - room_kwh)
-        return _by_place(stays, np.clip(left_kwh, 0, room_kwh) / step_h, len(horizon))
+        to_full_kwh = left_kwh + np.maximum(stays.energy_kwh - needed_kwh, 0)[stays.stay]
+        least_kwh = np.minimum(self._least_kw(stays) * step_h, to_full_kwh) * (left_kwh > 0)
+        return _by_place(stays, np.clip(left_kwh, least_kwh, room_kwh) / step_h, len(horizon))
 
     @property
     def _round_trip(self) -> float:
@@ -226,6 +246,9 @@ class EVFleet(Asset):
 
     def _max_kw(self, stays: Stays) -> Floats:
         return stays.sessions["max_kw"].fillna(self.max_kw or 0.0).to_numpy()
+
+    def _least_kw(self, stays: Stays) -> Floats:
+        return np.minimum(self._max_kw(stays), self.min_kw)[stays.stay] * stays.share
 
     def _limit_kw(self, stays: Stays) -> Floats:
         return self._max_kw(stays)[stays.stay] * stays.share
@@ -240,7 +263,7 @@ class EVFleet(Asset):
     def _band_kwh(self, stays: Stays, start_kwh: Floats) -> tuple[Floats, Floats]:
         """Return the least and most energy by cell. A battery may be full once it has its `energy_kwh`."""
         low_kwh = np.minimum(-self.borrow_kwh / self.charge_efficiency, start_kwh)
-        return low_kwh[stays.stay], np.maximum(stays.sessions["energy_kwh"].to_numpy(), start_kwh)[stays.stay]
+        return low_kwh[stays.stay], np.maximum(stays.energy_kwh, start_kwh)[stays.stay]
 
     def _shortfalls(self, stays: Stays, needed_kwh: Floats, end_kwh: Floats) -> list[Violation]:
         short_kwh, last_steps = needed_kwh - end_kwh, stays.step[stays.last_cells]
@@ -262,7 +285,7 @@ class EVFleet(Asset):
         by_step = np.zeros(stays.step.max(initial=0) + 1)
         np.maximum.at(by_step, stays.step, excess)
         is_power = self.rules()[key].unit == "kW"
-        sizes = self._max_kw(stays) if is_power else stays.sessions["energy_kwh"].to_numpy() + self.borrow_kwh
+        sizes = self._max_kw(stays) if is_power else stays.energy_kwh + self.borrow_kwh
         return self._violations(key, by_step, sizes.max(initial=1.0))
 
 

@@ -48,6 +48,10 @@ class Stays:
         return len(self.sessions)
 
     @property
+    def energy_kwh(self) -> Floats:
+        return self.sessions["energy_kwh"].to_numpy()
+
+    @property
     def first_cells(self) -> Ints:
         return np.searchsorted(self.stay, np.arange(len(self)))
 
@@ -74,7 +78,7 @@ class Stays:
     def due_kwh(self, at_h: float) -> Floats:
         """Return what each session would have by then, at an even pace."""
         elapsed = np.clip((at_h - self.arrival_h) / (self.departure_h - self.arrival_h), 0, 1)
-        return self.sessions["energy_kwh"].to_numpy() * elapsed
+        return self.energy_kwh * elapsed
 
     def running_sum(self, values: Floats) -> Floats:
         """Return the cumulative sum of a value by cell, afresh for each stay."""

@@ -6,12 +6,14 @@ from typing import Self
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
+from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program
 from optimizers.site.assets.base import Asset, Block, Decision, Operation, State, Terms
 from optimizers.site.assets.commitment import LONG_AGO_H, Switch, is_running, outside_band_kw, read_power_kw, spells
 from optimizers.site.assets.generator_response import OutputReaction, SpinningReserve
 from optimizers.site.horizon import Horizon
 from synth.arrays import Floats
+from synth.errors import Notes
 
 
 class Generator(Asset):
@@ -33,6 +35,8 @@ class Generator(Asset):
         The fastest change of output [kW/h].
     initial_kw : float, default 0
         Its output before the first step [kW]. It is free to start or stop from there.
+    start_cost : float, default 0
+        The cost of each start [currency].
 
     References
     ----------
@@ -46,6 +50,8 @@ class Generator(Asset):
     """
 
     table = "generator"
+    changes_generation = True
+    later_state_keys = ("idling",)
 
     cost_per_mwh: float
     min_kw: NonNegativeFloat = 0.0
@@ -54,6 +60,7 @@ class Generator(Asset):
     min_down_h: NonNegativeFloat = 0.0
     ramp_kw_per_h: PositiveFloat | None = None
     initial_kw: NonNegativeFloat = 0.0
+    start_cost: NonNegativeFloat = 0.0
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -73,15 +80,26 @@ class Generator(Asset):
     def reserve(self) -> SpinningReserve:
         return SpinningReserve(self)
 
-    def reaction(self) -> OutputReaction:
-        return OutputReaction(self)
+    def reaction(self) -> OutputReaction | None:
+        # A reaction could start it, at a cost that is not linear in the error.
+        return None if self._starts_once else OutputReaction(self)
+
+    def review(self, horizon: Horizon, notes: Notes) -> None:
+        if self._starts_once:
+            notes.warn(
+                f"{self.name}: with min_kw = 0 it idles at no cost, so it pays start_cost only once. Give min_kw."
+            )
+
+    @property
+    def _starts_once(self) -> bool:
+        return self.start_cost > 0 and self.min_kw == 0
 
     def initial_state(self) -> State:
-        return {"output_kw": self.initial_kw, "held_h": LONG_AGO_H}
+        return {"output_kw": self.initial_kw, "held_h": LONG_AGO_H, "idling": False}
 
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
         output_kw = program.variables(len(horizon), 0, self.max_kw)
-        was_on = state["output_kw"] > 0
+        was_on = self._was_on(state)
         switch = Switch.add(program, horizon.step_h, was_on, state["held_h"])
         program.at_most(output_kw, switch.on * self.max_kw)
         program.at_least(output_kw, switch.on * self.min_kw)
@@ -97,14 +115,16 @@ class Generator(Asset):
             program.at_most(-rise_kw, stays_on * usual_kw + switch.stops * switching_kw, rule)
         return Block(
             power_kw=-output_kw,
-            cost=output_kw * (self.cost_per_mwh * horizon.step_mwh_per_kw),
+            cost=output_kw * (self.cost_per_mwh * horizon.step_mwh_per_kw) + switch.starts * self.start_cost,
             decision=lambda solution: 0.0 - read_power_kw(solution[output_kw], solution[switch.on]),
-            parts={"on": switch.on},
+            parts={"on": Expr.of(np.ones(len(horizon))) if self._starts_once else switch.on},
         )
 
     def replay(self, decision: Decision, horizon: Horizon, state: State) -> Operation:
-        output_kw, was_on = -decision, state["output_kw"] > 0
+        output_kw, was_on = -decision, self._was_on(state)
         on = is_running(output_kw, self.min_kw)
+        if self._starts_once:
+            on = np.logical_or.accumulate(is_running(output_kw, self.max_kw)) | was_on
         ended, lasted_h, held_h = spells(on, horizon.step_h, was_on, state["held_h"])
         under_kw, over_kw = outside_band_kw(output_kw, self.min_kw, self.max_kw)
         usual_kw, switching_kw = self.ramps_kw(horizon)
@@ -120,10 +140,17 @@ class Generator(Asset):
             broken += self._violations("min_down_h", np.where(ended == 0, self.min_down_h - lasted_h, 0))
         return Operation(
             power_kw=decision,
-            cost=float(self.cost_per_mwh * output_kw @ horizon.step_mwh_per_kw),
-            state={"output_kw": float(output_kw[-1] if on[-1] else 0), "held_h": held_h},
+            cost=float(self.cost_per_mwh * output_kw @ horizon.step_mwh_per_kw + self.start_cost * (ended == 0).sum()),
+            state={
+                "output_kw": float(output_kw[-1] if on[-1] else 0),
+                "held_h": held_h,
+                "idling": bool(on[-1] and output_kw[-1] <= 0),
+            },
             violations=broken,
         )
+
+    def _was_on(self, state: State) -> bool:
+        return bool(state["output_kw"] > 0 or (self._starts_once and state.get("idling")))
 
     def ramps_kw(self, horizon: Horizon) -> tuple[Floats, Floats]:
         """Return the largest change into each step: while running, and on starting or stopping."""

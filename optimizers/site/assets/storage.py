@@ -1,10 +1,10 @@
 """A stationary store of energy (Mahoor, section 2.4)."""
 
 from collections.abc import Mapping
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
@@ -23,6 +23,7 @@ from optimizers.site.assets.commitment import LONG_AGO_H, Switch, read_power_kw,
 from optimizers.site.assets.storage_response import StoredReserve, StoringReaction
 from optimizers.site.assets.two_way import BURN_TOLERANCE, one_way_kw
 from optimizers.site.horizon import Horizon
+from synth.arrays import Floats
 from synth.errors import Notes
 
 
@@ -50,6 +51,10 @@ class Storage(Asset):
         The share of the energy that is left after each conversion [-].
     wear_per_mwh : float, default 0
         The cost of wear, paid on charging [currency per MWh].
+    standby_loss_pct_per_h : float, default 0
+        The share of its energy that it loses in an hour, in use or not [%].
+    charge_from_grid : bool, default True
+        If false, it charges no faster than the site generates.
 
     References
     ----------
@@ -74,6 +79,8 @@ class Storage(Asset):
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     wear_per_mwh: NonNegativeFloat = 0.0
+    standby_loss_pct_per_h: Annotated[float, Field(ge=0, lt=100)] = 0.0
+    charge_from_grid: bool = True
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -93,6 +100,10 @@ class Storage(Asset):
     def keeps_direction(self) -> bool:
         """Whether its own rules bar it from turning round at a moment's notice."""
         return self.min_kw > 0 or self.min_run_h > 0
+
+    def kept(self, hours: Floats) -> Floats:
+        """Return the share of its energy that the standby loss leaves after so long."""
+        return (1 - self.standby_loss_pct_per_h / 100) ** hours
 
     def review(self, horizon: Horizon, notes: Notes) -> None:
         self._note_defaults(notes, "charge_efficiency", "discharge_efficiency")
@@ -144,7 +155,8 @@ class Storage(Asset):
 
         stored_kwh = program.variables(len(horizon), 0, self.capacity_kwh)
         gain_kw = charge_kw * self.charge_efficiency - discharge_kw / self.discharge_efficiency
-        program.equal(stored_kwh, stored_kwh.delayed(state["stored_kwh"]) + gain_kw * horizon.step_h)
+        kept_kwh = stored_kwh.delayed(state["stored_kwh"]) * self.kept(horizon.step_h)
+        program.equal(stored_kwh, kept_kwh + gain_kw * horizon.step_h)
         program.at_least(stored_kwh, self.min_kwh, self._rule("min_kwh", steps))
         program.at_least(stored_kwh[-1:], self.target_kwh, self._rule("final_kwh", steps[-1:]))
 
@@ -208,7 +220,7 @@ class Storage(Asset):
         power_kw, direction = decision
         charge_kw, discharge_kw = np.maximum(power_kw, 0), np.maximum(-power_kw, 0)
         gain_kw = charge_kw * self.charge_efficiency - discharge_kw / self.discharge_efficiency
-        stored_kwh = state["stored_kwh"] + np.cumsum(gain_kw * horizon.step_h)
+        stored_kwh = self._stored_kwh(state["stored_kwh"], gain_kw, horizon.step_h)
         ended, lasted_h, held_h = spells(direction, horizon.step_h, state["direction"], state["held_h"])
         along_kw = np.where(direction == 0, -np.abs(power_kw), direction * power_kw)
         size_kwh = max(self.capacity_kwh, self.max_kw)
@@ -227,6 +239,14 @@ class Storage(Asset):
             violations=broken,
             stored_kwh=stored_kwh,
         )
+
+    def _stored_kwh(self, start_kwh: float, gain_kw: Floats, step_h: Floats) -> Floats:
+        if not self.standby_loss_pct_per_h:
+            return start_kwh + np.cumsum(gain_kw * step_h)
+        stored_kwh = gain_kw * step_h
+        for step, kept in enumerate(self.kept(step_h)):
+            stored_kwh[step] += kept * (stored_kwh[step - 1] if step else start_kwh)
+        return stored_kwh
 
     def uncontrolled(self, horizon: Horizon, state: State) -> Decision:
         return np.zeros((2, len(horizon)))

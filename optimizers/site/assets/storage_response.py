@@ -38,17 +38,22 @@ class StoredReserve(Reserve):
         return {**directions, "stored_kwh": np.asarray(operation.stored_kwh)}
 
     def add_to(self, program: Program, horizon: Horizon, cells: Cells, planned: Parts, state: State) -> Expr:
-        store = self.store
-        charge_kw = program.variables(len(cells), 0, store.max_kw * store.keeps_direction)
+        store, step_h = self.store, horizon.step_h[cells.step]
+        # One that leaks may have to charge, to stay at min_kwh.
+        may_charge = store.keeps_direction or store.standby_loss_pct_per_h * store.min_kwh > 0
+        charge_kw = program.variables(len(cells), 0, store.max_kw * may_charge)
         discharge_kw = program.variables(len(cells), 0, store.max_kw)
         if store.keeps_direction:
             for power_kw, allowed in ((charge_kw, planned["charging"]), (discharge_kw, planned["discharging"])):
                 program.at_most(power_kw, allowed[cells.step] * store.max_kw)
                 program.at_least(power_kw, allowed[cells.step] * store.min_kw)
+        elif may_charge:
+            lost_kwh = store.min_kwh * (1 - store.kept(step_h))
+            program.at_most(charge_kw * (store.charge_efficiency * step_h), lost_kwh)
         stored_kwh = program.variables(len(cells), store.min_kwh, store.capacity_kwh)
         before_kwh = cells.before(stored_kwh, planned["stored_kwh"].delayed(state["stored_kwh"]))
         gain_kw = charge_kw * store.charge_efficiency - discharge_kw / store.discharge_efficiency
-        program.equal(stored_kwh, before_kwh + gain_kw * horizon.step_h[cells.step])
+        program.equal(stored_kwh, before_kwh * store.kept(step_h) + gain_kw * step_h)
         return charge_kw - discharge_kw
 
     def decision(self, cells: Cells, planned: Decision, power_kw: Floats) -> Decision:
@@ -80,7 +85,8 @@ class StoringReaction(Reaction):
         else:
             program.at_most(gain_kw + moved_kw, into * store.max_kw)
             program.at_least(gain_kw - moved_kw, -out_of * store.max_kw * self.may_discharge)
-        moved_kwh = reach(np.tri(len(horizon)) * horizon.step_h)
+        since_h = np.abs(np.subtract.outer(*[np.cumsum(horizon.step_h)] * 2))
+        moved_kwh = reach(np.tril(store.kept(since_h)) * horizon.step_h)
         program.at_most(parts["stored_kwh"] + moved_kwh, store.capacity_kwh)
         program.at_least(parts["stored_kwh"] - moved_kwh, store.min_kwh)
         program.at_least((parts["stored_kwh"] - moved_kwh)[-1:], store.target_kwh)
