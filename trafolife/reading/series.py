@@ -12,11 +12,13 @@ from synth.errors import InputError, Notes, check_choice
 from trafolife.reading.columns import units
 from trafolife.reading.columns.recording import Channel, Recording
 from trafolife.reading.columns.roles import CLEAN, CLEAN_NAMES, WORDED
-from trafolife.reading.formats.table import TableSource
+from trafolife.reading.formats.containers import read_tables
+from trafolife.reading.formats.table import Column, Table, TableSource
 from trafolife.reading.formats.text import listed, squashed
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.quantity import read_role
 from trafolife.reading.series_steps import Held, Steps, finest_steps, held, note_averaging
+from trafolife.reading.times.time_columns import holds_clocks, holds_dates
 from trafolife.reading.times.zones import HOUR, as_index
 from trafolife.reading.values.ambient import check_overlap, read_ambient, second_file
 from trafolife.reading.values.convert import POWERS, combined, in_base_unit, power_channels, read_with_unit
@@ -48,7 +50,9 @@ def read_series(
     """
     names = list(dict.fromkeys([*required, *optional]))
     own_names = [name for name in names if name not in ROLE_OF and name != AMBIENT]
-    recording = Recording(source, options, notes, extra_roles=[name.lower() for name in own_names])
+    recording = Recording(
+        _with_a_value(source, notes), options, notes, extra_roles=[name.lower() for name in own_names]
+    )
     for role in options.files:
         check_choice("role of a file", role, [*ROLE_OF.values(), "ambient"])
     signals = {
@@ -59,8 +63,8 @@ def read_series(
         if role not in options.files and (name in required or _is_there(recording, role)):
             signals[name] = _read(recording, name)
     finest = min(signals.values(), key=lambda signal: signal.spacing.usual_ns, default=None)
-    finest = finest or read_role(recording, "ambient")
-    main = _rows(recording, finest, [s for s in signals.values() if s.spacing.usual_ns == finest.spacing.usual_ns])
+    alike = [signal for signal in signals.values() if finest and signal.spacing.usual_ns == finest.spacing.usual_ns]
+    main = _rows(recording, alike or [_bare_rows(recording)])
     signals = {name: _from_its_time(signal, name, notes) for name, signal in signals.items()}
     apart = {name: _read_apart(recording, name, main) for name, role in roles.items() if role in options.files}
     signals |= apart
@@ -77,6 +81,7 @@ def read_series(
     _report_unused(recording, [role for name, role in roles.items() if name not in signals and name not in LIMITS])
     starts = replace(starts, time=steps.time, values=np.zeros(len(steps.time)))
     rows = _covered_rows(starts, columns, notes)
+    recording.taken = recording.taken or {recording.channels[0]}
     recording.describe(replace(starts, time=starts.time[rows], values=starts.values[rows]), "start")
     ordered = {name: columns[name][rows] for name in names if name in columns}
     ordered |= {
@@ -199,10 +204,28 @@ def _as_written(recording: Recording, channel: Channel) -> Signal:
     return replace(counts, values=np.round(counts.values))
 
 
-def _rows(recording: Recording, finest: Signal, alike: Sequence[Signal]) -> Signal:
+def _with_a_value(source: TableSource, notes: Notes) -> TableSource | Table:
+    """Give a file that holds nothing but times a load of zero, since rows are found through their values."""
+    table, *others = read_tables(source, notes)
+    if others or not all(holds_dates(column) or holds_clocks(column) for column in table.columns):
+        return source if others else table
+    return replace(table, columns=[*table.columns, Column("load_kw", pd.Series(np.zeros(len(table))))])
+
+
+def _bare_rows(recording: Recording) -> Signal:
+    """Return the times of a file whose only use is to set the steps, or to give the air temperature."""
+    channel = recording.channels[0]
+    timeline = recording.timeline(channel)
+    if len(timeline.time) < 2:
+        raise InputError(f"{recording.name} needs two rows or more, to show its time step.")
+    marks = recording.options.stamp or timeline.marks
+    return Signal(timeline.time, np.zeros(len(timeline.time)), marks, recording.name, "time")
+
+
+def _rows(recording: Recording, alike: Sequence[Signal]) -> Signal:
     """Return the plan's rows: the times at which any of the finest columns has a value, with short gaps filled."""
-    ns = np.unique(np.concatenate([signal.ns for signal in (finest, *alike)]))
-    timeline = recording.timeline(next(channel for channel in recording.channels if channel in recording.taken))
+    finest, ns = alike[0], np.unique(np.concatenate([signal.ns for signal in alike]))
+    timeline = recording.timeline(next((c for c in recording.channels if c in recording.taken), recording.channels[0]))
     neighbours = ns[[0, -1]] + np.array([-1, 1]) * finest.spacing.usual_ns
     ns = np.union1d(ns, np.intersect1d(neighbours, timeline.time.asi8))
     rows = replace(finest, time=as_index(ns, finest.time.tz), values=np.zeros(len(ns))).bridged(Notes())
