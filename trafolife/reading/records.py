@@ -11,7 +11,7 @@ from synth.errors import InputError, Notes
 from trafolife.reading.columns import vocabulary as say
 from trafolife.reading.formats.containers import read_tables
 from trafolife.reading.formats.numbers import is_number, read_numbers
-from trafolife.reading.formats.table import Column, Table, TableSource
+from trafolife.reading.formats.table import Column, Table, TableSource, no_rows
 from trafolife.reading.formats.text import fold, listed, quoted
 
 FOOTER = re.compile(r"(#|```|(grand )?totals?\b|summe\b|gesamt\b|totaal\b).*")
@@ -48,7 +48,7 @@ def without_remarks(table: Table) -> Table:
             break
         keep[row] = False
     if not keep.any():
-        raise InputError(f"{table.name} has no rows of data. Export it again.")
+        raise no_rows(table.name)
     return table if keep.all() else table.take(np.flatnonzero(keep))
 
 

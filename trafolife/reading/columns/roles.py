@@ -27,10 +27,15 @@ CLEAN_NAMES = {
     "price_per_mwh": "price",
     "export_price_per_mwh": "export_price",
     "generation_kw": "generation",
+    "import_limit_kw": "import_limit",
+    "export_limit_kw": "export_limit",
+    "eddy_loss_factor": "eddy_loss_factor",
+    "stray_loss_factor": "stray_loss_factor",
 }
 _CLEAN = {squashed(name): (role, CLEAN) for name, role in CLEAN_NAMES.items()} | {"gridkw": ("load", OWN_OUTPUT)}
 TEMPERATURES = ("ambient", "top_oil", "hot_spot")
-SESSION_ROLES = ("arrival", "departure", "energy", "max_power", "user")
+SESSION_ROLES: tuple[str, ...] = ("arrival", "departure", "energy", "max_power", "user", "charger", "vehicle")
+SESSION_ROLES += ("duration", "stated_departure", "stated_energy")
 FILE_ROLES = (*dict.fromkeys(CLEAN_NAMES.values()), "export", "power_factor", *WEATHER_ROLES)
 ROLES = ("time", *FILE_ROLES, *SESSION_ROLES, *(f"{role}_time" for role in FILE_ROLES))
 PHASE_LETTERS = ("123", "abc", "rst", "uvw", "ryb", "rwb")

@@ -23,6 +23,7 @@ BOOKKEEPING = _any("creat updat modif export insert publish issued revis receiv 
 ZONE = _any(
     r"time_?zone zeitzone fuseau zona_horaria tijdzone tidszon \bin_(?:utc|gmt) \btimes?_(?:are|in)\b", whole="tz"
 )
+OFFSET = _any("(?:utc|gmt|tz|zone)_?offset offset_(?:from|to)_(?:utc|gmt) zeitversatz")
 YEAR = _any(whole="year yr yyyy jahr annee an ano anno jaar ar aar vuosi rok")
 MONTH = _any(whole="month mo mon mm monat mois mes mese maand maned manad kuukausi")
 DAY = _any(whole="day dy dd tag jour dia giorno dag paiva")
@@ -39,7 +40,7 @@ TEMPERATURE = _any(r"temp(?!o\b|s\b) lampotila teplota", whole="tmp tmpc tmpf ^t
 AMBIENT = _any(
     r"ambi[ae]n airtemp outdoor outside exterior exterieur external estern aussen umgebung \bluft buiten omgeving",
     r"\blucht \bute(?:temp|luft) \bude(?:temp|luft) omgiv ulko otoczen dry_?bulb weather_temp",
-    whole="t?amb t?air aire aria ati oat ta t_2_m tt_tu ute ext",
+    whole="tdry t?amb t?air aire aria ati oat ta t_2_m tt_tu ute ext",
 )
 TOP_OIL = _any(r"(?<![sbc])oil oe?ltemp huile aceite \bolie olje oljy", whole="oe?l olio olja oleo oti? tto")
 HOT_SPOT = _any(

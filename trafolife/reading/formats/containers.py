@@ -14,8 +14,10 @@ import pyarrow as pa
 from synth.errors import InputError, Notes
 from trafolife.reading.formats.delimited import read_delimited
 from trafolife.reading.formats.files import LIMITS, check_size, read_bytes
+from trafolife.reading.formats.publishers import explained
 from trafolife.reading.formats.sheets import check_workbook_size, read_markup, read_workbook
-from trafolife.reading.formats.table import Column, Table, TableSource
+from trafolife.reading.formats.standards import is_standard, read_standard
+from trafolife.reading.formats.table import Column, Table, TableSource, no_rows
 from trafolife.reading.formats.text import decode, listed
 
 PARQUET, ZIP, GZIP, OLD_WORKBOOK = b"PAR1", b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
@@ -27,7 +29,7 @@ def read_tables(source: TableSource | Table, notes: Notes) -> list[Table]:
     if isinstance(source, Table):
         return [source]
     if isinstance(source, pd.DataFrame):
-        return [_from_frame(source, "the table")]
+        return [explained(_from_frame(source, "the table"), notes)]
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A table is a file's path or a pandas DataFrame, not a {type(source).__name__}.")
     path, sheet = Path(source), None
@@ -36,8 +38,8 @@ def read_tables(source: TableSource | Table, notes: Notes) -> list[Table]:
         path = path.with_name(name or path.name)
     tables = tables_in(_unpacked(read_bytes(path, "bytes", notes), path.name), path.name, sheet, notes)
     if not tables:
-        raise InputError(f"{path.name} has no rows of data. Export it again.")
-    return sorted(tables, key=len, reverse=True)
+        raise no_rows(path.name)
+    return sorted((explained(table, notes) for table in tables), key=len, reverse=True)
 
 
 def _unpacked(data: bytes, name: str) -> bytes:
@@ -73,9 +75,14 @@ def tables_in(data: bytes, name: str, sheet: str | None, notes: Notes) -> list[T
     head = data[:2000].strip()
     if not head:
         raise InputError(f"{name} is empty. Export it again.")
+    if is_standard(data):
+        return [read_standard(data, name, sheet, notes)]
     if re.match(rb"(?i)<(!doctype|\?xml|html|head|meta|body|table|div|style)\b", head):
-        return read_markup(data.decode(), name, notes)
-    if re.match(rb'%PDF|\[?\s*\{\s*"', head) or len(re.findall(rb"[\0-\x08\x0e-\x19]", head)) > len(head) / 50:
+        tables = read_markup(data.decode(), name, notes)
+        if not tables and head.startswith(b"<?xml"):
+            raise InputError(f"{name} is XML, but neither Green Button, ENTSO-E nor a sheet. Export it as CSV.")
+        return tables
+    if head.startswith(b"%PDF") or len(re.findall(rb"[\0-\x08\x0e-\x19]", head)) > len(head) / 50:
         raise InputError(f"{name} is not a table. Export it as CSV, as a workbook or as Parquet.")
     return [read_delimited(data, name, notes)]
 
@@ -94,7 +101,7 @@ def _from_parquet(data: bytes, name: str) -> Table:
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Table:
     if frame.empty:
-        raise InputError(f"{name} has no rows of data.")
+        raise no_rows(name)
     columns = [Column(_header(header), _with_stamps(cells)) for header, cells in frame.items()]
     index = frame.index
     for level, header in enumerate(index.names):

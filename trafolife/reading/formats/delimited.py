@@ -17,7 +17,7 @@ import pyarrow.csv
 from synth.errors import InputError, Notes
 from trafolife.reading.formats.files import check_size
 from trafolife.reading.formats.layout import HEAD_ROWS, Layout, find_layout, is_comment, is_value
-from trafolife.reading.formats.table import PADDING, Column, Table, matching
+from trafolife.reading.formats.table import PADDING, Column, Table, matching, no_rows
 from trafolife.reading.times.dates import is_date
 from trafolife.wording import counted
 
@@ -37,7 +37,7 @@ def read_delimited(data: bytes, name: str, notes: Notes) -> Table:
     layout = find_layout(rows)
     body = [row for row in rows[layout.first_row :] if any(row) and not is_comment(row)]
     if not body:
-        raise InputError(f"{name} has no rows of data. Export it again.")
+        raise no_rows(name)
     layout = _with_row_names(layout, body)
     width = max(len(layout.names), Counter(map(len, body)).most_common(1)[0][0])
     check_size(name, "columns", width)

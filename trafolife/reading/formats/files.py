@@ -9,6 +9,7 @@ LIMITS = {
     "columns": 20_000,
     "bytes": 4_000_000_000,
     "bytes when unpacked": 1_000_000_000,
+    "bytes in a standard format": 200_000_000,
     "cells in a sheet": 50_000_000,
     "bytes of keys": 10_000_000,
 }

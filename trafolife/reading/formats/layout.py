@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from trafolife.reading.columns.units import is_unit
 from trafolife.reading.columns.vocabulary import PLACEHOLDER, TIME
@@ -14,6 +15,7 @@ from trafolife.reading.times.dates import is_clock, is_date
 HEAD_ROWS = 600
 MAX_HEADER_ROWS, MAX_DETAIL_ROWS = 5, 40
 COMMENT_MARKS = ("#", "//", "\\\\", "```", "!", "*")
+NO_COMMENT = re.compile(r"#\d{1,3}\b|\\\\[\w.-]+\\\S")  # a row's number, or a historian's \\server\tag
 
 Row = Sequence[str]
 
@@ -32,7 +34,7 @@ def is_value(cell: str) -> bool:
 
 
 def is_comment(row: Row) -> bool:
-    is_marked = bool(row) and row[0].startswith(COMMENT_MARKS) and not re.match(r"#\d{1,3}\b", row[0])
+    is_marked = bool(row) and row[0].startswith(COMMENT_MARKS) and not NO_COMMENT.match(row[0])
     return is_marked and not (PLACEHOLDER.fullmatch(fold(row[0])) and any(row[1:]))
 
 
@@ -45,7 +47,7 @@ def find_layout(rows: Sequence[Row]) -> Layout:
     if block and all(len(rows[at]) < usual_width and any(map(is_value, rows[at])) for at in (block[0], block[-1])):
         block = []  # details of the site, above a table without a header
     above = block[0] if block else first
-    preamble = tuple(", ".join(filter(None, row)) for row in rows[:above] if any(row))
+    preamble = (*(", ".join(filter(None, row)) for row in rows[:above] if any(row)), *_details(rows[:above]))
 
     header = [[re.sub(r"^(#+|//)\s+|^#(?=\D{2})", "", rows[at][0]), *rows[at][1:]] for at in block]
     width = max(map(_filled_width, header or data), default=0)
@@ -61,6 +63,17 @@ def find_layout(rows: Sequence[Row]) -> Layout:
 
 def _filled_width(row: Row) -> int:
     return max((at + 1 for at, cell in enumerate(row) if cell), default=0)
+
+
+def _is_details(names: Row, values: Row) -> bool:
+    """Whether two rows describe the site or the export, with each detail below its name."""
+    is_named = not any(map(is_value, names)) and 2 < _filled_width(values) <= _filled_width(names)
+    return is_named and any(map(is_value, values)) and not (is_comment(names) or is_comment(values))
+
+
+def _details(above: Sequence[Row]) -> list[str]:
+    pairs = (zip(names, values, strict=False) for names, values in pairwise(above) if _is_details(names, values))
+    return [f"{name}: {value}" for pair in pairs for name, value in pair if name and value]
 
 
 def _first_data_row(rows: Sequence[Row]) -> int:
@@ -96,8 +109,40 @@ def _first_data_row(rows: Sequence[Row]) -> int:
         if sum(is_text) >= max(2, 0.7 * len(is_text)) and rows[at] not in rows[: data[0]]:
             if data[0] and TIME.search(words(rows[at][0])) and rows[at][:1] == rows[data[0] - 1][:1]:
                 continue  # a second table, which must not displace the first
-            return next(row for row in data if row > at)
-    return data[0]
+            data = [row for row in data if row > at]
+            break
+    return _with_spoilt_rows(rows, data[0], value_columns, date_columns)
+
+
+def _with_spoilt_rows(rows: Sequence[Row], first: int, value_columns: list[int], date_columns: list[int]) -> int:
+    """Move the start up over rows with a mistyped date or a word for a number, so that these are reported."""
+
+    def has_digits_of_a_date(row: Row) -> bool:
+        return any(len(re.findall(r"\d", row[at])) >= 6 and len(row[at]) < 36 for at in date_columns if at < len(row))
+
+    def is_spoilt(row: Row) -> bool:
+        cells = [row[at] for at in value_columns if at < len(row) and at not in date_columns]
+        values = [cell for cell in cells if is_value(cell) or PLACEHOLDER.fullmatch(fold(cell))]
+        counts_up = len(values) > 2 and values in (list(map(str, range(n, n + len(values)))) for n in (0, 1))
+        is_header = counts_up or sum(map(is_clock, cells)) > 2 or (TIME.search(words(row[0])) if row else False)
+        fits = len(cells) + len(date_columns) >= len(value_columns) and len(row) <= len(rows[first])
+        has_values = 2 * len(values) >= len(cells) and any(re.search(r"\d", cell) for cell in row)
+        return bool(values) and fits and has_values and not is_header
+
+    start = first
+    while (at := next((at for at in reversed(range(start)) if any(rows[at])), -1)) >= 0 and is_spoilt(rows[at]):
+        if not has_digits_of_a_date(rows[at]) and not any(
+            _names_each_column(row, rows[first]) for row in rows[:at][-3:]
+        ):
+            break
+        start = at
+    return start
+
+
+def _names_each_column(row: Row, data: Row) -> bool:
+    names = [cell for cell in row if cell]
+    is_worded = len(set(names)) == len(names) and not any(map(is_value, names)) and not is_comment(row)
+    return is_worded and _filled_width(data) <= _filled_width(row) <= len(data) and not _is_unit_row(row)
 
 
 def _header_rows(above: Sequence[Row], width: int) -> list[int]:
@@ -110,6 +155,10 @@ def _header_rows(above: Sequence[Row], width: int) -> list[int]:
         is_header = count >= min(2, width) or (count == 1 and not row[0] and not is_named)
         if is_named and count < width and len(row[0].split() if row else ()) > 2:  # a title with a comma in it
             is_header = False
+        is_short_list = 2 * count <= width and count > 1 and all(map(is_value, row[:count]))
+        is_details = is_short_list or (at > 0 and _is_details(above[at - 1], row))
+        if is_named and is_details and _is_whole_header(above[block[0]], row, width):
+            break
         if is_comment(row):
             is_header &= not is_named and count >= width and all(is_comment(r) or not any(r) for r in above[:at])
         if is_header and len(block) < MAX_HEADER_ROWS:
@@ -117,6 +166,12 @@ def _header_rows(above: Sequence[Row], width: int) -> list[int]:
         elif is_named:
             break
     return block
+
+
+def _is_whole_header(row: Row, above: Row, width: int) -> bool:
+    """Whether `row` needs no help from the row `above` it, or that one does not fit the table."""
+    names = [cell for cell in row if cell]
+    return _filled_width(above) > max(width, len(row)) or len(set(names)) == len(names) >= width
 
 
 def _is_unit_row(row: Row) -> bool:

@@ -5,7 +5,6 @@ import re
 import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import datetime
 from html.parser import HTMLParser
 from itertools import zip_longest
 
@@ -16,7 +15,8 @@ from synth.errors import InputError, Notes, check_choice
 from trafolife.reading.formats.delimited import read_delimited
 from trafolife.reading.formats.files import LIMITS, check_size
 from trafolife.reading.formats.layout import HEAD_ROWS, find_layout
-from trafolife.reading.formats.table import Column, Table, cell_text
+from trafolife.reading.formats.standards import is_standard, read_standard
+from trafolife.reading.formats.table import Column, Table, cell_text, typed_cells
 
 Grid = Sequence[Sequence[object]]
 
@@ -48,12 +48,33 @@ def _spellings(titles: list[str]) -> list[str]:
 def check_workbook_size(archive: zipfile.ZipFile, name: str) -> None:
     """A stray value far from the table makes a sheet of billions of cells."""
     for member in archive.namelist():
+        if member == "content.xml":
+            for sheet in re.split(rb"<table:table[\s>]", archive.read(member))[1:]:
+                check_size(name, "cells in a sheet", _open_document_cells(sheet))
         if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
             with archive.open(member) as file:
                 declared = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', file.read(4096))
             if not declared or _cells_up_to(declared) > LIMITS["cells in a sheet"]:  # formatting alone may widen it
                 filled = re.finditer(rb'<c [^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)', archive.read(member))
                 check_size(name, "cells in a sheet", _cells_up_to(cell.groups() for cell in filled))
+
+
+def _open_document_cells(sheet: bytes) -> int:
+    """Return the size of the block from A1 that holds an ODS sheet's values. Its rows and cells may repeat."""
+
+    def repeats(tag: bytes, what: bytes) -> int:
+        stated = re.search(rb"number-%s-repeated\s*=\s*.\+?(\d{1,18})" % what, tag)
+        return int(stated[1]) if stated else 1
+
+    rows = height = width = 0
+    for row in re.split(rb"<table:table-row(?=[\s>/])", sheet)[1:]:
+        rows += repeats(row.partition(b">")[0], b"rows")
+        if (last := max(row.rfind(b"office:value-type"), row.rfind(b"table:formula"))) >= 0:
+            filled = row[: row.find(b">", last)]
+            cells = re.findall(rb"<table:(?:covered-)?table-cell[^>]*", filled)
+            columns = sum(repeats(cell, b"columns") for cell in cells) if b"columns-rep" in filled else len(cells)
+            height, width = rows, max(width, columns)
+    return height * width
 
 
 def _cells_up_to(places: Iterable[Sequence[bytes]]) -> int:
@@ -100,7 +121,11 @@ def _table(grid: Grid, name: str, sheet: str, notes: Notes) -> Table | None:
     head = [[cell_text(cell) for cell in row] for row in grid[:HEAD_ROWS]]
     if all(len(row) == 1 for row in head) and sum(bool(re.search(r"\d[,;\t]", row[0])) for row in head) > len(head) / 2:
         lines = "\n".join(cell_text(row[0]) for row in grid)  # a text file that was opened into one column
-        return replace(read_delimited(lines.encode(), name, notes), sheet=sheet)
+        if is_standard(data := lines.encode()):
+            return read_standard(data, name, None, notes)
+        return replace(read_delimited(data, name, notes), sheet=sheet)
+    if is_standard(_as_text(head[:20])):
+        return read_standard(_as_text(grid), name, None, notes)
     margin = min((next(at for at, cell in enumerate(row) if cell) for row in head if any(row)), default=0)
     layout = find_layout([row[margin:] for row in head])
     body = grid[layout.first_row :]
@@ -108,7 +133,7 @@ def _table(grid: Grid, name: str, sheet: str, notes: Notes) -> Table | None:
         return None
     cells = list(zip_longest(*body, fillvalue=""))[margin:]
     columns = [
-        Column(header, _typed(column), labels)
+        Column(header, typed_cells(column), labels)
         for header, labels, column in zip(layout.names, layout.labels, cells, strict=False)
     ]
     # Stored numbers have no decimal mark, so only those typed as text can prove one.
@@ -117,14 +142,8 @@ def _table(grid: Grid, name: str, sheet: str, notes: Notes) -> Table | None:
     return Table(name, columns, lines_of, "row", layout.preamble, decimal=find_layout(as_text).decimal, sheet=sheet)
 
 
-def _typed(column: Sequence[object]) -> pd.Series:
-    cells = [None if cell == "" else cell for cell in column]
-    kinds = set(map(type, cells)) - {type(None)}
-    if kinds <= {int, float}:
-        return pd.Series(cells, dtype=float)
-    if kinds == {datetime} and all(1900 < cell.year < 2200 for cell in cells if isinstance(cell, datetime)):
-        return pd.Series(cells, dtype="datetime64[ns]")
-    return pd.Series(cells, dtype=object)
+def _as_text(grid: Grid) -> bytes:
+    return "\n".join("\t".join(map(cell_text, row)) for row in grid).encode()
 
 
 def _joined(tables: Sequence[Table]) -> list[Table]:

@@ -14,12 +14,21 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from synth.arrays import Bools
+from synth.errors import InputError
 
 TableSource: TypeAlias = pd.DataFrame | str | Path
 Ints: TypeAlias = NDArray[np.int64]
 
 SAMPLE_CELLS = 60
 PADDING = ' \t\r\n"\u00a0\ufeff\x00\x1a'
+
+
+class NoRowsError(InputError):
+    """A file that is in order, but for having no rows. For some tables, such as one of sessions, that is no fault."""
+
+
+def no_rows(name: str) -> NoRowsError:
+    return NoRowsError(f"{name} has no rows of data. Export it again.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +107,17 @@ def cell_text(cell: object) -> str:
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return cell.isoformat() if isinstance(cell, date | time) else str(cell)
+
+
+def typed_cells(column: Sequence[object]) -> pd.Series:
+    """Return stored cells as numbers or as times, if all that are filled are of one of these kinds."""
+    cells = [None if cell == "" else cell for cell in column]
+    kinds = set(map(type, cells)) - {type(None)}
+    if kinds <= {int, float}:
+        return pd.Series(cells, dtype=float)
+    if kinds == {datetime} and all(1900 < cell.year < 2200 for cell in cells if isinstance(cell, datetime)):
+        return pd.Series(cells, dtype="datetime64[ns]")
+    return pd.Series(cells, dtype=object)
 
 
 def distinct(text: pa.ChunkedArray) -> tuple[list[str], Ints]:

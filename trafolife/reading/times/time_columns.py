@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -25,6 +24,7 @@ from trafolife.reading.times.dates import (
     read_stamps,
     with_clocks,
 )
+from trafolife.reading.times.stated_zone import stated_zone
 from trafolife.reading.times.zones import DAY, HOUR, MINUTE, NO_TIME, SECOND, zones_in
 
 ANY_HEADER = re.compile("")
@@ -82,14 +82,8 @@ def find_times(table: Table, options: ReadOptions, notes: Notes) -> list[Times]:
     clock_ns = on_own_clock(times.stamps).ns
     if not (clock_ns[clock_ns != NO_TIME] % DAY).any():
         times = _with_time_of_day(times, [c for c in others if c not in times.columns], table, notes)
-    return [replace(_marked(times), zone_texts=_zone_texts(table))]
-
-
-def _zone_texts(table: Table) -> tuple[str, ...]:
-    columns = [column for column in table.columns if say.ZONE.search(words(column.name))]
-    # In a table of details, the zone stands below its name.
-    lines = [line for above, line in pairwise(("", *table.preamble)) if say.ZONE.search(words(f"{above} {line}"))]
-    return (*(" ".join(sorted(set(column.sample))) for column in columns), *lines)
+    stamps, zone_texts = stated_zone(_marked(times).stamps, table, notes)
+    return [replace(times, stamps=stamps, zone_texts=zone_texts)]
 
 
 def _from_dates(dates: Sequence[Column], table: Table, options: ReadOptions, notes: Notes) -> Times:
@@ -247,7 +241,8 @@ def elapsed_ns(unit: str) -> int:
 
 def _marked(times: Times) -> Times:
     name = words(times.columns[-1].name)
-    is_start, is_end = say.START.search(name), say.END.search(name)
+    labels = times.columns[-1].labels
+    is_start, is_end = say.START.search(name) or "start" in labels, say.END.search(name) or "end" in labels
     if times.into_day_ns is not None:
         return times
     if bool(is_start) != bool(is_end):

@@ -1,7 +1,8 @@
 """Rows in the order of time, in their zone, with clock changes resolved."""
 
+import re
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import UTC, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from trafolife.reading.times.time_columns import Times
 from trafolife.reading.times.zones import DAY, HOUR, Placed, as_index, place, place_periods, regional_zones, zones_in
 from trafolife.wording import counted, moment
 
+STANDARD_TIME = re.compile("(?i)local standard time")
 STRAY_NS = 60 * DAY
 FEW_GAPS, PATCHY_GAPS_A_DAY = 5, 0.3
 
@@ -89,9 +91,10 @@ def _strays(ns: Ints) -> Ints:
     """Return the single rows of an ordered file whose date is mistyped, or comes from a clock that was reset."""
     steps = np.diff(ns)
     is_far = np.abs(steps) > STRAY_NS
-    if not 0 < np.count_nonzero(is_far) < 0.05 * len(ns):
+    if not 0 < np.count_nonzero(is_far) < max(0.05 * len(ns), 3 * (len(ns) > 12)):
         return np.zeros(0, dtype=np.int64)
-    return np.flatnonzero(is_far[:-1] & is_far[1:] & (np.abs(ns[2:] - ns[:-2]) <= DAY)) + 1
+    is_inner = is_far[:-1] & is_far[1:] & (np.abs(ns[2:] - ns[:-2]) <= DAY)
+    return np.flatnonzero(np.concatenate([[is_far[0] and not is_far[1]], is_inner, [is_far[-1] and not is_far[-2]]]))
 
 
 def _move_closing_midnights(ns: Ints) -> bool:
@@ -141,7 +144,12 @@ class _Clock:
 def _zone_of(clock: _Clock, times: Times, hints: ZoneHints, name: str, notes: Notes) -> tuple[tzinfo | None, str]:
     labels = (label for column in times.columns for label in (column.name, *column.labels))
     stated = zones_in((*labels, *times.zone_texts))
+    if STANDARD_TIME.search(" ".join(times.zone_texts)) and (local := hints.given or hints.inherited):
+        winter = min(pd.Timestamp(clock.ns[0]).replace(month=m, day=15).tz_localize(local).utcoffset() for m in (1, 7))
+        return timezone(winter), "local standard time"
     if hints.given is not None and stated != [UTC]:
+        if stated and not any(np.array_equal(clock.placed(z).ns, clock.placed(hints.given).ns) for z in stated):
+            notes.warn(f"{name} names the zone {stated[0]}, and is read in {hints.given} as given.")
         return hints.given, "as given"
     if stated:
         return min(stated, key=clock.irregularity) if len(stated) > 1 else stated[0], "from the header"

@@ -40,6 +40,13 @@ OFFSETS_H = {"z": 0.0, "utc": 0.0, "ut": 0.0, "jst": 9.0, "awst": 8.0, "msk": 3.
 }
 NAMES_FOR_ALL_YEAR = ("cet", "mez", "met", "eet", "wet")  # people write these in summer too
 
+# A zone that is joined to other words: HourUTC, CETTime, TimeUtc, utctimestamp.
+_CAPITALS = "|".join(name.upper() for name in OFFSETS_H if len(name) > 2)
+JOINED_ZONE = (
+    rf"(?<=[a-z\d])(?:{_CAPITALS})(?![A-Z]{{2}})|\b(?:{_CAPITALS})(?=[A-Z][a-z])|Utc|Gmt"
+    r"|(?i:(?:utc|gmt)(?=time|date|hour|stamp|start|end|zeit)|(?<=time|date|hour|tamp|tart|zeit)(?:utc|gmt))"
+)
+
 
 class Placed(NamedTuple):
     ns: Ints
@@ -96,7 +103,13 @@ def named_zone(text: str) -> tzinfo:
 def zones_in(labels: Iterable[str]) -> list[tzinfo]:
     """Return what the zone in a header may mean, the likeliest first. CET and UTC+1 may or may not change in summer."""
     for label in labels:
-        text = fold(label).replace("_", " ").replace("utc offset", "")
+        text = fold(re.sub(JOINED_ZONE, r" \g<0> ", label)).replace("_", " ")
+        if seconds := re.search(r"utc +offset seconds\W+?(-?\d{1,5})$", text):  # Open-Meteo keeps it all year
+            return [fixed_zone(int(np.clip(int(seconds[1]), -50_400, 50_400)) * SECOND)]
+        if hours_only := re.search(r"(?:zone|offset)(?: \(\w+\))?[:,= ]+([-+]?(?:1[0-4]|0?\d)(?:\.\d+)?)$", text):
+            return [fixed_zone(round(float(hours_only[1]) * HOUR))]
+        text = re.sub(r"(utc|gmt) +offset\W*?(?=[-+]\d)|(?:utc|gmt) +offset", lambda found: found[1] or "", text)
+        text = re.sub(r"(?<=utc|gmt) +(?=[-+])", "", text)
         regions = re.findall(r"\b(?:Europe|America|Asia|Australia|Africa|Pacific)/\w+", label)
         offsets = [ns for ns in map(offset_in, re.findall(r"(?:utc|gmt) ?[-+]\d[\d:]*", text)) if ns is not None]
         if zones := [

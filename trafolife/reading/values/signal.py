@@ -37,7 +37,7 @@ class Spacing:
             none = np.zeros(len(between), dtype=bool)
             return cls(between, between, int(between[0]), none, none, on_grid=True)
         usual = int(np.quantile(between, 0.5, method="lower"))
-        step = _local_steps(between, usual)
+        step = np.where(_lengthens_to_the_end(between), between, _local_steps(between, usual))
         is_long = between - step > np.maximum(short_ns, step)
         if (between[~is_long] % step[~is_long] == 0).mean() >= 0.98:
             is_gap = between >= 1.75 * step
@@ -55,6 +55,12 @@ class Spacing:
     def held_ns(self, marks: str | None) -> Ints:
         """Return how long each row's value holds, short gaps included."""
         return self.by_row(np.where(self.is_long, self.step_ns, self.between_ns), marks)
+
+
+def _lengthens_to_the_end(between: Ints) -> Bools:
+    """Mark the last intervals if they only grow and then settle, as a forecast's do: these are steps, not gaps."""
+    first = np.flatnonzero(np.diff(between, prepend=between[0] + 1) < 0)[-1]
+    return (np.arange(len(between)) >= first) & (between[first] < between[-2] == between[-1] <= 24 * HOUR)
 
 
 def _local_steps(between: Ints, usual: int) -> Ints:
