@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, field_validator
 
 from optimizers.milp.expression import Expr
@@ -128,6 +128,18 @@ class Operation:
     """More columns for a plan's series. Each is written after the asset's name, so ``room_c`` gives ``NAME_room_c``."""
     power_at: Callable[[Collection[str]], Floats] | None = None
     """The part of `power_kw` that flows through some chargers, if it has any."""
+    states: Callable[[], list[State]] | None = None
+    """The state after each step, where the asset has a quicker way to it than a replay of each."""
+
+    @classmethod
+    def of_states(cls, by_step: Mapping[str, NDArray[Any]], **fields: Any) -> "Operation":
+        """Make one from the value of each key of the state after each step. The first axis is the step."""
+
+        def states() -> list[State]:
+            rows = zip(*(values.tolist() for values in by_step.values()), strict=True)
+            return [dict(zip(by_step, row, strict=True)) for row in rows]
+
+        return cls(state={key: values[-1].tolist() for key, values in by_step.items()}, states=states, **fields)
 
     def series(self, name: str) -> dict[str, Floats]:
         """Return the asset's columns in a plan's series."""

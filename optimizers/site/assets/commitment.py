@@ -66,15 +66,15 @@ def is_running(power_kw: Floats, min_kw: float) -> Bools:
     return power_kw > RELATIVE_TOLERANCE * min_kw
 
 
-def spells(mode: np.ndarray, step_h: Floats, mode_before: float, held_h: float) -> tuple[Floats, Floats, float]:
-    """Return for each step the mode that ended as it began (else NaN) and how long that lasted; and the last's age."""
-    ended, lasted_h = np.full(len(mode), np.nan), np.full(len(mode), np.inf)
+def spells(mode: np.ndarray, step_h: Floats, mode_before: float, held_h: float) -> tuple[Floats, Floats, Floats]:
+    """Return for each step the mode that ended as it began (else NaN), how long that lasted, and its own mode's age."""
+    ended, lasted_h, age_h = np.full(len(mode), np.nan), np.full(len(mode), np.inf), np.empty(len(mode))
     for step, now in enumerate(mode):
         if now != mode_before:
             ended[step], lasted_h[step] = mode_before, held_h
             mode_before, held_h = now, 0.0
-        held_h += step_h[step]
-    return ended, lasted_h, float(held_h)
+        age_h[step] = held_h = held_h + step_h[step]
+    return ended, lasted_h, age_h
 
 
 def outside_band_kw(power_kw: Floats, min_kw: Floats | float, max_kw: Floats | float) -> tuple[Floats, Floats]:

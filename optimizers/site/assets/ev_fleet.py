@@ -224,6 +224,7 @@ class EVFleet(Asset):
             power_kw=fleet_kw,
             cost=float(self.wear_per_mwh * np.maximum(power_kw, 0) @ step_h / 1000),
             state={"delivered_kwh": dict(zip(stays.keys(going_on), end_kwh[going_on].tolist(), strict=True))},
+            states=partial(stays.states, delivered_kwh, len(horizon)),
             violations=broken,
             tables={"sessions": partial(session_table, horizon, stays, power_kw, delivered_kwh, needed_kwh)},
             power_at=lambda on: np.bincount(stays.step, power_kw * stays.at(on), len(horizon)).astype(float),

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from optimizers.site.assets.base import State
 from optimizers.site.assets.commitment import TIME_TOLERANCE_H
 from optimizers.site.assets.ev_carry import session_keys
 from optimizers.site.horizon import HOUR, Horizon
@@ -93,3 +94,14 @@ class Stays:
     def keys(self, which: Bools) -> list[str]:
         """Name sessions by what they are, so that any file with the same sessions gives the same names."""
         return session_keys(self.sessions[which])
+
+    def states(self, delivered_kwh: Floats, steps: int) -> list[State]:
+        """Return, after each step, what the vehicles that are still plugged in have had."""
+        keys, goes_on = session_keys(self.sessions), np.ones(len(self.stay), dtype=bool)
+        goes_on[self.last_cells] = self.goes_after
+        by_step: list[dict[str, float]] = [{} for _ in range(steps)]
+        for stay, step, kwh in zip(
+            *(each[goes_on].tolist() for each in (self.stay, self.step, delivered_kwh)), strict=True
+        ):
+            by_step[step][keys[stay]] = kwh
+        return [{"delivered_kwh": each} for each in by_step]

@@ -46,7 +46,8 @@ class Days:
     of_step: Ints
     into_first_h: float
     """How long the first has been going when the horizon begins."""
-    last_goes_on: bool
+    ends_day: Bools
+    """By step."""
 
     @classmethod
     def over(cls, horizon: Horizon, start_h: float) -> Self:
@@ -54,7 +55,7 @@ class Days:
         clock_h = np.append(horizon.clock_h, (horizon.end.tz_localize(None) - midnight) / HOUR)
         day = np.maximum.accumulate(np.floor((clock_h - start_h + TIME_TOLERANCE_H) / 24).astype(np.intp))
         into_first_h = max(float(clock_h[0] - start_h - 24 * day[0]), 0.0)
-        return cls(start_h, day[:-1] - day[0], into_first_h, bool(day[-1] == day[-2]))
+        return cls(start_h, day[:-1] - day[0], into_first_h, np.diff(day) > 0)
 
     def __len__(self) -> int:
         return int(self.of_step[-1]) + 1
@@ -65,11 +66,17 @@ class Days:
 
     @property
     def goes_on(self) -> Bools:
-        return (np.arange(len(self)) == len(self) - 1) & self.last_goes_on
+        return (np.arange(len(self)) == len(self) - 1) & ~self.ends_day[-1]
 
     def sums(self, values: Floats, before: float = 0.0) -> Floats:
         """Return each day's sum. `before` is the first day's part that the horizon lacks."""
         return np.bincount(self.of_step, values) + before * (np.arange(len(self)) == 0)
+
+    def so_far(self, values: Floats, before: float) -> Floats:
+        """Return the sum since its day began at the end of each step, and zero where that is the end of the day."""
+        totals = np.cumsum(values) + before
+        at_day_start = np.append(0.0, totals[self.last_steps])[self.of_step]
+        return np.where(self.ends_day, 0.0, totals - at_day_start)
 
 
 def clock_hours(clock: str) -> float:

@@ -33,12 +33,12 @@ class _Needs:
     """What each day of a horizon asks for."""
 
     days: Days
-    open_h: Floats
     daily_kwh: Floats
     is_part: Bools
     """Whether it loses some of its window because the horizon ends."""
+    open_before_h: float
     served_kwh: float
-    """What the first has had before the horizon."""
+    """What the first has had before the horizon, in the `open_before_h` of its window that have passed."""
 
     @property
     def left_kwh(self) -> Floats:
@@ -207,11 +207,13 @@ class FlexibleLoad(Asset):
         if self.min_kw > 0:
             broken += self._violations("min_run_h", np.where(ended == 1, self.min_run_h - lasted_h, 0))
         today = {
-            "day_start_h": days.start_h,
-            "open_h": float(needs.open_h[-1] * days.last_goes_on),
-            "served_kwh": float(days.sums(energy_kwh, needs.served_kwh)[-1] * days.last_goes_on),
+            "day_start_h": np.full(len(horizon), days.start_h),
+            "open_h": days.so_far(share * horizon.step_h, needs.open_before_h),
+            "served_kwh": days.so_far(energy_kwh, needs.served_kwh),
         }
-        return Operation(decision, 0.0, {"on": bool(on[-1]), "held_h": held_h, **today}, broken)
+        return Operation.of_states(
+            {"on": on, "held_h": held_h, **today}, power_kw=decision, cost=0.0, violations=broken
+        )
 
     def uncontrolled(self, horizon: Horizon, state: State) -> Decision:
         """Run from the window's opening, as hard as leaves enough for `min_kw` until `min_run_h` is over."""
@@ -256,4 +258,4 @@ class FlexibleLoad(Asset):
         if self.energy_kwh <= usual_most_kwh:
             daily_kwh = np.minimum(daily_kwh, usual_most_kwh * open_share)
         is_part = days.goes_on & (open_share < 1)
-        return _Needs(days, open_h, np.where(is_part, self.energy_kwh * open_share, daily_kwh), is_part, served_kwh)
+        return _Needs(days, np.where(is_part, self.energy_kwh * open_share, daily_kwh), is_part, before_h, served_kwh)

@@ -138,14 +138,10 @@ class Generator(Asset):
         if self.min_kw > 0:
             broken += self._violations("min_up_h", np.where(ended == 1, self.min_up_h - lasted_h, 0))
             broken += self._violations("min_down_h", np.where(ended == 0, self.min_down_h - lasted_h, 0))
-        return Operation(
+        return Operation.of_states(
+            {"output_kw": output_kw * on + 0.0, "held_h": held_h, "idling": on & (output_kw <= 0)},
             power_kw=decision,
             cost=float(self.cost_per_mwh * output_kw @ horizon.step_mwh_per_kw + self.start_cost * (ended == 0).sum()),
-            state={
-                "output_kw": float(output_kw[-1] if on[-1] else 0),
-                "held_h": held_h,
-                "idling": bool(on[-1] and output_kw[-1] <= 0),
-            },
             violations=broken,
         )
 

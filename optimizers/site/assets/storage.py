@@ -232,10 +232,10 @@ class Storage(Asset):
             *self._violations("min_kwh", self.min_kwh - stored_kwh, size_kwh),
             *self._violations("final_kwh", at_end(horizon, self.target_kwh - stored_kwh[-1]), size_kwh),
         ]
-        return Operation(
+        return Operation.of_states(
+            {"stored_kwh": stored_kwh, "direction": direction.astype(int), "held_h": held_h},
             power_kw=power_kw,
             cost=float(self.wear_per_mwh * charge_kw @ horizon.step_mwh_per_kw),
-            state={"stored_kwh": float(stored_kwh[-1]), "direction": int(direction[-1]), "held_h": held_h},
             violations=broken,
             stored_kwh=stored_kwh,
         )

@@ -28,19 +28,22 @@ class Battery:
     def gain_kw(self, power_kw: Floats) -> Floats:
         return np.where(power_kw > 0, power_kw * self.charge_efficiency, power_kw / self.discharge_efficiency)
 
-    def replay_runs(self, power_kw: Floats, swapped: Bools, step_h: Floats, state: State) -> tuple[Floats, State]:
-        """Return by how much each step cuts a run short with a turn, a rest or a swap, and the runs that go on."""
+    def replay_runs(
+        self, power_kw: Floats, swapped: Bools, step_h: Floats, state: State
+    ) -> tuple[Floats, dict[str, np.ndarray]]:
+        """Return by how much each step cuts a run short with a turn, a rest or a swap, and the runs after each step."""
         missed_h = np.zeros(len(step_h))
         if not self.min_run_h:
             return missed_h, {}
         directions = np.sign(power_kw) * is_running(np.abs(power_kw), self.min_kw)
         before, owed_h = np.array(state["direction"]), np.array(state["owed_h"], dtype=float)
+        owed_by_step_h = np.empty(directions.T.shape)
         for step, now in enumerate(directions.T):
             changes = (now != before) | swapped[:, step]
             missed_h[step] = owed_h[changes].max(initial=0.0)
             owed_h = np.maximum(np.where(changes, self.min_run_h * np.abs(now), owed_h) - step_h[step], 0)
-            before = now
-        return missed_h, {"direction": before.astype(int).tolist(), "owed_h": owed_h.round(9).tolist()}
+            before, owed_by_step_h[step] = now, owed_h
+        return missed_h, {"direction": directions.T.astype(int), "owed_h": owed_by_step_h.round(9)}
 
 
 def battery_table(

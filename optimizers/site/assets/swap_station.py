@@ -204,11 +204,11 @@ class SwapStation(Asset):
             *self._violations("min_kwh", self.min_kwh - stored_kwh.min(axis=0), size_kwh),
             *self._violations("min_run_h", cut_short_h),
         ]
-        listed = {"swaps": state.get("swaps", 0) + int(swaps.sum())} if self._is_listed else {}
-        return Operation(
+        listed = {"swaps": state.get("swaps", 0) + swaps.cumsum()} if self._is_listed else {}
+        return Operation.of_states(
+            {"stored_kwh": stored_kwh.T, **spells, **listed},
             power_kw=power_kw.sum(axis=0),
             cost=float(self.wear_per_mwh * np.maximum(power_kw, 0).sum(axis=0) @ horizon.step_mwh_per_kw),
-            state={"stored_kwh": now_kwh.tolist(), **spells, **listed},
             violations=broken,
             stored_kwh=stored_kwh.sum(axis=0),
             tables={"batteries": partial(battery_table, battery, horizon, power_kw, swapped, stored_kwh)},

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from optimizers import FlexibleLoad, Generator, Storage, schedule
 from optimizers.site.replay import replay
 from synth import Clause7
-from tests.optimizers.sites import START, cheapest, fleet, make_site
+from tests.optimizers.sites import START, cheapest, fleet, make_site, random_site
 
 
 def replayed(site, **decisions):
@@ -110,3 +110,13 @@ def test_replanning_at_noon_gives_a_flexible_load_the_rest_of_its_day():
     morning = replayed(replace(site, horizon=site.horizon[:12]), a=[1] * 4 + [0] * 8)
     rest = schedule(replace(site, horizon=site.horizon[12:], start=morning.end_state()), ignore_ageing=True)
     assert_allclose(rest.plan.grid_kw, [2, 1] + [0] * 10, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_state_after_each_step_is_that_of_a_plan_that_ends_there(seed):
+    site = random_site(seed)
+    plan = schedule(site, ignore_ageing=True).plan
+    for asset in site.assets:
+        for end, state in enumerate(plan.operations[asset.name].states(), 1):
+            cut = asset.replay(plan.decisions[asset.name][..., :end], site.horizon[:end], asset.initial_state())
+            assert state == cut.state
