@@ -67,6 +67,9 @@ class MeasuredSurrogate(LearnedModel):
     3.0
     """
 
+    is_measured = True
+    """Plans hold their hot-spot limit in it, as well as in its physics."""
+
     def __init__(
         self,
         regressor: Any,
