@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from optimizers.curve import FIRST_TANGENTS_PU
 from optimizers.hot_spot import Conditions, HotSpot, TopOilConditions, add_hot_spot
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Rule, Solution
 from synth.ageing import ageing_rate, ageing_slope_per_k
-from synth.arrays import Floats, Ints
+from synth.arrays import Bools, Floats, Ints
 from synth.thermal.protocol import ThermalModel, ThermalRun
 
 FIRST_TANGENTS_C = np.arange(40.0, 181.0, 10.0)
@@ -51,11 +52,18 @@ class AgeingCost:
         candidates_c = np.arange(100.0, 500.0)
         self._steepest_c = candidates_c[ageing_rate(candidates_c, self._law) <= MAX_TANGENT_RATE].max()
 
-        steps, points = np.indices((len(load_pu), len(FIRST_TANGENTS_C))).reshape(2, -1)
+        steps, points = np.nonzero(self._within_reach())
         self._add_tangents(steps, FIRST_TANGENTS_C[points])
         program.add_cost(self._rate * self._cost_per_rate)
         program.approximations.append(self._refine)
         program.is_relaxation &= self.hot_spot.is_lower_bound
+
+    def _within_reach(self) -> Bools:
+        """Return `(steps, FIRST_TANGENTS_C)`: those near the hot spots that the load's own bounds allow."""
+        load = self.hot_spot.load
+        bounds_pu = np.minimum([load.lowest_pu, load.highest_pu], FIRST_TANGENTS_PU[-1])
+        coolest_c, hottest_c = np.minimum(self._conditions.run(bounds_pu).hot_spot_c, FIRST_TANGENTS_C[-1])[..., None]
+        return (coolest_c - 5 < FIRST_TANGENTS_C) & (hottest_c + 5 >= FIRST_TANGENTS_C)
 
     def _refine(self, solution: Solution) -> bool:
         hot_spot_c = self._conditions.run(solution[self._load_pu]).hot_spot_c

@@ -20,10 +20,12 @@ class Load:
 
     def __init__(self, program: Program, active_pu: Expr, reactive_pu: Floats | float = 0.0) -> None:
         self.active_pu, self.reactive_pu = active_pu, np.broadcast_to(reactive_pu, len(active_pu))
-        self.highest_pu = np.abs(program.reach(active_pu)).max(axis=0)
+        low_pu, high_pu = program.reach(active_pu)
+        self.lowest_pu, self.highest_pu = np.maximum(np.maximum(low_pu, -high_pu), 0), np.maximum(high_pu, -low_pu)
+        """The reach of the active load's magnitude."""
         self.magnitude_pu = program.variables(len(active_pu))
-        program.at_least(self.magnitude_pu, active_pu)
-        program.at_least(self.magnitude_pu, -active_pu)
+        program.at_least(self.magnitude_pu[high_pu > 0], active_pu[high_pu > 0])
+        program.at_least(self.magnitude_pu[low_pu < 0], -active_pu[low_pu < 0])
 
 
 class Curve:
@@ -36,8 +38,10 @@ class Curve:
         """With no active load."""
         self.value = program.variables(len(self._steps), self.unloaded)
         grid_pu = np.array(FIRST_TANGENTS_PU)
-        steps, points = np.nonzero(grid_pu <= load.highest_pu[:, None] + 0.25)
-        self._add_tangents(steps, grid_pu[points])
+        lowest_pu, highest_pu = load.lowest_pu[:, None], load.highest_pu[:, None]
+        near = (grid_pu > lowest_pu - 0.125) & (grid_pu <= highest_pu + 0.125)
+        steps, points = np.nonzero(near)
+        self._add_tangents(steps, np.clip(grid_pu[points], load.lowest_pu[steps], load.highest_pu[steps]))
 
     def refine(self, solution: Solution) -> bool:
         load_pu = np.abs(solution[self._load.active_pu])

@@ -48,6 +48,7 @@ class TopOilConditions(Conditions):
 
 
 class HotSpot(Protocol):
+    load: Load
     hot_spot_c: Expr
     is_lower_bound: bool
 
@@ -89,7 +90,7 @@ class _Clause7HotSpot:
             return unit.steady_gradient_k(load_pu), slope
 
         rise = Curve(program, load, steady_rise)
-        self._curves = [rise]
+        self.load, self._curves = load, [rise]
         oil_decay, added_rise_k = np.exp(-step_min / unit.oil_time_constant_min), rise.value - rise.unloaded
         added_k = oil_k = program.lagged(added_rise_k * (1 - oil_decay), oil_decay)
         if not isinstance(conditions, TopOilConditions):
@@ -120,7 +121,7 @@ class _LinearisedHotSpot:
                 f"The model {conditions.model.name!r} can steer {MAX_LINEARISED_STEPS:,} steps at once, not "
                 f"{steps:,}. Use longer steps, or clause7."
             )
-        self._program, self._load, self._conditions = program, load, conditions
+        self._program, self.load, self._conditions = program, load, conditions
         self._square = Curve(program, load, squared)
         self.hot_spot_c = program.variables(steps, -np.inf)
         self._link: Constraint | None = None
@@ -129,7 +130,7 @@ class _LinearisedHotSpot:
 
     def refine(self, solution: Solution) -> bool:
         changed = self._square.refine(solution)
-        square = solution[self._load.active_pu] ** 2
+        square = solution[self.load.active_pu] ** 2
         expected_c = self._base_c + self._jacobian @ (square - self._square_at)
         if np.abs(self._conditions.run(np.sqrt(square)).hot_spot_c - expected_c).max() <= SETTLED_K:
             return changed

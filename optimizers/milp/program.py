@@ -18,7 +18,7 @@ INTERIOR_POINT_VARIABLES = 3000  # from here on it beats a simplex that has no b
 INTEGER_TOLERANCE = 1e-6
 NEGLIGIBLE_COST = 1e-6
 SUBSTITUTION_RULES = 1 << 9 | 1 << 12  # of presolve: doubleton equations, and the aggregator
-SHORT_MEMORY_STEPS, FORGOTTEN, SAFE_DECAY = 8, 1e-8, 1e-4
+SHORT_MEMORY_STEPS, FORGOTTEN, SAFE_DECAY = 8, 1e-6, 1e-4
 WIDE_SEARCH_OPTIONS = ("mip_allow_restart", "mip_detect_symmetry", "mip_heuristic_run_feasibility_jump")
 DUAL_TOLERANCE = "dual_feasibility_tolerance"
 OUT_OF_SCALE = "The solver cannot work with numbers this far apart. Check the units of powers, prices and costs."
@@ -135,14 +135,16 @@ class Program:
         """Return x with ``x[t] = decay[t] * x[t - 1] + drive[t]``, from zero.
 
         Presolve may solve such a chain of equations backwards, dividing by each decay until its weights reach 1e30.
-        So a short memory is written out as a sum, and a long chain turns those rules of presolve off.
+        So a short memory is written out as a sum, and a long chain turns those rules of presolve off. Weights
+        under `FORGOTTEN` are dropped: with one of 1e-8 in its rows, the solver cannot prove a program infeasible.
         """
+        decay = np.where(decay > FORGOTTEN, decay, 0.0)
         total, term, weight = drive, drive, np.ones(len(drive))
         for _ in range(SHORT_MEMORY_STEPS):
             weight = np.append(0.0, weight[:-1]) * decay
             if weight.max() <= FORGOTTEN:
                 return total
-            term = term.delayed(0.0) * decay
+            term = term.delayed(0.0) * (decay * (weight > FORGOTTEN))
             total += term
         if decay.prod() < SAFE_DECAY:
             self._highs.setOptionValue("presolve_rule_off", SUBSTITUTION_RULES)

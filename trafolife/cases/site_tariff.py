@@ -19,7 +19,7 @@ def read_tariff(keys: TariffKeys, case: Path, notes: Notes) -> Tariff:
     if keys.urdb is not None:
         path = beside(case, keys.urdb)
         text, source = (
-            decode(read_bytes(path, "bytes of a tariff", notes), path.name, notes),
+            decode(read_bytes(path, "bytes of keys", notes), path.name, notes),
             f"{source} with {path.name}",
         )
         try:
