@@ -27,8 +27,7 @@ from trafolife.wording import counted, moment
 
 PRICES = ("price_per_mwh", "export_price_per_mwh")
 LIMITS = ("import_limit_kw", "export_limit_kw")
-ROLE_OF = {name: CLEAN_NAMES[name] for name in (*PRICES, "load_kw", "generation_kw", "load_kvar")}
-ROLE_OF |= {name: name.removesuffix("_kw") for name in LIMITS}
+ROLE_OF = {name: CLEAN_NAMES[name] for name in (*PRICES, "load_kw", "generation_kw", "load_kvar", *LIMITS)}
 AMBIENT = "ambient_c"
 MAX_BLANK_SHARE = 0.2
 NO_LIMIT_KW = 1e300  # stands for a blank, as a signal's values are finite

@@ -87,7 +87,7 @@ class SessionSheet:
             blank = Stamps(np.full(len(self.table), NO_TIME), zone)
             found["stated_departure"] = self._in_zone(self._stamps(column) if column.sample else blank, column, zone)
         before = len(self.taken)
-        stated_kwh = self.amounts("stated_energy", units.ENERGY, say.ENERGY, stated)
+        stated_kwh = self.amounts("stated_energy", units.ENERGY, re.compile(f"kwh|{say.ENERGY.pattern}"), stated)
         if len(self.taken) > before:
             found["stated_kwh"] = np.where(stated_kwh >= 0, stated_kwh, np.nan)
         return found

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import tzinfo
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from trafolife.reading.columns import units
 from trafolife.reading.columns import vocabulary as say
 from trafolife.reading.columns.recording import check_roles
 from trafolife.reading.formats.containers import read_tables
-from trafolife.reading.formats.table import Column, Table, TableSource
+from trafolife.reading.formats.table import Column, NoRowsError, Table, TableSource
 from trafolife.reading.formats.text import words
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.records import without_remarks
@@ -20,8 +21,6 @@ from trafolife.reading.session_names import repeats
 from trafolife.reading.times.time_columns import holds_clocks, holds_dates
 from trafolife.reading.times.zones import as_index
 from trafolife.wording import counted
-
-OWN_ROLES = ("duration", "stated_departure", "stated_energy", "charger", "vehicle")
 
 
 def read_sessions(
@@ -39,7 +38,7 @@ def read_sessions(
     `days` are the local dates of a plan. They settle an ambiguous date, and sessions without one recur on each.
     """
     options = options or ReadOptions()
-    check_roles(options, OWN_ROLES)
+    check_roles(options)
     table = _rows_of(source, notes)
     if table is None:
         no_times = as_index(np.empty(0, dtype=np.int64), zone)
@@ -78,11 +77,9 @@ def _rows_of(source: TableSource, notes: Notes) -> Table | None:
     """Return None for a header alone, which is what an export gives on a day without sessions."""
     try:
         return without_remarks(read_tables(source, notes)[0])
-    except InputError as error:
-        name, is_empty, _ = str(error).partition(" has no rows of data")
-        if not is_empty:
-            raise
-    notes.warn(f"{name} holds no sessions, so no vehicle is charged.")
+    except NoRowsError:
+        name = "The table" if isinstance(source, pd.DataFrame) else Path(str(source)).name
+        notes.warn(f"{name} holds no sessions, so no vehicle is charged.")
     return None
 
 

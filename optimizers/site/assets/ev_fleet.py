@@ -115,7 +115,7 @@ class EVFleet(Asset):
         name, stays = self.name, review_sessions(self.name, self.sessions, horizon, notes)
         if defaults := stays.sessions["max_kw"].isna().sum():
             notes.assume(f"{name}: max_kw = {self.max_kw:g} for the {defaults:,} sessions that give none.")
-        if weak := (self._max_kw(stays) < self.min_kw).sum():
+        if weak := (self.most_kw(stays) < self.min_kw).sum():
             notes.assume(
                 f"{name}: {weak:,} of the sessions cannot reach min_kw, so they charge at their max_kw or not at all."
             )
@@ -245,14 +245,15 @@ class EVFleet(Asset):
     def _round_trip(self) -> float:
         return self.charge_efficiency * self.discharge_efficiency
 
-    def _max_kw(self, stays: Stays) -> Floats:
+    def most_kw(self, stays: Stays) -> Floats:
+        """Return each stay's own `max_kw`, or else the fleet's."""
         return stays.sessions["max_kw"].fillna(self.max_kw or 0.0).to_numpy()
 
     def _least_kw(self, stays: Stays) -> Floats:
-        return np.minimum(self._max_kw(stays), self.min_kw)[stays.stay] * stays.share
+        return np.minimum(self.most_kw(stays), self.min_kw)[stays.stay] * stays.share
 
     def _limit_kw(self, stays: Stays) -> Floats:
-        return self._max_kw(stays)[stays.stay] * stays.share
+        return self.most_kw(stays)[stays.stay] * stays.share
 
     def _start_and_need_kwh(self, stays: Stays, state: State) -> tuple[Floats, Floats]:
         """Return what each session has before the first step, and what it must have when it or the horizon ends."""
@@ -269,7 +270,7 @@ class EVFleet(Asset):
     def _shortfalls(self, stays: Stays, needed_kwh: Floats, end_kwh: Floats) -> list[Violation]:
         short_kwh, last_steps = needed_kwh - end_kwh, stays.step[stays.last_cells]
         is_short: Bools = ~(short_kwh <= RELATIVE_TOLERANCE * np.maximum(needed_kwh, 1.0))
-        stay_h, max_kw, going_on = stays.departure_h - stays.arrival_h, self._max_kw(stays), stays.goes_after
+        stay_h, max_kw, going_on = stays.departure_h - stays.arrival_h, self.most_kw(stays), stays.goes_after
         return [
             self._violation(
                 SHARE if going_on[stay] else "energy_kwh",
@@ -286,7 +287,7 @@ class EVFleet(Asset):
         by_step = np.zeros(stays.step.max(initial=0) + 1)
         np.maximum.at(by_step, stays.step, excess)
         is_power = self.rules()[key].unit == "kW"
-        sizes = self._max_kw(stays) if is_power else stays.energy_kwh + self.borrow_kwh
+        sizes = self.most_kw(stays) if is_power else stays.energy_kwh + self.borrow_kwh
         return self._violations(key, by_step, sizes.max(initial=1.0))
 
 

@@ -40,4 +40,4 @@ def check_own_supply(assets: Sequence[Asset], operations: Mapping[str, Operation
 
 
 def _generation_kw(horizon: Horizon) -> Floats:
-    return np.maximum(horizon.columns.get("generation_kw", np.zeros(len(horizon))), 0)
+    return np.maximum(horizon.generation_kw, 0)

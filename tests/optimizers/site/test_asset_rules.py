@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from optimizers import FlexibleLoad, Generator, Storage, schedule
+from optimizers.site.assets.ev_peaks import peak_warnings
 from optimizers.site.replay import replay
 from synth import Clause7
 from tests.optimizers.sites import START, cheapest, fleet, make_site, random_site
@@ -120,3 +121,17 @@ def test_state_after_each_step_is_that_of_a_plan_that_ends_there(seed):
         for end, state in enumerate(plan.operations[asset.name].states(), 1):
             cut = asset.replay(plan.decisions[asset.name][..., :end], site.horizon[:end], asset.initial_state())
             assert state == cut.state
+
+
+@pytest.mark.parametrize(
+    ("stays", "peak_kw"),
+    [
+        ([(0, 0.25, 1, 4), (0, 0.25, 1, 4)], 8),
+        ([(0, 0.25, 1, 4), (0.5, 0.75, 1, 4)], None),
+        ([(0, 0.5, 2, 4), (0, 1, 2, 4)], None),
+        ([(0, 0.5, 2, 4), (0, 1, 2.5, 4)], 5),
+    ],
+)
+def test_limit_that_holds_only_for_the_mean_of_a_step_is_pointed_out(stays, peak_kw):
+    warnings = list(peak_warnings(cheapest([1, 1], fleet(*stays), grid={"import_limit_kw": 4.5})))
+    assert [f"reach {peak_kw}.0 kW" in each for each in warnings] == ([True] if peak_kw else [])
