@@ -7,6 +7,7 @@ from .thermal.annex_g import AnnexG
 from .thermal.clause7 import Clause7
 from .thermal.iec import IEC
 from .thermal.protocol import ThermalModel, ThermalRun
+from .thermal.three_windings import ThreeWindings
 from .transformer import Transformer
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "InputError",
     "ThermalModel",
     "ThermalRun",
+    "ThreeWindings",
     "Transformer",
     "ageing_rate",
     "generate_ambient_c",

@@ -1,21 +1,25 @@
 """How fast paper insulation ages at a given hot-spot temperature."""
 
+import math
+import re
+from functools import lru_cache
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from synth.arrays import Floats
-from synth.errors import check_choice
+from synth.errors import InputError, suggestion
 
-AgeingLaw = Literal["arrhenius_110", "arrhenius_95", "doubling_98"]
+PaperLaw = Literal["arrhenius_110", "arrhenius_95", "doubling_98"]
+AgeingLaw = str
+"""A `PaperLaw`, or ``arrhenius_`` or ``dry_`` and any temperature at which the rate is 1 [°C]."""
 
 HOURS_PER_YEAR = 8760.0
 KELVIN_OFFSET = 273.0  # the standards round it, and their tables follow
 ACTIVATION_K = 15000.0
 DOUBLING_K = 6.0
 MOST_DOUBLINGS = 300  # at about 1900 °C, so that a load in the wrong unit still gives finite sums
-REFERENCE_C: dict[AgeingLaw, float] = {"arrhenius_110": 110.0, "arrhenius_95": 95.0, "doubling_98": 98.0}
 # Dry, oxygen-free paper at its reference temperature, by the criterion that ends its life.
 NORMAL_LIFE_H = {"tensile_50": 65_000.0, "tensile_25": 135_000.0, "dp_200": 150_000.0, "functional": 180_000.0}
 
@@ -29,7 +33,8 @@ def ageing_rate(hot_spot_c: ArrayLike, law: AgeingLaw = "arrhenius_110") -> Floa
         Winding hot-spot temperature [°C]. NaN gives NaN.
     law : str
         ``arrhenius_110`` for thermally upgraded paper; for kraft paper ``arrhenius_95`` (IEEE) or
-        ``doubling_98`` (IEC). The number is the temperature at which the rate is 1.
+        ``doubling_98`` (IEC). The number is the temperature at which the rate is 1. ``arrhenius_`` takes any other
+        number too, and so does ``dry_``, the law of dry types, whose rate doubles over the first 6 K above it.
 
     Returns
     -------
@@ -47,15 +52,29 @@ def ageing_rate(hot_spot_c: ArrayLike, law: AgeingLaw = "arrhenius_110") -> Floa
     >>> ageing_rate([98, 104, 110], "doubling_98")
     array([1., 2., 4.])
     """
-    check_choice("ageing law", law, get_args(AgeingLaw))
+    reference_c, activation_k = law_constants(law)
     hot_spot_c = np.asarray(hot_spot_c, dtype=float)
-    if law == "doubling_98":
-        return np.exp2(np.minimum((hot_spot_c - REFERENCE_C[law]) / DOUBLING_K, MOST_DOUBLINGS))
-    return np.exp(ACTIVATION_K / (REFERENCE_C[law] + KELVIN_OFFSET) - ACTIVATION_K / (hot_spot_c + KELVIN_OFFSET))
+    if activation_k is None:
+        return np.exp2(np.minimum((hot_spot_c - reference_c) / DOUBLING_K, MOST_DOUBLINGS))
+    return np.exp(activation_k / (reference_c + KELVIN_OFFSET) - activation_k / (hot_spot_c + KELVIN_OFFSET))
 
 
 def ageing_slope_per_k(hot_spot_c: ArrayLike, law: AgeingLaw = "arrhenius_110") -> Floats:
     """Return the derivative of `ageing_rate` [1/K]. Every law is convex, so its tangents lie below it."""
-    hot_spot_c = np.asarray(hot_spot_c, dtype=float)
-    growth_per_k = np.log(2) / DOUBLING_K if law == "doubling_98" else ACTIVATION_K / (hot_spot_c + KELVIN_OFFSET) ** 2
+    hot_spot_c, (_, activation_k) = np.asarray(hot_spot_c, dtype=float), law_constants(law)
+    growth_per_k = np.log(2) / DOUBLING_K if activation_k is None else activation_k / (hot_spot_c + KELVIN_OFFSET) ** 2
     return ageing_rate(hot_spot_c, law) * growth_per_k
+
+
+@lru_cache(maxsize=256)
+def law_constants(law: AgeingLaw) -> tuple[float, float | None]:
+    """Return the temperature at which the rate is 1 [°C], and Arrhenius's constant [K]; None if the rate doubles."""
+    if law == "doubling_98":
+        return 98.0, None
+    if not (parts := re.fullmatch(r"(arrhenius|dry)_(\d+(?:\.\d+)?)", law)):
+        raise InputError(f"Unknown ageing law {law!r}. {suggestion(law, get_args(PaperLaw))}")
+    reference_c = float(parts[2])
+    reference_k = reference_c + KELVIN_OFFSET
+    return reference_c, math.log(2) / (1 / reference_k - 1 / (reference_k + DOUBLING_K)) if parts[
+        1
+    ] == "dry" else ACTIVATION_K

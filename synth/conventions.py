@@ -13,6 +13,7 @@ from synth.history import History, run_history
 from synth.thermal.annex_g import AnnexG
 from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalModel, ThermalRun, checked_inputs
+from synth.thermal.three_windings import Physics
 
 RAMP_STEP_MIN = 1.0
 SETTLED_K = 1e-4
@@ -92,8 +93,8 @@ def simulate_series(model: PhysicalModel, minutes: ArrayLike, load_pu: ArrayLike
         hot_spot_c=np.append(first["hot_spot_c"], run.hot_spot_c),
         aged_h=np.append(0, run.aged_h),
         state=run.state,
-        top_oil_c=np.append(first["top_oil_c"], np.asarray(run.top_oil_c)),
-        warnings=warnings,
+        top_oil_c=None if run.top_oil_c is None else np.append(first["top_oil_c"], run.top_oil_c),
+        warnings=(*run.warnings, *warnings),
         details={name: np.append(first[name], values) for name, values in run.details.items()},
     )
 
@@ -122,12 +123,12 @@ def _start(
         return steady, ()
     if options.initial == "cyclic":
         return _cyclic(one_pass, steady, hours)
-    if not isinstance(model, PhysicalModel):
+    if not isinstance(model, Physics):
         return steady, (f"A trained model cannot take initial = {options.initial!r}, so it starts in a steady state.",)
     if options.initial == "cold":
-        return model.given_state(ambient_c, ambient_c, ambient_c), ()
-    if options.initial_top_oil_c is not None and options.initial_hot_spot_c is not None:
-        return model.given_state(options.initial_top_oil_c, options.initial_hot_spot_c, ambient_c), ()
+        return model.cold_state(ambient_c), ()
+    if options.initial_c:
+        return model.given_state(*options.initial_c, ambient_c), ()
     if not isinstance(model, AnnexG):
         raise InputError(f"initial = 'rated' is for annex-g only. With {model.name}, use 'cyclic' or 'steady'.")
     state = model.rated_state()

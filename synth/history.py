@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from synth.arrays import Bools, Floats, Ints
 from synth.errors import InputError
-from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalModel, ThermalRun, joined
+from synth.thermal.three_windings import AGED, SHARES, Physics, with_most_aged
 
+LOSS_FACTORS = ("eddy_loss_factor", "stray_loss_factor")
 MAX_SUBSTEPS = 200_000_000
 SUBSTEPS_PER_BLOCK = 250_000  # keeps the temporaries small whatever the history's length
 
@@ -39,6 +40,7 @@ class History:
         Rows that begin from their own steady state: the first, and each one after a long gap.
     measured : dict of ndarray, optional
         Measured `top_oil_c`, `hot_spot_c` and `fan_stage`, where there are any; NaN marks a missing reading.
+        Also `eddy_loss_factor` and `stray_loss_factor` for harmonics, and the shares that `ThreeWindings` needs.
 
     Examples
     --------
@@ -123,7 +125,29 @@ def run_history(
     >>> run.hot_spot_c.shape
     (168,)
     """
-    return joined(_blocks(model, history, _parts(history.step_min, substep_min), state, ramp_from), len(history))
+    blocks = _blocks(model, history, _parts(history.step_min, substep_min), state, ramp_from)
+    return with_most_aged(joined(blocks, len(history)))
+
+
+def further_inputs(model: ThermalModel, history: History) -> dict[str, Floats]:
+    """Return the series beside load and ambient that this model takes from the history."""
+    if not isinstance(model, Physics):
+        return {}
+    names = (
+        *LOSS_FACTORS,
+        *(SHARES if model.transformer.winding else ()),
+        *["fan_stage"] * bool(model.transformer.fan_stage),
+    )
+    return {name: history.measured[name] for name in names if name in history.measured}
+
+
+def as_at_peak(model: ThermalModel, history: History) -> ThermalModel:
+    """Return the model for loads beyond the history: with the harmonics and the windings' shares of its peak."""
+    inputs = {name: values for name, values in further_inputs(model, history).items() if name != "fan_stage"}
+    if not (inputs and isinstance(model, Physics)):
+        return model
+    peak = np.abs(history.load_pu).argmax()
+    return model.holding(**{name: values[peak] for name, values in inputs.items()})
 
 
 def _blocks(
@@ -161,8 +185,7 @@ def _run_rows(
 ) -> ThermalRun:
     inputs = {"load_pu": history.load_pu[rows], "ambient_c": history.ambient_c[rows]}
     inputs["step_min"] = history.step_min[rows] / parts
-    if isinstance(model, PhysicalModel) and model.has_fans and "fan_stage" in history.measured:
-        inputs["fan_stage"] = history.measured["fan_stage"][rows]
+    inputs |= {name: values[rows] for name, values in further_inputs(model, history).items()}
     if parts.max() == 1:
         return _simulate(model, state, **inputs)
 
@@ -176,7 +199,10 @@ def _run_rows(
         hot_spot_c=run.hot_spot_c[ends - 1],
         aged_h=np.add.reduceat(run.aged_h, ends - parts),
         top_oil_c=None if run.top_oil_c is None else run.top_oil_c[ends - 1],
-        details={name: values[ends - 1] for name, values in run.details.items()},
+        details={
+            name: np.add.reduceat(values, ends - parts) if name in AGED.values() else values[ends - 1]
+            for name, values in run.details.items()
+        },
     )
 
 

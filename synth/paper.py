@@ -64,6 +64,8 @@ def bubble_inception_c(unit: Transformer) -> float:
     """Return the hot spot above which the paper's water may form bubbles. Dissolved gas is left out."""
     if unit.limits.bubble_c is not None:
         return unit.limits.bubble_c
+    if unit.is_dry:
+        return math.inf
     if (water_pct := unit.paper_moisture_pct) is None:
         return UNKNOWN_MOISTURE_BUBBLE_C
     density = unit.fluid_density_kg_per_l or FLUIDS.get(unit.fluid or "", FLUIDS["mineral"]).fluid_density_kg_per_l

@@ -12,10 +12,11 @@ from scipy.optimize import brentq
 from synth.arrays import Floats
 from synth.conventions import run_as_configured
 from synth.errors import InputError
-from synth.history import History
+from synth.history import History, as_at_peak
 from synth.tables import HIGHEST_LOAD_PU
 from synth.thermal.clause7 import Clause7
 from synth.thermal.protocol import ThermalModel, ThermalRun
+from synth.transformer import Transformer
 
 SCAN_POINTS = 16
 TOLERANCE = 1e-7  # of the range searched
@@ -37,6 +38,11 @@ class RatingLimits:
         for name, level in asdict(self).items():
             if remedy := limit_remedy(name, level):
                 raise InputError(f"The limit {name} is {level:g}. {remedy}")
+
+
+def usual_limits(unit: Transformer) -> RatingLimits:
+    """Return the limits that hold where the user names none."""
+    return RatingLimits(float(unit.insulation_class_c), math.inf) if unit.insulation_class_c else RatingLimits()
 
 
 def limit_remedy(name: str, level: float) -> str | None:
@@ -106,7 +112,9 @@ def overload_minutes(
 
     def overload(one: ThermalModel) -> ThermalRun:
         state = run_as_configured(one, history, substep_min).state
-        return one.simulate(np.repeat(loads[:, None], horizon_min, axis=1), history.ambient_c[-1], 1.0, state)
+        return as_at_peak(one, history).simulate(
+            np.repeat(loads[:, None], horizon_min, axis=1), history.ambient_c[-1], 1.0, state
+        )
 
     run = with_top_oil(model, overload)
     return [[_first_minute(run, row, load, limits) for row, load in enumerate(loads)] for limits in limit_sets]
@@ -119,7 +127,7 @@ def run_with_top_oil(model: ThermalModel, history: History, substep_min: float |
 def with_top_oil(model: ThermalModel, simulate: Callable[[ThermalModel], ThermalRun]) -> ThermalRun:
     """Return the model's run, with the top oil of its physics if it computes none itself."""
     run = simulate(model)
-    if run.top_oil_c is None and model.physics is not model:
+    if run.top_oil_c is None and model.physics is not model and not model.transformer.is_dry:
         return replace(run, top_oil_c=simulate(model.physics).top_oil_c)
     return run
 

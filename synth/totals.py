@@ -11,6 +11,7 @@ from synth.lifetime import LONGEST_CREDIBLE_LIFE_YEARS, lifetime_years, remainin
 from synth.limits import loading_limits
 from synth.paper import bubble_inception_c, dp_figures, scission_rate_per_h, tracks_dp
 from synth.thermal.protocol import ThermalRun
+from synth.thermal.three_windings import AGED
 from synth.transformer import Transformer
 
 
@@ -35,6 +36,10 @@ class Totals:
 
         sums = {"rows": len(history), "hours": history.hours, "aged_h": run.aged_h.sum()}
         sums["load_pu_h"] = step_h @ series["load_pu"]
+        for name, key in AGED.items():
+            if key in run.details:
+                sums[key] = run.details[key].sum()
+                peaks[f"hot_spot_{name}_c"] = float(run.details[f"hot_spot_{name}_c"].max())
         if unit and tracks_dp(unit):
             sums["scissions"] = step_h @ scission_rate_per_h(run.hot_spot_c, unit)
         for quantity, level in _levels(unit) if unit else ():
@@ -55,7 +60,9 @@ class Totals:
 
     def life_figures(self, normal_life_h: float) -> dict[str, Any]:
         """Return the figures that need nothing of the transformer but its normal life."""
-        hours, aged_h = self.sums["hours"], self.sums["aged_h"]
+        # The winding that ages most may differ from chunk to chunk, so each has its own sum.
+        hours = self.sums["hours"]
+        aged_h = max((self.sums[key] for key in AGED.values() if key in self.sums), default=self.sums["aged_h"])
         return {
             "rows": int(self.sums["rows"]),
             "hours": hours,
@@ -73,6 +80,11 @@ class Totals:
     def figures(self, unit: Transformer) -> dict[str, Any]:
         """Return the summary of `assess`, for the transformer that these totals were made with."""
         life = self.life_figures(unit.normal_life_h)
+        if unit.winding:
+            life["windings"] = {
+                name: {"aged_h": self.sums[key], "max_hot_spot_c": self.peaks[f"hot_spot_{name}_c"]}
+                for name, key in AGED.items()
+            }
         return life | {
             "remaining_life_years": remaining_life_years(life["lifetime_years"], unit.age_years),
             "heat_limits_life": life["lifetime_years"] <= LONGEST_CREDIBLE_LIFE_YEARS,
@@ -94,7 +106,7 @@ class Totals:
 def _levels(unit: Transformer) -> list[tuple[str, float]]:
     tables = loading_limits(unit).values()
     levels = {level for table in tables for levels in table.values() for level in levels.items()}
-    return sorted({*levels, ("hot_spot_c", bubble_inception_c(unit))})
+    return sorted(levels if unit.is_dry else {*levels, ("hot_spot_c", bubble_inception_c(unit))})
 
 
 def _just_over(level: float) -> float:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from synth.ageing import REFERENCE_C
+from synth.ageing import law_constants
 from synth.arrays import Floats
 from synth.errors import InputError
 from synth.tables import FanStage
+from synth.thermal.defaults import Defaults
 from synth.thermal.heat_balance import HeatBalance, heat_balance
-from synth.thermal.parameters import Defaults
-from synth.thermal.physical import PhysicalModel
+from synth.thermal.physical import PhysicalModel, Steps
 from synth.thermal.protocol import ThermalRun
 
 STABLE_STEPS_PER_WINDING_LAG = 9
@@ -68,8 +68,9 @@ class AnnexG(PhysicalModel[HeatBalance]):
         full, unit = self.parameters, self.transformer
         # Heat leaves with the 1.25th power of the gradient, or the first if the flow is directed.
         share = (stage.rated_kva / unit.rated_kva) ** (2 if full.directed else 2 / 1.25)
-        top_weight = 0 if unit.cooling == "OFAF" else 0.5  # OFAF's duct oil is tied to the winding, not the top oil
-        top_k, bottom_k = full.top_oil_c - full.ambient_c, full.bottom_oil_c - full.ambient_c
+        top_weight = 0 if unit.cooling[1] == "F" else 0.5  # OFAF's duct oil is tied to the winding, not the top oil
+        air_c = full.ambient_c + (unit.enclosure_rise_k or 0)
+        top_k, bottom_k = full.top_oil_c - air_c, full.bottom_oil_c - air_c
         gradient_k = full.winding_c - full.bottom_oil_c - top_weight * (top_k - bottom_k)
         top_k, bottom_k = stage.top_oil_rise_k or top_k, stage.bottom_oil_rise_k or bottom_k
         return {
@@ -77,11 +78,21 @@ class AnnexG(PhysicalModel[HeatBalance]):
             "winding_rise_k": bottom_k + top_weight * (top_k - bottom_k) + share * gradient_k,
         }
 
-    def _steady(self, parameters: HeatBalance, load_pu: Floats, ambient_c: Floats) -> Floats:
+    def _gains(self, loss_factors: Floats, own_factors: tuple[float, float]) -> Floats:
+        if not self.transformer.harmonics:
+            raise InputError(
+                "For annex-g, columns of loss factors need a [harmonics] table too, which may be empty, and "
+                "eddy_loss_w. Add them, or use clause7 or iec."
+            )
+        return loss_factors / np.c_[list(own_factors)]
+
+    def _steady(self, parameters: HeatBalance, load_pu: Floats, ambient_c: Floats, gains: Floats) -> Floats:
         from synth.thermal.annex_g_loop import settle  # Numba is slow to import
 
         stage = self._table[[self.stages.index(parameters)]]
-        states = settle(stage, load_pu.flatten(), ambient_c.flatten(), _rated(parameters), self.own_step_min)
+        states = settle(
+            stage, load_pu.flatten(), ambient_c.flatten(), _rated(parameters), self.own_step_min, tuple(gains)
+        )
         return states.reshape(*load_pu.shape, self._size)
 
     def _given(self, parameters: HeatBalance, top_oil_c: float, hot_spot_c: float, ambient_c: float) -> Floats:
@@ -99,14 +110,14 @@ class AnnexG(PhysicalModel[HeatBalance]):
                 "Simulate a shorter time, or use clause7 or iec."
             )
 
-    def _run(self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats, status: Floats) -> ThermalRun:
+    def _run(self, load_pu: Floats, ambient_c: Floats, steps: Steps, state: Floats) -> ThermalRun:
         from synth.thermal.annex_g_loop import run_balance
 
         winding_c, hot_spot_c, top_oil_c, bottom_oil_c, duct_c, stage, aged_h, end = self._loop(
             run_balance,
-            (load_pu, ambient_c, step_min, status, state),
+            (load_pu, ambient_c, steps, state),
             self.own_step_min,
-            REFERENCE_C[self.ageing_law],
+            law_constants(self.ageing_law)[0],
             self.ageing_law == "doubling_98",
         )
         details = {"winding_c": winding_c, "bottom_oil_c": bottom_oil_c, "duct_top_oil_c": duct_c}

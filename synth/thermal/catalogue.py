@@ -5,6 +5,7 @@ from synth.thermal.annex_g import AnnexG
 from synth.thermal.clause7 import Clause7
 from synth.thermal.iec import IEC
 from synth.thermal.physical import PhysicalModel
+from synth.thermal.three_windings import Physics, ThreeWindings
 from synth.transformer import Transformer
 
 PHYSICAL_MODELS: dict[str, type[PhysicalModel]] = {"clause7": Clause7, "annex-g": AnnexG, "iec": IEC}
@@ -15,7 +16,8 @@ def usual_spelling(name: str) -> str:
     return name.lower().replace("_", "-")
 
 
-def physical_model(name: str, transformer: Transformer) -> PhysicalModel:
+def physical_model(name: str, transformer: Transformer) -> Physics:
     name = usual_spelling(name)
     check_choice("physical model", name, PHYSICAL_MODELS)
-    return PHYSICAL_MODELS[name](transformer)
+    equations = PHYSICAL_MODELS[name]
+    return ThreeWindings(transformer, equations) if transformer.winding else equations(transformer)

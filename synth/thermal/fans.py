@@ -18,18 +18,28 @@ def reduced_units(unit: Transformer, same_winding: Callable[[FanStage], dict[str
     """
     units = []
     for index, stage in enumerate(unit.fan_stage):
-        cooling = stage.cooling or ("ONAN" if index == 0 else unit.cooling)
-        same_oil_flow = cooling[:2] == unit.cooling[:2]
+        unfanned = "AN" if unit.is_dry else f"{unit.cooling[0]}NAN"
+        cooling = stage.cooling or (unfanned if index == 0 else unit.cooling)
+        same_oil_flow = cooling[1] == unit.cooling[1]
         units.append(_reduced(unit.model_copy(update=same_winding(stage) if same_oil_flow else {}), stage, cooling))
     return units
 
 
 def _reduced(unit: Transformer, stage: FanStage, cooling: str) -> Transformer:
     """Keep the oil's rises, which now hold at the stage's rating, the losses in watts, and the heat capacity."""
+    own = stage.model_dump(exclude_none=True, exclude={"on_c", "off_c"})
+    if unit.is_dry:
+        keys: dict[str, Any] = {
+            "cooling": cooling,
+            "loss_base_kva": unit.loss_base_kva or unit.rated_kva,
+            "fan_stage": (),
+        }
+        keys |= {"rated_winding_rise_k": stage.winding_rise_k or unit.rated_winding_rise_k}
+        return unit.model_copy(update=keys | own)
     full_ratio = unit.loss_ratio or default_loss_ratio(unit)[0]
     loss_ratio = stage.loss_ratio or full_ratio * (stage.rated_kva / unit.rated_kva) ** 2
     loss_share = (1 + loss_ratio) / (1 + full_ratio)
-    keys: dict[str, Any] = {
+    keys = {
         "cooling": cooling,
         "loss_ratio": loss_ratio,
         "loss_base_kva": unit.loss_base_kva or unit.rated_kva,
@@ -43,4 +53,4 @@ def _reduced(unit: Transformer, stage: FanStage, cooling: str) -> Transformer:
     if unit.oil_time_constant_min is not None:
         rise_share = stage.top_oil_rise_k / unit.top_oil_rise_k if stage.top_oil_rise_k and unit.top_oil_rise_k else 1
         keys["oil_time_constant_min"] = unit.oil_time_constant_min * rise_share / loss_share
-    return unit.model_copy(update=keys | stage.model_dump(exclude_none=True, exclude={"on_c", "off_c"}))
+    return unit.model_copy(update=keys | own)

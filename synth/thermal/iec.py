@@ -4,18 +4,19 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.errors import InputError
-from synth.tables import FanStage
+from synth.thermal.defaults import Defaults
 from synth.thermal.lag import lag, recur
-from synth.thermal.parameters import Defaults, Parameters, iec_parameters
-from synth.thermal.physical import PhysicalModel
+from synth.thermal.parameters import Parameters, iec_parameters
+from synth.thermal.physical import Steps
 from synth.thermal.protocol import ThermalRun
+from synth.thermal.top_oil import TopOilModel, steady_rises_k
 
 
 class StepTooLongError(InputError):
     """A step that the difference equations cannot take. Sub-steps would mend it."""
 
 
-class IEC(PhysicalModel[Parameters]):
+class IEC(TopOilModel):
     """Three first-order lags: the top oil, the winding, and the oil flow, which is taken off the winding's.
 
     The state is ``(top_oil_c, winding term in K, oil-flow term in K)``. After a sharp drop in load the hot spot may
@@ -43,38 +44,28 @@ class IEC(PhysicalModel[Parameters]):
     name = "iec"
     standard = "iec"
     _kraft_law = "doubling_98"
-    _size = 3
 
-    def temperatures(self, state: Floats) -> dict[str, Floats]:
-        return {"top_oil_c": state[..., 0], "hot_spot_c": state[..., 0] + state[..., 1] - state[..., 2]}
-
-    def _read(self, defaults: Defaults) -> Parameters:
+    def _tested(self, defaults: Defaults) -> Parameters:
         return iec_parameters(defaults)
 
-    def _same_winding(self, stage: FanStage) -> dict[str, float]:
-        load_pu = np.array(stage.rated_kva / self.transformer.rated_kva)
-        return {"hot_spot_gradient_k": float(self.parameters.steady_gradient_k(load_pu))}
+    def _gradient_k(self, state: Floats) -> Floats:
+        return state[..., 1] - state[..., 2]
 
-    def _steady(self, parameters: Parameters, load_pu: Floats, ambient_c: Floats) -> Floats:
-        return np.stack(_targets(parameters, load_pu, ambient_c), axis=-1)
+    def _steady(self, parameters: Parameters, load_pu: Floats, ambient_c: Floats, gains: Floats) -> Floats:
+        return np.stack(_targets(parameters, load_pu, ambient_c, gains), axis=-1)
 
     def _given(self, parameters: Parameters, top_oil_c: float, hot_spot_c: float, ambient_c: float) -> Floats:
         gradient_k = hot_spot_c - top_oil_c
         return np.array([top_oil_c, parameters.k21 * gradient_k, (parameters.k21 - 1) * gradient_k], dtype=float)
 
-    def _run(self, load_pu: Floats, ambient_c: Floats, step_min: Floats, state: Floats, status: Floats) -> ThermalRun:
-        method = self.transformer.options.method
+    def _run(self, load_pu: Floats, ambient_c: Floats, steps: Steps, state: Floats) -> ThermalRun:
+        method, step_min = self.transformer.options.method, steps.length_min
         if self.has_fans:
-            from synth.thermal.top_oil_loop import run_lags  # Numba is slow to import
-
-            top_oil_c, hot_spot_c, stage, end = self._loop(
-                run_lags, (load_pu, ambient_c, step_min, status, state), method
-            )
-            return self._result(top_oil_c, hot_spot_c, step_min, end, stage)
+            return self._run_stepwise(load_pu, ambient_c, steps, state, method)
 
         unit, relax = self.parameters, lag if method == "exact" else _difference_lag
         oil_min, winding_min = unit.oil_time_constant_min, unit.winding_time_constant_min
-        oil_target_c, winding_target_k, flow_target_k = _targets(unit, load_pu, ambient_c)
+        oil_target_c, winding_target_k, flow_target_k = _targets(unit, load_pu, ambient_c, steps.gains)
         top_oil_c = relax(oil_target_c, step_min, unit.k11 * oil_min, state[..., 0])
         winding_k = relax(winding_target_k, step_min, unit.k22 * winding_min, state[..., 1])
         flow_k = relax(flow_target_k, step_min, oil_min / unit.k22, state[..., 2])
@@ -90,9 +81,11 @@ class IEC(PhysicalModel[Parameters]):
             )
 
 
-def _targets(parameters: Parameters, load_pu: Floats, ambient_c: Floats) -> tuple[Floats, Floats, Floats]:
-    gradient_k = parameters.steady_gradient_k(load_pu)
-    return ambient_c + parameters.steady_rise_k(load_pu), parameters.k21 * gradient_k, (parameters.k21 - 1) * gradient_k
+def _targets(
+    parameters: Parameters, load_pu: Floats, ambient_c: Floats, gains: Floats
+) -> tuple[Floats, Floats, Floats]:
+    rise_k, gradient_k = steady_rises_k(parameters, load_pu, gains)
+    return ambient_c + rise_k, parameters.k21 * gradient_k, (parameters.k21 - 1) * gradient_k
 
 
 def _difference_lag(target: Floats, step_min: Floats, time_constant_min: float, start: Floats) -> Floats:

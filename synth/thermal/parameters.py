@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from synth.ageing import AgeingLaw
 from synth.arrays import Floats
-from synth.cooling import Cooling
+from synth.cooling import modelled_cooling
 from synth.errors import InputError
+from synth.losses import reported_losses_w
+from synth.thermal.defaults import Defaults
 from synth.transformer import Transformer
 
 KG_PER_LB = 0.45359237
@@ -41,7 +42,7 @@ TYPICAL = {
     "power ODAF": Typical(6, 49, 29, 1.0, 2.0, 1.0, 1.0, 1.0, 1.0, 90, 7),
 }
 # IEEE C57.91-2011, Clause 7: n for the oil and m for the winding.
-IEEE_EXPONENTS: dict[Cooling, tuple[float, float]] = {
+IEEE_EXPONENTS: dict[str, tuple[float, float]] = {
     "ONAN": (0.8, 0.8),
     "ONAF": (0.9, 0.8),
     "OFAF": (0.9, 0.8),
@@ -49,6 +50,7 @@ IEEE_EXPONENTS: dict[Cooling, tuple[float, float]] = {
 }
 IEEE_WINDING_RISE_K = {"upgraded": 65.0, "kraft": 55.0}
 IEEE_WINDING_TIME_CONSTANT_MIN = 5.0
+HOT_SPOT_FACTORS = {"distribution": 1.2, "power": 1.3}
 
 
 @dataclass(frozen=True)
@@ -88,41 +90,10 @@ class Parameters:
 
 def _power(base: Floats, exponent: float) -> Floats:
     """Powers take half of a run, and NumPy's general one is slower than a logarithm and an exponential together."""
-    if exponent in (1, 2):
+    if np.ndim(exponent) == 0 and exponent in (1, 2):
         return base**exponent
     with np.errstate(divide="ignore"):
         return np.exp(exponent * np.log(base))
-
-
-class Defaults:
-    """Reads a transformer's keys, and notes each that had to be filled in."""
-
-    def __init__(self, transformer: Transformer) -> None:
-        self.transformer = transformer
-        self.assumptions: list[str] = []
-
-    def take(self, key: str, default: float, origin: str) -> float:
-        given = getattr(self.transformer, key)
-        if given is None:
-            self.assumptions.append(f"{key} = {default:.4g} ({origin}).")
-        return float(default if given is None else given)
-
-    def choice(self, key: str, default: str) -> str:
-        given = getattr(self.transformer, key)
-        if given is None:
-            self.assumptions.append(f"{key} = {default}.")
-        return given or default
-
-    def ageing_law(self, for_kraft: AgeingLaw) -> AgeingLaw:
-        unit = self.transformer
-        law = unit.options.ageing_law or (for_kraft if unit.paper == "kraft" else "arrhenius_110")
-        if unit.options.ageing_law is None and "paper" not in unit.model_fields_set:
-            self.assumptions.append("paper = upgraded (ages at the normal rate at 110 °C).")
-        if unit.options.ageing_law is None and unit.paper == "kraft":
-            self.assumptions.append(f"options.ageing_law = {law} (for kraft paper under this model's standard).")
-        if "normal_life_h" not in unit.model_fields_set:
-            self.assumptions.append(f"normal_life_h = {unit.normal_life_h:g} (IEEE C57.91).")
-        return law
 
 
 def size_class(transformer: Transformer) -> str:
@@ -132,16 +103,8 @@ def size_class(transformer: Transformer) -> str:
 
 def thermal_class(transformer: Transformer) -> str:
     """Return the unit's row in `TYPICAL`. Only self-cooled units have a distribution class."""
-    size = size_class(transformer) if transformer.cooling == "ONAN" else "power"
-    return f"{size} {transformer.cooling}"
-
-
-def reported_losses_w(unit: Transformer) -> tuple[float, float] | None:
-    """Return the load loss at the rating and the no-load loss, if the file has a test report's."""
-    if not (unit.winding_loss_w and unit.core_loss_w):
-        return None
-    load_loss_w = unit.winding_loss_w + (unit.eddy_loss_w or 0) + (unit.stray_loss_w or 0)
-    return load_loss_w * (unit.rated_kva / (unit.loss_base_kva or unit.rated_kva)) ** 2, unit.core_loss_w
+    cooling = modelled_cooling(transformer.cooling)
+    return f"{size_class(transformer) if cooling == 'ONAN' else 'power'} {cooling}"
 
 
 def default_loss_ratio(unit: Transformer) -> tuple[float, str]:
@@ -151,28 +114,54 @@ def default_loss_ratio(unit: Transformer) -> tuple[float, str]:
     return TYPICAL[thermal_class(unit)].loss_ratio, f"typical of {thermal_class(unit)} units"
 
 
-def clause7_parameters(defaults: Defaults) -> Parameters:
+def reported_gradient_k(defaults: Defaults) -> float | None:
+    """Return the hot-spot gradient, if the file gives it in either form."""
     unit = defaults.transformer
-    typical = TYPICAL[thermal_class(unit)]
-    by_class, by_cooling = f"typical of {thermal_class(unit)} units", f"IEEE C57.91 for {unit.cooling}"
-    oil_exponent, winding_exponent = IEEE_EXPONENTS[unit.cooling]
+    if unit.hot_spot_gradient_k or not unit.winding_gradient_k:
+        return unit.hot_spot_gradient_k
+    size = size_class(unit)
+    factor = defaults.take("hot_spot_factor", HOT_SPOT_FACTORS[size], f"usual for {size} units")
+    return defaults.derive("hot_spot_gradient_k", factor * unit.winding_gradient_k, "from winding_gradient_k")
 
-    rise_k = defaults.take("top_oil_rise_k", typical.top_oil_rise_k, by_class)
+
+def _loss_ratio(defaults: Defaults) -> float:
+    read = defaults.derive if reported_losses_w(defaults.transformer) else defaults.take
+    return read("loss_ratio", *default_loss_ratio(defaults.transformer))
+
+
+def _clause7_gradient_k(defaults: Defaults, rise_k: float) -> float:
+    """Return the gradient that completes the hot-spot rise for which IEEE units are designed."""
+    unit = defaults.transformer
     hot_spot_rise_k = 65.0 if (unit.rated_winding_rise_k or IEEE_WINDING_RISE_K[unit.paper]) <= 55 else 80.0
-    gradient_k = defaults.take(
-        "hot_spot_gradient_k", hot_spot_rise_k - rise_k, f"for a rated hot-spot rise of {hot_spot_rise_k:g} K"
-    )
-    if gradient_k <= 0:
+    if rise_k >= hot_spot_rise_k:
         raise InputError(
             f"top_oil_rise_k is {rise_k:g}, which leaves no default for the hot spot under its rated rise of "
             f"{hot_spot_rise_k:g} K. Check that it is a rise over ambient, and give hot_spot_gradient_k."
         )
+    if rise_k > max(typical.top_oil_rise_k for typical in TYPICAL.values()):
+        defaults.warnings.append(
+            f"top_oil_rise_k is {rise_k:g}, which shrinks the default hot_spot_gradient_k to "
+            f"{hot_spot_rise_k - rise_k:g} K, so a higher rise can give a lower hot spot. For a kiosk, vault or room, "
+            "keep the tested rise and add enclosure_rise_k. Otherwise give hot_spot_gradient_k."
+        )
+    origin = f"for a rated hot-spot rise of {hot_spot_rise_k:g} K"
+    return defaults.take("hot_spot_gradient_k", hot_spot_rise_k - rise_k, origin)
+
+
+def clause7_parameters(defaults: Defaults) -> Parameters:
+    unit, cooling = defaults.transformer, modelled_cooling(defaults.transformer.cooling)
+    typical = TYPICAL[thermal_class(unit)]
+    by_class, by_cooling = f"typical of {thermal_class(unit)} units", f"IEEE C57.91 for {cooling}"
+    oil_exponent, winding_exponent = IEEE_EXPONENTS[cooling]
+
+    rise_k = defaults.take("top_oil_rise_k", typical.top_oil_rise_k, by_class)
+    gradient_k = reported_gradient_k(defaults) or _clause7_gradient_k(defaults, rise_k)
     if unit.iec_winding_exponent is None:
         winding_exponent = defaults.take("winding_exponent", winding_exponent, by_cooling)
     else:
-        winding_exponent = defaults.take("winding_exponent", unit.iec_winding_exponent / 2, "half of IEC's y")
+        winding_exponent = defaults.derive("winding_exponent", unit.iec_winding_exponent / 2, "half of IEC's y")
     return Parameters(
-        loss_ratio=defaults.take("loss_ratio", *default_loss_ratio(unit)),
+        loss_ratio=_loss_ratio(defaults),
         top_oil_rise_k=rise_k,
         hot_spot_gradient_k=gradient_k,
         oil_exponent=defaults.take("oil_exponent", oil_exponent, by_cooling),
@@ -194,11 +183,11 @@ def iec_parameters(defaults: Defaults) -> Parameters:
     if unit.winding_exponent is None:
         gradient_exponent = take("iec_winding_exponent")
     else:
-        gradient_exponent = defaults.take("iec_winding_exponent", 2 * unit.winding_exponent, "twice IEEE's m")
+        gradient_exponent = defaults.derive("iec_winding_exponent", 2 * unit.winding_exponent, "twice IEEE's m")
     return Parameters(
-        loss_ratio=defaults.take("loss_ratio", *default_loss_ratio(unit)),
+        loss_ratio=_loss_ratio(defaults),
         top_oil_rise_k=take("top_oil_rise_k"),
-        hot_spot_gradient_k=take("hot_spot_gradient_k"),
+        hot_spot_gradient_k=reported_gradient_k(defaults) or take("hot_spot_gradient_k"),
         oil_exponent=take("oil_exponent"),
         gradient_exponent=gradient_exponent,
         oil_time_constant_min=take("oil_time_constant_min"),
@@ -221,6 +210,6 @@ def oil_time_constant_min(defaults: Defaults, top_oil_rise_k: float) -> float:
             origin += f"; to compute it from the masses, add {', '.join(missing)}"
         return defaults.take("oil_time_constant_min", TYPICAL[thermal_class(unit)].oil_time_constant_min, origin)
     core_kg, tank_kg, fluid_l, loss_w = given.values()
-    per_tank_lb, per_gallon = (0.04, 1.33) if unit.cooling in ("ONAN", "ONAF") else (0.06, 1.93)
+    per_tank_lb, per_gallon = (0.04, 1.33) if unit.cooling[1] == "N" else (0.06, 1.93)
     capacity_wh_per_k = (0.06 * core_kg + per_tank_lb * tank_kg) / KG_PER_LB + per_gallon * fluid_l / LITRES_PER_GALLON
     return defaults.take("oil_time_constant_min", 60 * capacity_wh_per_k * top_oil_rise_k / loss_w, "from the masses")

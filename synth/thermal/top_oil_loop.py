@@ -9,19 +9,26 @@ from synth.arrays import Floats
 from synth.thermal.compiled import compiled, next_stage, substeps
 
 THERMOSTAT_MIN = 1.0  # how often the thermostat looks at the oil
-RISE, CORRECTED, LAGGED_AMBIENT, DRAFT_ODE, EXACT, DIFFERENCE = range(6)
-FORMS = ("rise", "corrected", "lagged_ambient", "draft_ode", "exact", "difference")
+RISE, CORRECTED, CORRECTED_LAGGED, LAGGED_AMBIENT, DRAFT_ODE, EXACT, DIFFERENCE = range(7)
+FORMS = ("rise", "corrected", "corrected_lagged", "lagged_ambient", "draft_ode", "exact", "difference")
 
 
 def run_lags(
-    stages: np.ndarray, load_pu: Floats, ambient_c: Floats, step_min: Floats, status: Floats, states: Floats, form: str
+    stages: np.ndarray,
+    load_pu: Floats,
+    ambient_c: Floats,
+    step_min: Floats,
+    status: Floats,
+    gains: Floats,
+    states: Floats,
+    form: str,
 ) -> Floats:
     """Return the top oil, the hot spot and the fan stage, `(3, batch, steps)`, and advance `states` in place.
 
-    `form` is a variant of Clause 7, ``corrected``, or a method of IEC.
+    `form` is a variant of Clause 7, ``corrected`` (for a dry type, ``corrected_lagged``), or a method of IEC.
     """
     series = np.empty((3, *load_pu.shape))
-    _run(stages, load_pu, ambient_c, step_min, status, states, FORMS.index(form), series)
+    _run(stages, load_pu, ambient_c, step_min, status, gains, states, FORMS.index(form), series)
     return series
 
 
@@ -32,6 +39,7 @@ def _run(
     ambient_c: Floats,
     step_min: Floats,
     status: Floats,
+    gains: Floats,
     states: Floats,
     form: int,
     series: Floats,
@@ -51,7 +59,7 @@ def _run(
                 before, stage = stage, next_stage(stages, stage, status[step], oil_c)
                 if part == 0 or stage != before:
                     unit = stages[stage]
-                    rise_k, gradient_k = _steady_k(unit, load * unit.load_scale)
+                    rise_k, gradient_k = _steady_k(unit, load * unit.load_scale, gains[0, step], gains[1, step])
                     oil, winding, flow, trail = _shares(unit, step_min[step] / parts, rise_k, oil_c - air_c, form)
                 excess_k = oil_c - air_c - rise_k
                 oil_c -= excess_k * oil
@@ -63,10 +71,10 @@ def _run(
 
 
 @compiled
-def _steady_k(unit: Any, load_pu: float) -> tuple[float, float]:
-    losses_pu = (1 + unit.loss_ratio * load_pu**2) / (1 + unit.loss_ratio)
+def _steady_k(unit: Any, load_pu: float, oil_gain: float, winding_gain: float) -> tuple[float, float]:
+    losses_pu = (1 + unit.loss_ratio * (oil_gain * load_pu) ** 2) / (1 + unit.loss_ratio)
     rise_k = unit.top_oil_rise_k * losses_pu**unit.oil_exponent
-    return rise_k, unit.hot_spot_gradient_k * load_pu**unit.gradient_exponent
+    return rise_k, unit.hot_spot_gradient_k * (winding_gain * load_pu) ** unit.gradient_exponent
 
 
 @compiled
@@ -77,7 +85,7 @@ def _shares(unit: Any, step_min: float, target_k: float, rise_k: float, form: in
     flow = step_min * unit.k22 / unit.oil_time_constant_min
     if form == DIFFERENCE:
         return oil, winding, flow, 0.0
-    if form == CORRECTED:
+    if form in (CORRECTED, CORRECTED_LAGGED):
         oil /= _shrinkage(target_k / unit.top_oil_rise_k, max(rise_k, 0.0) / unit.top_oil_rise_k, unit.oil_exponent)
     trail = 0.0
     if form == DRAFT_ODE:

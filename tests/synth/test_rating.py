@@ -75,5 +75,5 @@ def test_overload_time_by_hand():
 
 @pytest.mark.parametrize("limits", [{"load_pu": 150}, {"ageing": 0}, {"hot_spot_c": np.nan}])
 def test_senseless_limits_are_refused(limits):
-    with pytest.raises(InputError, match="--max-"):
+    with pytest.raises(InputError, match="The limit"):
         RatingLimits(**limits)

@@ -1,9 +1,11 @@
 """The limits that `rate`, `fleet` and `forecast` hold a transformer to."""
 
-from dataclasses import asdict
+import math
+from dataclasses import asdict, replace
 
 from synth.errors import InputError, Notes
-from synth.rating import RatingLimits, limit_remedy
+from synth.limits import limit_assumptions
+from synth.rating import RatingLimits, limit_remedy, usual_limits
 from synth.transformer import Transformer
 from trafolife.reports.rate import limit_text
 
@@ -34,7 +36,11 @@ def own_limits(unit: Transformer) -> dict[str, float]:
 def rating_limits(asked: dict[str, float], unit: Transformer, notes: Notes) -> RatingLimits:
     """Return the limits that were asked for, else the transformer's `[limits.normal]`, else the defaults."""
     given = own_limits(unit) | asked
-    limits = RatingLimits(**given)
-    if defaults := [limit_text(name, value) for name, value in asdict(limits).items() if name not in given]:
-        notes.assume(f"Default limits: {', '.join(defaults)}.")
+    if unit.is_dry and given.pop("top_oil_c", None) is not None:
+        notes.warn(f"A dry type has no oil, so {FLAGS['top_oil_c']} is not used.")
+    limits = replace(usual_limits(unit), **given)
+    usual = {name: level for name, level in asdict(limits).items() if name not in given and math.isfinite(level)}
+    if usual:
+        notes.assume(f"Default limits: {', '.join(limit_text(*one) for one in usual.items())}.")
+    notes.assume(*limit_assumptions(unit))
     return limits

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from synth.errors import Notes
-from synth.history import History
+from synth.history import History, as_at_peak
 from synth.limits import loading_limits, standard_of
 from synth.paper import bubble_inception_c
 from synth.rating import (
@@ -103,7 +103,7 @@ def rate(
     grown = replace(history, load_pu=history.load_pu * (rating.value if rating.binding_limit else 1))
     now, then = (run_with_top_oil(thermal, rows, substep_min) for rows in (history, grown))
     log.info("Finding the steady rating and the overload times")
-    steady_pu = steady_rating_pu(thermal, history.ambient_c, limits)
+    steady_pu = steady_rating_pu(as_at_peak(thermal, history), history.ambient_c, limits)
     overloads = _overloads(thermal, history, limits, substep_min)
 
     present, at_limit = (Totals.of(*pair).life_figures(unit.normal_life_h) for pair in ((history, now), (grown, then)))

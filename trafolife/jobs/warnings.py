@@ -8,13 +8,11 @@ import numpy as np
 
 from synth.arrays import Floats
 from synth.errors import InputError
-from synth.history import History
+from synth.history import LOSS_FACTORS, History, further_inputs
 from synth.lifetime import covers_the_seasons
 from synth.measured import SENSORS
-from synth.plausibility import UNSURVIVABLE_HOT_SPOT_C
-from synth.thermal.clause7 import Clause7
+from synth.plausibility import unsurvivable_c
 from synth.thermal.iec import StepTooLongError
-from synth.thermal.physical import PhysicalModel
 from synth.thermal.protocol import ThermalModel, ThermalRun
 from trafolife.wording import span
 
@@ -36,7 +34,10 @@ def input_warnings(model: ThermalModel, history: History) -> list[str]:
             f"Rows of {span(np.median(long_min) / 60)} hide the daily peak. If they are averages, the hot spot and the "
             "ageing are too low; if maxima, too high. --substep cannot mend that: give hourly rows if you can."
         )
-    if "fan_stage" in history.measured and not (isinstance(model, PhysicalModel) and model.has_fans):
+    unused = history.measured.keys() - further_inputs(model, history).keys()
+    if unused & set(LOSS_FACTORS):
+        warnings.append("The columns of harmonic loss factors are not used, as the model is a trained one.")
+    if "fan_stage" in unused:
         cause = "the transformer has no [[fan_stage]] table" if model.physics is model else "the model is a trained one"
         warnings.append(f"The fan status is not used, as {cause}.")
     return warnings
@@ -44,7 +45,8 @@ def input_warnings(model: ThermalModel, history: History) -> list[str]:
 
 def variant_assumption(model: ThermalModel, history: History) -> list[str]:
     """Name Clause 7's default variant where the air changes, as it can move the ageing by a third."""
-    is_default = isinstance(model, Clause7) and "variant" not in model.transformer.options.model_fields_set
+    unit = model.transformer
+    is_default = model.name == "clause7" and not unit.is_dry and "variant" not in unit.options.model_fields_set
     line = "options.variant = rise (a change of air temperature reaches the oil at once, as in IEEE C57.91-2011)."
     return [line] if is_default and np.ptp(history.ambient_c) > 0 else []
 
@@ -80,7 +82,7 @@ def implausible_heat(peaks: Mapping[str, Any]) -> list[str]:
         f"No transformer survives a hot spot of {peaks['max_hot_spot_c']:,.0f} °C, and the models do not hold there. "
         f"The load peaks at {peaks['max_load_pu']:,.2f} times the rating: check its unit and rated_kva."
     )
-    return [warning] if peaks["max_hot_spot_c"] > UNSURVIVABLE_HOT_SPOT_C else []
+    return [warning] if peaks["max_hot_spot_c"] > unsurvivable_c(is_dry=peaks["max_top_oil_c"] is None) else []
 
 
 def sensor_warnings(errors_k: Mapping[str, float], remedy: str) -> list[str]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from synth.history import History
 from synth.lifetime import LONGEST_CREDIBLE_LIFE_YEARS, SETTLED_SHARE, lifetime_years, settled_row
-from synth.plausibility import UNSURVIVABLE_HOT_SPOT_C
+from synth.plausibility import unsurvivable_c
 from synth.transformer import Transformer
 from trafolife.reports import charts, limits
 from trafolife.reports.blocks import Block, Chart
@@ -19,7 +19,7 @@ TEMPERATURES = {"hot_spot_c": "Hot spot", "top_oil_c": "Top oil", "ambient_c": "
 
 
 def headline(figures: Mapping[str, Any]) -> str:
-    if figures["max_hot_spot_c"] > UNSURVIVABLE_HOT_SPOT_C:
+    if figures["max_hot_spot_c"] > unsurvivable_c(is_dry=figures["standard"] == "dry"):
         return (
             f"The hot spot comes out at {figures['max_hot_spot_c']:,.0f} °C, which no transformer survives. "
             "Check the load's unit and the rating before you use these figures."

@@ -16,7 +16,7 @@ LOADINGS = {
     "long_emergency": "long-time emergency",
     "short_emergency": "short-time emergency",
 }
-STANDARDS = {"ieee": "IEEE C57.91", "iec": "IEC 60076-7"}
+STANDARDS = {"ieee": "IEEE C57.91", "iec": "IEC 60076-7", "dry": "IEC 60076-12"}
 
 
 class Passed(NamedTuple):
@@ -27,7 +27,7 @@ class Passed(NamedTuple):
     hours: float
 
     def __str__(self) -> str:
-        kind = f"{self.standard.upper()} {LOADINGS[self.loading]}"
+        kind = f"{'dry-type' if self.standard == 'dry' else self.standard.upper()} {LOADINGS[self.loading]}"
         return f"{level(self.quantity, self.limit)} ({kind}) for {_time(self.hours)}"
 
 
@@ -42,7 +42,7 @@ def level(quantity: str, limit: float) -> str:
 def passed(figures: Mapping[str, Any]) -> Iterator[list[Passed]]:
     """Yield the limits that each quantity passed, mildest first: the model's own standard's, else the other's."""
     for quantity in QUANTITIES:
-        for standard in sorted(STANDARDS, key=lambda name: name != figures["standard"]):
+        for standard in sorted(figures["limits"], key=lambda name: name != figures["standard"]):
             found: dict[float, Passed] = {}
             for loading, levels in figures["limits"][standard].items():
                 if quantity in levels and levels[quantity]["hours"]:
@@ -77,16 +77,16 @@ def table(figures: Mapping[str, Any]) -> Table:
             return "–"
         return f"{_time(hours) if hours else 'never'} over {level(quantity, levels[quantity]['limit'])}"
 
+    shown = [quantity for quantity in QUANTITIES if quantity != "top_oil_c" or figures["standard"] != "dry"]
     rows = [
         {"Loading": f"{STANDARDS[standard]}, {LOADINGS[loading]}"}
-        | {NAMES[quantity].capitalize(): cell(quantity, levels) for quantity in QUANTITIES}
+        | {NAMES[quantity].capitalize(): cell(quantity, levels) for quantity in shown}
         for standard, loadings in figures["limits"].items()
         for loading, levels in loadings.items()
     ]
     bubbles = figures["bubbles"]
     risk = f"for {_time(bubbles['hours'])}" if bubbles["hours"] else "at no time"
-    note = (
-        f"Bubbles may form above {bubbles['limit']:.0f} °C, which was passed {risk}. "
-        "Bushings, tap changers and cables may set lower limits than these."
-    )
+    note = "Bushings, tap changers and cables may set lower limits than these."
+    if bubbles["hours"] is not None:
+        note = f"Bubbles may form above {bubbles['limit']:.0f} °C, which was passed {risk}. {note}"
     return Table("Time past each limit", pd.DataFrame(rows), note)
