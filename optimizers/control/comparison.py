@@ -55,7 +55,8 @@ def from_time(site: Site, start: pd.Timestamp | None) -> Site:
     first = 0 if start is None else clock.step_at(start)
     if not 0 <= first < len(horizon):
         raise InputError(
-            f"The series runs from {horizon.label(0)} to {horizon.label(len(horizon))}. Start within it, not at {start}."
+            f"The start, {start}, is outside the series. Give a time from {horizon.label(0)} to "
+            f"{horizon.label(len(horizon) - 1)}."
         )
     rest, assets = horizon[first:], []
     for asset in site.assets:

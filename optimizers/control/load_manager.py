@@ -15,6 +15,7 @@ from optimizers.site.assets.base import Asset, Decision, State
 from optimizers.site.assets.ev_fleet import EVFleet
 from optimizers.site.assets.flexible_load import FlexibleLoad
 from optimizers.site.assets.generator import Generator
+from optimizers.site.assets.own_supply import off_grid_stores
 from optimizers.site.assets.storage import Storage
 from optimizers.site.assets.swap_station import SwapStation
 from optimizers.site.curtailment import Curtailment
@@ -51,7 +52,10 @@ def carry_out(step: Site, orders: Orders, fleets_kw: Mapping[str, float]) -> tup
             range_kw[name] = _range_kw(asset, state, decisions[name], orders.assets[name], horizon)
             power_kw[name] = float(np.clip(orders.assets[name], *range_kw[name]))
 
+    _keep_to_own_supply(step, power_kw, range_kw)
     was_held = _hold(step, orders, power_kw, range_kw)
+    if _keep_to_own_supply(step, power_kw, range_kw):  # generation was cut that a store was charging from
+        _hold(step, orders, power_kw, range_kw)
     for asset in step.assets:
         name, kw = asset.name, power_kw[asset.name]
         if name in stations:
@@ -61,6 +65,19 @@ def carry_out(step: Site, orders: Orders, fleets_kw: Mapping[str, float]) -> tup
         elif isinstance(asset, EVFleet | FlexibleLoad | Generator | Curtailment):
             decisions[name] = np.array([kw])
     return decisions, was_held
+
+
+def _keep_to_own_supply(step: Site, power_kw: dict[str, float], range_kw: dict[str, tuple[float, float]]) -> bool:
+    """Hold the stores that may not charge from the grid to what the site makes. Say if that changed any."""
+    made_kw = max(float(step.horizon.generation_kw[0]), 0.0)
+    made_kw -= sum(power_kw[asset.name] for asset in step.assets if asset.changes_generation)
+    before_kw = dict(power_kw)
+    for store in off_grid_stores(step.assets):
+        low_kw, high_kw = range_kw[store.name]
+        range_kw[store.name] = low_kw, max(min(high_kw, max(made_kw, 0.0)), low_kw)
+        power_kw[store.name] = min(power_kw[store.name], range_kw[store.name][1])
+        made_kw -= max(power_kw[store.name], 0.0)
+    return power_kw != before_kw
 
 
 def _hold(step: Site, orders: Orders, power_kw: dict[str, float], range_kw: Mapping[str, tuple[float, float]]) -> bool:
@@ -98,8 +115,7 @@ def _range_kw(asset: Asset, state: State, decision: Decision, kw: float, step: H
 
 def store_range_kw(store: Storage, state: State, step_h: float) -> tuple[float, float]:
     """Return the most that a store can give (as a negative power) and take for a whole step."""
-    idle_kwh, one_kw_kwh = (float(store.stored_after(state["stored_kwh"], gain_kw, step_h)) for gain_kw in (0.0, 1.0))
-    kw_per_kwh = 1 / (one_kw_kwh - idle_kwh)
-    low_kw = (store.min_kwh - idle_kwh) * kw_per_kwh * store.discharge_efficiency
-    high_kw = (store.capacity_kwh - idle_kwh) * kw_per_kwh / store.charge_efficiency
+    idle_kwh = state["stored_kwh"] * float(store.kept(step_h))
+    low_kw = (store.min_kwh - idle_kwh) / step_h * store.discharge_efficiency
+    high_kw = (store.capacity_kwh - idle_kwh) / step_h / store.charge_efficiency
     return float(np.clip(low_kw, -store.max_kw, 0)), float(np.clip(high_kw, 0, store.max_kw))

@@ -130,7 +130,7 @@ def _limits_kw(
 ) -> list[float]:
     """Fill the budget by urgency. A budget under `min_kw` is rounded up where there is room, or no car would start."""
     needed_kw = queue.left_kwh[:, -1] / np.clip(queue.left_h[:, 0], 1e-3, step_h)
-    least_kw = np.minimum(queue.max_kw, getattr(fleet, "min_kw", 0.0))
+    least_kw = np.minimum(queue.max_kw, fleet.min_kw)
     most_kw = np.clip(np.where(needed_kw > 0, needed_kw, np.inf), least_kw, queue.max_kw)
     if budget_kw > 1e-3 and len(least_kw):
         whole_kw = np.cumsum(most_kw)

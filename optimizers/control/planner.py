@@ -19,6 +19,7 @@ from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Rule, Solution
 from optimizers.site.assets.base import Block, Decision
 from optimizers.site.assets.ev_fleet import EVFleet
+from optimizers.site.assets.own_supply import add_own_supply
 from optimizers.site.assets.swap_station import SwapStation
 from optimizers.site.grid import GRID, LIMIT_KEYS
 from optimizers.site.rates.charges import tiered_cost
@@ -72,6 +73,7 @@ def plan(window: Site, billing: Billing, heat: Heat, expected: Expected, setting
         parts: dict[str, Block | Charging] = {**blocks, **charging}
         grid_kw = sum((part.power_kw for part in parts.values()), Expr.of(horizon.fixed_kw))
         _add_limits(program, window, parts, grid_kw)
+        add_own_supply(program, window.assets, blocks, horizon)
         square = add_squared_load(program, window, grid_kw, heat.around_kw)
         add_heat(program, window, square, heat, usual * factor * EXCESS_KWH_PER_K_KW * window.rated_kw)
         if (losses := window.losses) is not None:

@@ -1,4 +1,4 @@
-"""How a controller weighs risk against cost. benchmarks/operate.py chose the defaults on weeks that it does not score."""
+"""How a controller weighs risk against cost."""
 
 from typing import Annotated
 

@@ -50,7 +50,7 @@ class Garage:
         self._fleet, self._horizon = fleet, horizon
         self._stays = stays = Stays.over(horizon, fleet.sessions)
         self._needed_kwh = stays.sessions["energy_kwh"].to_numpy()
-        self._max_kw = stays.sessions["max_kw"].fillna(fleet.max_kw or 0.0).to_numpy()
+        self._max_kw = fleet.most_kw(stays)
         self._delivered_kwh = stays.due_kwh(0)
         self._by_step = np.split(
             np.argsort(stays.step, kind="stable"), np.cumsum(np.bincount(stays.step, minlength=len(horizon)))
@@ -88,7 +88,7 @@ class Garage:
         self.limit_kw[cells] = [points.sessions.get(self._truth[car].id, 0.0) for car in cars]
         needed_kw = np.maximum(self._needed_kwh[cars] - self._delivered_kwh[cars], 0) / self._horizon.step_h[step]
         most_kw = np.minimum(self._max_kw[cars] * share, needed_kw)
-        least_kw = np.minimum(np.minimum(self._max_kw[cars], getattr(self._fleet, "min_kw", 0.0)) * share, needed_kw)
+        least_kw = np.minimum(np.minimum(self._max_kw[cars], self._fleet.min_kw) * share, needed_kw)
         drawn_kw = wiring.share_out(
             budget_kw, name, chargers, np.minimum(most_kw, self.limit_kw[cells] * share), least_kw
         )
