@@ -2,7 +2,8 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,16 +14,19 @@ import pyarrow as pa
 from synth.errors import InputError, Notes
 from trafolife.fleets import rows as arrow
 from trafolife.fleets import state
+from trafolife.fleets.checkpoints import Reading, advance_together, can_join
 from trafolife.fleets.months import Months
 from trafolife.fleets.register import Entry
 from trafolife.fleets.scratch import Scratch
-from trafolife.fleets.unit import Method, assess_unit
+from trafolife.fleets.unit import Method, Reader, standing
 from trafolife.reading.formats.files import check_size
 from trafolife.reports.fleet import table_row
 
 BATCH_ROWS = 2_000_000
 MIN_BATCHES = 16  # so that a few slow units still spread over the workers
 MAX_BATCH_UNITS = 250
+ROWS_TOGETHER = 150_000  # more would fall out of the processor's cache
+MAX_OPEN_FILES = 50
 
 
 @dataclass(frozen=True)
@@ -65,30 +69,54 @@ def assess_batch(scratch: Scratch, method: Method, earlier: Path | None, number:
     if scratch.has(receipt):
         return [Outcome(**fields) for fields in json.loads(scratch.path(receipt).read_bytes())]
     saved = state.read_saved(earlier, [entry.name for entry in batch.entries]) if earlier else {}
-    outcomes = []
+    reader, readings, outcomes = Reader(method), {}, dict.fromkeys((entry.name for entry in batch.entries), Outcome({}))
     for entry, parts in zip(batch.entries, _parts_by_unit(batch, scratch), strict=True):
         notes = Notes()
         if earlier and parts and entry.name not in saved:
             notes.warn("The last run kept no state for this unit, so its figures cover the rows of this run only.")
-        try:
+        with _failing_alone(entry.name, outcomes):
             check_size("The data", "rows", sum(map(len, parts)))
-            with np.errstate(over="ignore"):  # a load in the wrong unit ages without bound, and draws a warning
-                rows = arrow.joined(parts) if parts else None
-                standing = assess_unit(entry.transformer(), rows, saved.get(entry.name), method, notes)
-        except Exception as error:  # whatever one unit's data does, the others go on
-            cause = str(error) if isinstance(error, InputError) else f"Its data led to {error!r}. Try 'assess' on it."
-            outcomes.append(Outcome({"failure": " ".join(cause.split())}))
-            continue
-        outcomes.append(Outcome(table_row(standing.figures), standing.months, notes.warnings, notes.assumptions))
-        if standing.saved:
-            saved[entry.name] = standing.saved
+            readings[entry.name] = reader.read(
+                entry, arrow.joined(parts) if parts else None, saved.get(entry.name), notes
+            )
+    for group in _alike(readings.values()) if method.substep_min is None else ():
+        with suppress(Exception), np.errstate(over="ignore"):  # each is then run alone, which finds the one at fault
+            advance_together(group)
+    for name, reading in readings.items():
+        with _failing_alone(name, outcomes):
+            found = standing(reading, method)
+            outcomes[name] = Outcome(
+                table_row(found.figures), found.months, reading.notes.warnings, reading.notes.assumptions
+            )
+            if found.saved:
+                saved[name] = found.saved
     scratch.write_table(f"batch-{number}.state", state.as_rows(saved))
-    scratch.write_bytes(receipt, json.dumps(outcomes, default=vars).encode())
-    return outcomes
+    scratch.write_bytes(receipt, json.dumps(list(outcomes.values()), default=vars).encode())
+    return list(outcomes.values())
+
+
+@contextmanager
+def _failing_alone(name: str, outcomes: dict[str, Outcome]) -> Iterator[None]:
+    """Whatever one unit's data does, the others go on."""
+    try:
+        with np.errstate(over="ignore"):  # a load in the wrong unit ages without bound, and draws a warning
+            yield
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else f"Its data led to {error!r}. Try 'assess' on it."
+        outcomes[name] = Outcome({"failure": " ".join(cause.split())})
+
+
+def _alike(readings: Iterable[Reading]) -> Iterator[list[Reading]]:
+    """Yield groups of units that share their very model and times."""
+    groups = defaultdict(list)
+    for reading in filter(can_join, readings):
+        groups[id(reading.model), id(reading.history.time)].append(reading)
+    for group in groups.values():
+        size = max(1, ROWS_TOGETHER // len(group[0].history))
+        yield from (group[first : first + size] for first in range(0, len(group), size))
 
 
 def _parts_by_unit(batch: Batch, scratch: Scratch) -> Iterator[list[pa.Table]]:
-    """Copy the batch's rows out of one file at a time, as a process may hold only so many open."""
     parts: dict[int, list[pa.Table]] = defaultdict(list)
     codes = range(batch.first_code, batch.first_code + len(batch.entries))
     for file in batch.files:
@@ -98,7 +126,8 @@ def _parts_by_unit(batch: Batch, scratch: Scratch) -> Iterator[list[pa.Table]]:
         if shares:
             start = shares[0]["first"]
             rows = scratch.read_table(f"{file}.rows")[start : shares[-1]["first"] + shares[-1]["rows"]]
-            rows = arrow.from_bytes(arrow.to_bytes(rows))
+            if len(batch.files) > MAX_OPEN_FILES:  # a process may hold only so many open
+                rows = arrow.copied(rows)
             for share in shares:
                 parts[share["code"]].append(rows.slice(share["first"] - start, share["rows"]))
     return (parts.pop(code, []) for code in codes)

@@ -2,24 +2,26 @@
 
 import numpy as np
 
+from synth.arrays import Floats
 from synth.history import History
-from synth.thermal.protocol import ThermalRun
 
 COLUMNS = ("hours", "aged_h", "max_hot_spot_c", "max_load_pu")
 Months = dict[str, list[float]]
 """The `COLUMNS` of each month, such as 2025-01."""
 
 
-def by_month(history: History, run: ThermalRun) -> Months:
-    """A row that ends at midnight on the first belongs to the month before."""
+def by_month(history: History, load_pu: Floats, hot_spot_c: Floats, aged_h: Floats) -> list[Months]:
+    """Return the months of units that share a history's times. The arrays are `(units, steps)`."""
+    # A row that ends at midnight on the first belongs to the month before.
     clock = history.time.tz_localize(None).to_numpy() - np.timedelta64(1, "s")
     months = np.arange(clock[0].astype("M8[M]"), clock[-1].astype("M8[M]") + 1)
     firsts = np.searchsorted(clock, months.astype(clock.dtype))
     has_rows = np.diff(firsts, append=len(clock)) > 0
-    firsts = firsts[has_rows]
-    sums = [np.add.reduceat(values, firsts) for values in (history.step_min / 60, run.aged_h)]
-    peaks = [np.maximum.reduceat(values, firsts) for values in (run.hot_spot_c, np.abs(history.load_pu))]
-    return dict(zip(months[has_rows].astype(str).tolist(), np.column_stack([*sums, *peaks]).tolist(), strict=True))
+    firsts, names = firsts[has_rows], months[has_rows].astype(str).tolist()
+    sums = [np.add.reduceat(values, firsts, axis=-1) for values in (history.step_min / 60, aged_h)]
+    peaks = [np.maximum.reduceat(values, firsts, axis=-1) for values in (hot_spot_c, np.abs(load_pu))]
+    table = np.stack(np.broadcast_arrays(*sums, *peaks), axis=-1)
+    return [dict(zip(names, own, strict=True)) for own in table.tolist()]
 
 
 def added(earlier: Months, later: Months) -> Months:

@@ -134,6 +134,10 @@ def to_bytes(rows: pa.Table) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
+def copied(rows: pa.Table) -> pa.Table:
+    return pa.ipc.open_stream(to_bytes(rows)).read_all()
+
+
 def from_bytes(data: bytes) -> pa.Table:
     rows = pa.ipc.open_stream(data).read_all()
     rows.validate(full=True)

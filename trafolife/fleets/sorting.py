@@ -14,12 +14,13 @@ from synth.errors import InputError, Notes
 from trafolife.fleets import rows as arrow
 from trafolife.fleets.partition import PIECE_ROWS, Part, Piece, is_parquet
 from trafolife.fleets.scratch import Scratch
-from trafolife.fleets.unit_matching import Chunk, Owners
+from trafolife.fleets.unit_matching import Chunk, Owners, identifiers
 from trafolife.reading.formats.containers import read_tables, tables_in
 from trafolife.reading.formats.table import PADDING, Table
 from trafolife.wording import counted
 
 MAX_STRANGERS = 100
+LONG_RUN_ROWS = 1000
 
 
 @dataclass
@@ -77,7 +78,10 @@ def _chunks(part: Part, owners: Owners, decimal: str | None, notes: Notes, unrea
 
 
 def _parquet_chunks(part: Part, owners: Owners) -> Iterator[Chunk]:
-    with pq.ParquetFile(part.path) as file:
+    # Names repeat, so that they are three times as quick to read as codes.
+    metadata = pq.read_metadata(part.path)
+    names = [name for name in metadata.schema.names if name == owners.unit_column or identifiers([name])]
+    with pq.ParquetFile(part.path, metadata=metadata, read_dictionary=names) as file:
         first = part.rows_before + 1
         for batch in file.iter_batches(PIECE_ROWS, part.row_groups, use_threads=False):
             rows = pa.table(batch)
@@ -123,10 +127,21 @@ def _codes(units: pa.ChunkedArray, names: pa.Array, part: Part, notes: Notes, st
 
 
 def _write_sorted(scratch: Scratch, name: str, codes: Ints, rows: pa.Table) -> None:
-    if (codes < 0).any() or (np.diff(codes) < 0).any():
-        order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
-        codes, rows = codes[order], rows.take(order)
-    firsts = np.flatnonzero(np.diff(codes, prepend=-1))
+    firsts = np.flatnonzero(np.append(True, codes[1:] != codes[:-1])[: len(codes)])
+    run_codes, lengths = codes[firsts], np.diff(firsts, append=len(codes))
+    if len(firsts) * LONG_RUN_ROWS <= len(codes):  # whole runs of a unit's rows can move without being copied
+        runs = (rows.slice(firsts[run], lengths[run]) for run in _order(run_codes))
+        rows = pa.concat_tables([rows[:0], *runs])
+    else:
+        rows = rows.take(_order(codes))
+    counts = np.bincount(run_codes + 1, lengths)[1:].astype(np.int64)
+    listed = np.flatnonzero(counts)
     scratch.write_table(f"{name}.rows", rows)
-    index = {"code": codes[firsts], "first": firsts, "rows": np.diff(firsts, append=len(codes))}
+    index = {"code": listed, "first": (np.cumsum(counts) - counts)[listed], "rows": counts[listed]}
     scratch.write_table(f"{name}.index", pa.table(index))
+
+
+def _order(codes: Ints) -> Ints:
+    """Return the places of the listed units' codes, sorted. NumPy sorts 16-bit numbers in linear time."""
+    narrow = codes.astype(np.int16) if codes.max(initial=0) < 2**15 else codes
+    return np.argsort(narrow, kind="stable")[np.count_nonzero(codes < 0) :]

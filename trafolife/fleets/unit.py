@@ -1,6 +1,7 @@
 """One unit of a fleet: read its rows, go on from its saved state if it has one, and say where it stands."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, replace
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -9,17 +10,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from synth.conventions import run_as_configured, run_onwards
 from synth.errors import InputError, Notes
 from synth.history import History, instants
 from synth.limits import standard_of
 from synth.paper import paper_assumptions
 from synth.rating import load_multiplier
 from synth.thermal.protocol import ThermalModel
-from synth.totals import Totals
 from synth.transformer import Transformer
 from trafolife.fleets import rows as arrow
-from trafolife.fleets.months import Months, added, by_month
+from trafolife.fleets.checkpoints import Reading, advance, binding_keys
+from trafolife.fleets.layout import Layout
+from trafolife.fleets.months import Months
+from trafolife.fleets.register import Entry
 from trafolife.fleets.state import Checkpoint, Saved
 from trafolife.jobs.assess import limit_warnings
 from trafolife.jobs.limits import rating_limits
@@ -32,8 +34,8 @@ from trafolife.wording import counted, moment
 # A spike, a missing reading or the length of a step shows only in the rows after it, and a gap is bridged from those
 # before it. So the last rows are simulated anew in each update, and read with some of the ones before them.
 UNSETTLED_ROWS, CONTEXT_ROWS, CONTEXT_TIME = 8, 48, pd.Timedelta(hours=12)
-FREE_KEYS = {"name", "age_years", "replacement_cost", "normal_life_h"}
-"""These may change between updates."""
+NO_PHYSICS = {"name", "age_years", "replacement_cost"}
+MAX_LAYOUTS = 8
 START_AGAIN = "Run on all the rows without --update."
 
 
@@ -56,66 +58,77 @@ class Standing:
     saved: Saved | None
 
 
-def assess_unit(
-    unit: Transformer, rows: pa.Table | None, saved: Saved | None, method: Method, notes: Notes
-) -> Standing:
-    model = read_model(method.model, unit, notes)
-    if saved:
-        tail = arrow.from_bytes(saved.tail)
-        rows = tail if rows is None else arrow.joined([arrow.without(tail, rows), rows])
-    if rows is None:
-        raise InputError("The data has no rows for this unit. Check that both tables spell its name alike.")
-    point = saved.checkpoint if saved else None
-    recording = Recording(arrow.as_table(rows), method.reading, notes, zone=_zone_of(point))
-    history = history_of(recording, unit)
+class Reader:
+    """Reads the units of a batch. Those with the same keys share a model, and those with the same times a layout."""
 
-    first = 0
-    if point:
-        point = _on_the_clock_of(history, point)
-        first = _row_after(point, history, unit, notes)
-    can_go_on = unit.options.initial not in ("cyclic", "rated")  # these start from the end of the whole series
-    settled = max(first, len(history) - UNSETTLED_ROWS) if can_go_on else 0
-    if settled > first:
-        point = _advanced(point, model, history[:settled], first, method, notes)
-    end = _advanced(point, model, history, settled, method, notes) if settled < len(history) else point
+    def __init__(self, method: Method) -> None:
+        self._method = method
+        self._models: dict[str, tuple[ThermalModel, Notes]] = {}
+        self._layouts: deque[Layout] = deque(maxlen=MAX_LAYOUTS)
+
+    def read(self, entry: Entry, rows: pa.Table | None, saved: Saved | None, notes: Notes) -> Reading:
+        unit = entry.transformer()
+        model = self._model(entry, unit, notes)
+        if saved:
+            tail = arrow.from_bytes(saved.tail)
+            rows = tail if rows is None else arrow.joined([arrow.without(tail, rows), rows])
+        if rows is None:
+            raise InputError("The data has no rows for this unit. Check that both tables spell its name alike.")
+        point = saved.checkpoint if saved else None
+        can_go_on = unit.options.initial not in ("cyclic", "rated")  # these start from the end of the whole series
+        is_usual = can_go_on and not point
+        layout = next((layout for layout in self._layouts if layout.fits(rows)), None) if is_usual else None
+        if layout and (history := layout.read(rows, unit)):
+            notes.add(layout.notes)
+            return Reading(unit, model, history, notes, 0, _settled(history, 0), _tail(rows, layout.tail_rows))
+
+        recording = Recording(arrow.as_table(rows), self._method.reading, Notes(), zone=_zone_of(point))
+        history, first = history_of(recording, unit), 0
+        notes.add(recording.notes)
+        if point:
+            point = _on_the_clock_of(history, point)
+            first = _row_after(point, history, unit, notes)
+        if not can_go_on:
+            return Reading(unit, model, history, notes, first, 0, None, point)
+        settled = _settled(history, first)
+        tail_rows = _tail_rows(recording, history, settled)
+        if is_usual and not layout and (layout := Layout.learn(rows, unit, recording, history, tail_rows)):
+            self._layouts.appendleft(layout)
+        return Reading(unit, model, history, notes, first, settled, _tail(rows, tail_rows), point)
+
+    def _model(self, entry: Entry, unit: Transformer, notes: Notes) -> ThermalModel:
+        keys = repr({key: value for key, value in entry.keys.items() if key not in NO_PHYSICS})
+        if keys not in self._models:
+            self._models[keys] = read_model(self._method.model, unit, own := Notes()), own
+        model, own = self._models[keys]
+        notes.add(own)
+        return model
+
+
+def standing(reading: Reading, method: Method) -> Standing:
+    """Return where a unit stands, and simulate it first unless that was done together with others."""
+    if reading.end is None:
+        advance(reading, method.substep_min)
+    unit, model, notes, end = reading.unit, reading.model, reading.notes, reading.end
     assert end is not None
-
     figures: dict[str, Any] = end.totals.figures(unit) | {"standard": standard_of(model)}
     notes.warn(*limit_warnings(figures))
     notes.assume(*paper_assumptions(unit))
     if unit.replacement_cost is not None:
         figures["ageing_cost"] = figures["aged_h"] * unit.cost_per_aged_h()
     if method.limits is not None:
-        rating = load_multiplier(model, history, rating_limits(method.limits, unit, notes), method.substep_min)
+        rating = load_multiplier(model, reading.history, rating_limits(method.limits, unit, notes), method.substep_min)
         figures |= {"load_multiplier": rating.value, "binding_limit": rating.binding_limit}
-    tail_bytes = arrow.to_bytes(rows.take(_tail_rows(recording, history, settled))) if can_go_on else None
-    return Standing(figures, end.months, Saved(point, tail_bytes) if tail_bytes else None)
+    return Standing(figures, end.months, Saved(reading.kept, reading.tail) if reading.tail else None)
 
 
-def _advanced(
-    point: Checkpoint | None, model: ThermalModel, history: History, first: int, method: Method, notes: Notes
-) -> Checkpoint:
-    """Return the checkpoint at the history's end, from the one before its row `first`."""
-    if point:
-        run = run_onwards(model, history, first, np.array(point.state), method.substep_min)
-    else:
-        run = run_as_configured(model, history, method.substep_min)
-    notes.warn(*run.warnings)
-    rows = history[first:] if first else history
-    totals, months = Totals.of(rows, run, model.transformer), by_month(rows, run)
-    return Checkpoint(
-        keys=point.keys if point else _binding_keys(model.transformer),
-        totals=point.totals + totals if point else totals,
-        months=added(point.months, months) if point else months,
-        state=run.state.tolist(),
-        load_pu=float(history.load_pu[-1]),
-        zone=None if history.time.tz is None else str(history.time.tz),
-    )
+def _settled(history: History, first: int) -> int:
+    return max(first, len(history) - UNSETTLED_ROWS)
 
 
-def _binding_keys(unit: Transformer) -> dict[str, Any]:
-    keys: dict[str, Any] = unit.model_dump(mode="json", exclude=FREE_KEYS, exclude_defaults=True)
-    return keys
+def _tail(rows: pa.Table, places: np.ndarray) -> bytes:
+    tail = rows.slice(places[0], places[-1] + 1 - places[0])
+    return arrow.to_bytes(tail if len(tail) == len(places) else tail.take(places - places[0]))
 
 
 def _zone_of(point: Checkpoint | None) -> ZoneInfo | None:
@@ -133,7 +146,7 @@ def _on_the_clock_of(history: History, point: Checkpoint) -> Checkpoint:
 
 
 def _row_after(point: Checkpoint, history: History, unit: Transformer, notes: Notes) -> int:
-    keys = _binding_keys(unit)
+    keys = binding_keys(unit)
     if changed := sorted(key for key in keys.keys() | point.keys.keys() if keys.get(key) != point.keys.get(key)):
         raise InputError(f"Its keys have changed since the last run: {', '.join(changed)}. {START_AGAIN}")
     seconds = (instants(history.time) - np.datetime64(0, "s")) / np.timedelta64(1, "s")

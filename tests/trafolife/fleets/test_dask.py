@@ -27,13 +27,13 @@ STALL = """
 import itertools, pathlib, time
 from trafolife.fleets import batches
 
-def stalling(*arguments, assess_unit=batches.assess_unit, calls=itertools.count()):
+def stalling(*arguments, standing=batches.standing, calls=itertools.count()):
     if next(calls):
         pathlib.Path("stalled").touch()
         time.sleep(600)
-    return assess_unit(*arguments)
+    return standing(*arguments)
 
-batches.assess_unit = stalling
+batches.standing = stalling
 """
 
 

@@ -147,15 +147,15 @@ def test_forgetting_update_keeps_the_history_and_says_how_to_get_it_back():
 
 def test_an_interrupted_run_resumes_unless_its_data_changed(monkeypatch):
     units, rows = make_fleet(6, days=3)
-    expected, assessed, assess_unit = run(units, rows), [], batches.assess_unit
+    expected, assessed, standing = run(units, rows), [], batches.standing
 
     def interrupted(*arguments):
         assessed.append(arguments)
         if len(assessed) % 5 == 0:
             raise KeyboardInterrupt
-        return assess_unit(*arguments)
+        return standing(*arguments)
 
-    monkeypatch.setattr(batches, "assess_unit", interrupted)
+    monkeypatch.setattr(batches, "standing", interrupted)
     for _ in range(2):
         with pytest.raises(KeyboardInterrupt):
             run(units, rows, out="out")  # saves the data anew, so the second starts afresh
@@ -167,6 +167,6 @@ def test_an_interrupted_run_resumes_unless_its_data_changed(monkeypatch):
 
 def test_a_second_run_into_the_same_folder_is_refused(monkeypatch):
     units, rows = make_fleet(1, days=2)
-    monkeypatch.setattr(batches, "assess_unit", lambda *_: trafolife.fleet(units, "data.csv", out="out"))
+    monkeypatch.setattr(batches, "standing", lambda *_: trafolife.fleet(units, "data.csv", out="out"))
     with pytest.raises(InputError, match="Another fleet run is writing"):
         run(units, rows, out="out")
