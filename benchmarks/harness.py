@@ -59,11 +59,27 @@ def table(rows: Sequence[Mapping[str, object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def publish(name: str, *paragraphs: str) -> None:
-    """Print a benchmark's method and tables, and put them under the heading `name` in docs/results.md."""
+def publish(name: str, *paragraphs: str, headlines: Mapping[str, str] | None = None) -> None:
+    """Print a benchmark's method and tables, and put them under the heading `name` in docs/results.md.
+
+    `headlines` replace this benchmark's rows in the table at the top of that page: a result for each question.
+    """
     section = "\n\n".join([f"## {name}", *paragraphs]) + "\n"
     print(section)
-    parts = re.split(r"^(?=## )", RESULTS.read_text(encoding="utf-8"), flags=re.MULTILINE)
-    sections = {part.splitlines()[0]: part.rstrip() + "\n" for part in parts if part}
-    sections[f"## {name}"] = section
-    RESULTS.write_text("\n".join(sections.values()), encoding="utf-8")
+    top, *parts = re.split(r"^(?=## )", RESULTS.read_text(encoding="utf-8"), flags=re.MULTILINE)
+    sections = {part.splitlines()[0]: part.rstrip() + "\n" for part in parts} | {f"## {name}": section}
+    order = _order()
+    names = sorted((heading.removeprefix("## ") for heading in sections), key=lambda each: (*order, each).index(each))
+    rows = [line for line in top.splitlines() if re.search(r"\(#\w+\) \|$", line) and f"(#{name})" not in line]
+    rows += [f"| {question} | {answer} | [{name}](#{name}) |" for question, answer in (headlines or {}).items()]
+    rows = [row for each in names for row in rows if row.endswith(f"(#{each}) |")]
+    top = "\n".join(
+        [top.partition("\n| ")[0].rstrip(), "", "| Case | Result | Method |", "| --- | --- | --- |", *rows, ""]
+    )
+    RESULTS.write_text("\n".join([top, *(sections[f"## {each}"] for each in names)]), encoding="utf-8")
+
+
+def _order() -> list[str]:
+    """Return the benchmarks in the order in which the Makefile lists them."""
+    listed = re.search(r"^BENCHMARKS \?= (.*?)^bench:", (ROOT / "Makefile").read_text(), re.MULTILINE | re.DOTALL)
+    return re.findall(r"\w+", listed[1])
