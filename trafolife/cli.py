@@ -13,7 +13,7 @@ from trafolife import __version__
 from trafolife.terminal import tolerate_any_encoding
 
 COMMANDS = {
-    "Start here": ("demo", "example"),
+    "Start here": ("demo", "example", "serve"),
     "Temperature and life": ("assess", "rate", "fleet", "calibrate", "monitor", "forecast"),
     "Plans": ("schedule", "cluster", "size", "dsm", "feeder"),
     "Learning": ("synth", "train", "evaluate", "ui"),

@@ -1,0 +1,1 @@
+"""A live site: `routes` takes `messages`, `store` keeps them, and `site` hands them to the controller."""
