@@ -42,8 +42,8 @@ def solar_study(site: Site) -> tuple[list[dict[str, object]], float]:
                 "Budget, h": budget_h,
                 "`hindsight_cost`": f"{found.hindsight_cost:.2f}",
                 "Plan on the forecast": f"{found.forecast_cost:.2f}",
-                "Worst replay": f"{found.sampled_costs.max():.2f}",
-                "Outcomes replayed": f"{len(found.sampled_costs):,}",
+                "Worst replay": f"{found.replays.costs.max():.2f}",
+                "Outcomes replayed": f"{len(found.replays.costs):,}",
                 "`worst_case_cost`": f"{found.guarantee.cost:.2f}",
                 "Time, s": f"{perf_counter() - start_s:.1f}",
             }

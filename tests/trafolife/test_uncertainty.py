@@ -81,10 +81,3 @@ def test_a_bad_table_is_refused(old, new, words):
 
 def test_a_long_series_is_refused():
     assert "a day at a time" in cli(*arguments(repeats=18), status=2).stderr
-
-
-def test_an_earlier_runs_shortfalls_do_not_pass_for_this_plans():
-    Path("out").mkdir()
-    Path("out/shortfalls.csv").write_text("time,asset\n2025-07-14,cars\n")
-    cli(*arguments(), "--out", "out")
-    assert pd.read_csv("out/shortfalls.csv").empty

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from optimizers.ageing import limit_models
 from optimizers.site.robust import tables
+from optimizers.site.robust.affine_rule import reactions
 from optimizers.site.robust.schedule import RobustSchedule
 from synth.arrays import Ints
 from trafolife.reports import charts, schedule
@@ -13,6 +15,7 @@ from trafolife.reports.blocks import Block, Chart, Table
 from trafolife.reports.schedule import held
 from trafolife.wording import counted, money, number, span
 
+ERRORS = {"generation_kw": "solar output", "load_kw": "load"}
 HINDSIGHT = {
     "exact": "proven: it meets the guarantee",
     "enumerated": "every extreme outcome was planned",
@@ -24,11 +27,17 @@ def headline(found: RobustSchedule) -> str:
     guarantee = found.guarantee
     if not guarantee.policy.layout.outcomes.sources:
         return f"Nothing may stray, so this is the plain plan. {schedule.headline(found.schedule)}"
+    model, learned = guarantee.policy.model, ""
+    if len(limit_models(model)) > 1:
+        learned = (
+            f" The guarantee is that of the physics: the learned model, {model.name}, sees up to "
+            f"{found.replays.model_hot_spot_c:.1f} °C in the outcomes that were tried."
+        )
     at_least = "" if found.hindsight_method == "exact" else "at least "
     return (
         f"Followed with its rule, the plan keeps every limit in every outcome, costs at most {money(guarantee.cost)} "
         f"and keeps the hot spot under {np.ceil(guarantee.thermal.hot_spot_c.max()):.0f} °C; with hindsight the worst "
-        f"outcome would cost {at_least}{money(found.hindsight_cost)}."
+        f"outcome would cost {at_least}{money(found.hindsight_cost)}.{learned}"
     )
 
 
@@ -37,15 +46,18 @@ def rule(found: RobustSchedule) -> list[str]:
     policy = found.guarantee.policy
     layout, sentences = policy.layout, []
     buffers = {buffer: layout.roles[station] for station, buffer in layout.buffers.items()}
-    for asset in (asset for asset in layout.site.assets if np.any(policy.gains_kw.get(asset.name, 0))):
-        change = "the sum of gain × (solar output − forecast) over this step and earlier ones, as in rule.csv"
-        if roles := buffers.get(asset.name):
+    for name, reaction in reactions(layout.site).items():
+        used = (source for row, source in layout.outcomes.powers.items() if policy.gains_kw[row][name].any())
+        if not (terms := " and of ".join(f"gain × ({ERRORS[source.column]} − forecast)" for source in used)):
+            continue
+        change = f"the sum of {terms} over this step and earlier ones, as in rule.csv"
+        if roles := buffers.get(name):
             sentences.append(
                 f"{roles.station.name}: raise the planned rate at which {_chargers(roles.buffer)} store energy, "
                 f"in equal shares, by {change}."
             )
-        elif reaction := asset.reaction():
-            sentences.append(f"{asset.name}: {reaction.instruction} by {change}.")
+        else:
+            sentences.append(f"{name}: {reaction.instruction} by {change}.")
     for name, roles in layout.roles.items():
         if len(roles.spares):
             sentences += [
@@ -66,12 +78,12 @@ def facts(found: RobustSchedule) -> dict[str, str]:
 
 
 def overview(found: RobustSchedule) -> pd.DataFrame:
-    replays = f"worst of {counted(len(found.sampled_costs), 'replayed outcome')}"
+    replays = f"worst of {counted(len(found.replays.costs), 'replayed outcome')}"
     rows = [
         ("Plain plan, on the forecast", found.plain_cost, "replayed"),
         ("Worst outcome, with hindsight", found.hindsight_cost, HINDSIGHT[found.hindsight_method]),
         ("This plan, on the forecast", found.forecast_cost, "replayed"),
-        ("This plan, when things stray", found.sampled_costs.max(), replays),
+        ("This plan, when things stray", found.replays.costs.max(), replays),
         ("This plan, at most", found.guarantee.cost, "a bound for every outcome"),
     ]
     label = "Total cost" if found.prices_ageing else "Operating cost"
@@ -85,9 +97,11 @@ def blocks(found: RobustSchedule) -> Iterator[Block]:
         yield Table("How to react", pd.DataFrame({"Rule": rule(found)}))
         yield _grid_band(found)
         hot_spot_c = {"On the forecast": plan.thermal.hot_spot_c, "At most": guarantee.thermal.hot_spot_c}
+        if len(limit_models(plan.model)) > 1:
+            hot_spot_c[f"By {plan.model.name}, at the heaviest loads"] = guarantee.estimate().hot_spot_c
         yield charts.lines("Hot spot in any outcome", plan.site.horizon.edges[1:], hot_spot_c, "°C", dashed=["At most"])
-        for name, gains in tables.rule(guarantee.policy).groupby("asset"):
-            yield _gains(str(name), gains, plan.site.horizon.time)
+        for (name, column), gains in tables.rule(guarantee.policy).groupby(["asset", "error_in"]):
+            yield _gains(str(name), ERRORS[str(column)], gains, plan.site.horizon.time)
         worst = outcomes.site_in(found.hindsight_outcome).horizon
         for column in (source.column for source in outcomes.sources):
             courses = {"Forecast": plan.site.horizon.columns[column], "Worst outcome": worst.columns[column]}
@@ -104,10 +118,12 @@ def _grid_band(found: RobustSchedule) -> Chart:
     return chart
 
 
-def _gains(name: str, gains: pd.DataFrame, time: pd.DatetimeIndex) -> Chart:
+def _gains(name: str, error: str, gains: pd.DataFrame, time: pd.DatetimeIndex) -> Chart:
     table = gains.pivot(index="error_time", columns="time", values="gain").reindex(index=time, columns=time)
-    note = "kW of consumption added for each kW of solar output above the forecast. Blank is none."
-    chart = charts.heatmap(f"Gains of {name}", table, "kW per kW", x_label="Reaction", y_label="Error", note=note)
+    note = f"kW of consumption added for each kW of {error} above the forecast. Blank is none."
+    chart = charts.heatmap(
+        f"Gains of {name} on {error}", table, "kW per kW", x_label="Reaction", y_label="Error", note=note
+    )
     chart.layout["yaxis"]["type"] = "date"
     return chart
 

@@ -61,6 +61,14 @@ class WorstDeviation:
         return worst_sum(program, [each.radius - each.centre for each in self.ways()], self.width, self.budget), rise
 
 
+def band(program: Program, low: Expr, high: Expr, deviations: Sequence[WorstDeviation]) -> tuple[Expr, Expr]:
+    """Widen a band by each deviation. Their budgets are separate, so their worst cases add up."""
+    for deviation in deviations:
+        fall, rise = deviation.reach(program)
+        low, high = low - fall, high + rise
+    return low, high
+
+
 def worst_sum(program: Program, choices: Sequence[Expr], width: int, budget: int) -> Expr:
     """Return each row's largest sum of up to `budget` entries, taking each from any of the flattened `choices`."""
     rows = len(choices[0]) // width

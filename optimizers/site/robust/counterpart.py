@@ -1,30 +1,25 @@
 """The plan and rule with the lowest guaranteed cost: a robust counterpart of the site's program."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optimizers.ageing import AgeingCost, HotSpotLimit
+from optimizers.ageing import AgeingCost, limit_models
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
 from optimizers.milp.search import OPTIMAL_GAP, Found, search
 from optimizers.site.assets.base import RELATIVE_TOLERANCE
 from optimizers.site.assets.reaction import differences
-from optimizers.site.model import SiteBlock, add_site
+from optimizers.site.model import SiteBlock, add_site, add_transformer
 from optimizers.site.replay import Plan
 from optimizers.site.robust.affine_rule import add_gains
-from optimizers.site.robust.budget_set import WorstDeviation, largest
-from optimizers.site.robust.exposure import (
-    Exposure,
-    extra_price_cost,
-    solar_exposure,
-    swap_exposure,
-    widest_swap_deviation,
-)
-from optimizers.site.robust.outcomes import Source
+from optimizers.site.robust.budget_set import WorstDeviation, band, largest
+from optimizers.site.robust.exposure import power_exposure, swap_exposure, widest_swap_deviation
 from optimizers.site.robust.policy import Layout, Policy
-from optimizers.site.robust.stations import Roles
+from optimizers.site.robust.shared_limits import Gains, add_shared_limits
+from optimizers.site.robust.source import Source
+from optimizers.site.robust.worst_bill import add_worst_cost, worst_operating_cost
 from optimizers.site.site import Site
 from synth.arrays import Floats
 from synth.errors import Notes
@@ -48,27 +43,32 @@ class Guarantee:
     cost: float
     """The operating cost, plus the ageing cost of `thermal` where that is priced."""
 
+    def estimate(self) -> ThermalRun:
+        """Return what the steering model makes of the heaviest loads. For a learned model that is no bound."""
+        site = self.forecast.site
+        return site.conditions(self.policy.model).run(np.maximum(self.high_kw, -self.low_kw) / site.rated_kw)
+
 
 def best_guarantee(
-    layout: Layout, model: ThermalModel, notes: Notes, *, price_ageing: bool, time_limit_s: float
+    layout: Layout, model: ThermalModel, notes: Notes, *, price_ageing: bool, time_limit_s: float, margin_k: float = 0.0
 ) -> Found[Guarantee] | None:
-    """Return None if no rule of this form keeps every limit in every outcome."""
+    """Return None if no rule of this form keeps every limit in every outcome. `margin_k` lowers `max_hot_spot_c`."""
     site, outcomes, program = layout.site, layout.outcomes, Program()
     block = add_site(program, site, model, price_ageing=False)
-    row = outcomes.find("solar")
-    gains_kw = {} if row is None else add_gains(program, block, outcomes.sources[row])
-    solar = [] if row is None else [solar_exposure(program, site, outcomes.sources[row], gains_kw)]
-    low_kw, high_kw = _band(program, block.grid_kw, block.grid_kw, [each.grid_kw for each in solar])
+    gains_kw = add_gains(program, block, outcomes.powers)
+    add_shared_limits(program, layout, block, gains_kw)
+    powers = [power_exposure(program, site, source, gains_kw[row]) for row, source in outcomes.powers.items()]
+    low_kw, high_kw = band(program, block.grid_kw, block.grid_kw, [each.grid_kw for each in powers])
 
     # What a missing car takes away depends on the plan. Limits allow for the most that it could be; the cost leaves
     # it to the audit, which knows the plan.
-    stations = _uncertain_stations(layout)
+    stations = layout.uncertain_stations
     widest = [widest_swap_deviation(*station) for station in stations]
-    _add_limits(program, site, model, *_band(program, low_kw, high_kw, widest))
-    _add_ramp_limit(program, site, block.grid_kw, [*(each.grid_kw for each in solar), *widest])
+    _add_limits(program, site, model, *band(program, low_kw, high_kw, widest), margin_k)
+    _add_ramp_limit(program, site, block.grid_kw, [*(each.grid_kw for each in powers), *widest])
     swaps = [swap_exposure(*station, None) for station in stations]
-    low_kw, high_kw = _band(program, low_kw, high_kw, [each.grid_kw for each in swaps])
-    program.add_cost(_extra_cost(program, layout, [*solar, *swaps], low_kw, high_kw))
+    low_kw, high_kw = band(program, low_kw, high_kw, [each.grid_kw for each in swaps])
+    add_worst_cost(program, outcomes, block, [*powers, *swaps], low_kw, high_kw)
     program.is_relaxation &= not stations
     if price_ageing and (cost_per_aged_h := site.transformer.cost_per_aged_h()) > 0:
         heaviest_pu = largest(program, high_kw, -low_kw) / site.rated_kw
@@ -80,81 +80,66 @@ def best_guarantee(
         guarantee = certify(_read_policy(layout, block, gains_kw, solution), price_ageing)
         return None if guarantee is None else (guarantee, guarantee.cost)
 
-    is_large = sum(gains.matrix.nnz for gains in gains_kw.values()) > MANY_GAINS
+    is_large = sum(gains.matrix.nnz for own in gains_kw.values() for gains in own.values()) > MANY_GAINS
     found = search(program, audit, time_limit_s=time_limit_s, gap=LARGE_RULE_GAP if is_large else OPTIMAL_GAP)
     notes.assume(*program.restrictions)
     return found
 
 
 def certify(policy: Policy, price_ageing: bool) -> Guarantee | None:
-    """Work out a policy's bounds from its numbers alone. Return None if the forecast or the hot spot breaks a rule."""
+    """Work out a policy's bounds from its numbers alone. Return None if the forecast or a temperature breaks a rule."""
     layout, outcomes, unused = policy.layout, policy.layout.outcomes, Program()
     site, forecast = outcomes.site, policy.follow(outcomes.forecast)
     exposures = [
-        swap_exposure(roles, swaps, policy.decisions[roles.station.name])
-        for roles, swaps in _uncertain_stations(layout)
+        swap_exposure(roles, swaps, policy.decisions[roles.station.name]) for roles, swaps in layout.uncertain_stations
     ]
-    if (row := outcomes.find("solar")) is not None:
-        solar = outcomes.sources[row]
-        gains_kw = {name: Expr.of(gains[:, solar.steps].ravel()) for name, gains in policy.gains_kw.items()}
-        exposures.append(solar_exposure(unused, layout.site, solar, gains_kw))
+    for row, source in outcomes.powers.items():
+        gains_kw = {name: Expr.of(gains[:, source.steps].ravel()) for name, gains in policy.gains_kw[row].items()}
+        exposures.append(power_exposure(unused, layout.site, source, gains_kw))
     planned_kw = Expr.of(forecast.grid_kw)
-    low_kw, high_kw = _band(unused, planned_kw, planned_kw, [each.grid_kw for each in exposures])
-    heaviest_kw = largest(unused, high_kw, -low_kw).constant
-    thermal = site.conditions(policy.model.physics).run(heaviest_kw / site.rated_kw)
+    low_kw, high_kw = (kw.constant for kw in band(unused, planned_kw, planned_kw, [each.grid_kw for each in exposures]))
+    heaviest_kw = np.maximum(high_kw, -low_kw)
+    runs = [site.conditions(model).run(heaviest_kw / site.rated_kw) for model in limit_models(policy.model)]
     limit_c = site.grid.max_hot_spot_c
-    if forecast.violations or (limit_c is not None and thermal.hot_spot_c.max() > limit_c):
+    too_hot = limit_c is not None and any(run.hot_spot_c.max() > limit_c for run in runs)
+    if forecast.violations or too_hot or site.check_load(heaviest_kw, runs[0].top_oil_c):
         return None
-    operating_cost = forecast.operating_cost + _extra_cost(unused, layout, exposures, low_kw, high_kw).constant.item()
-    hottest = replace(forecast, thermal=thermal)
+    operating_cost = worst_operating_cost(outcomes, forecast, exposures, low_kw, high_kw)
+    hottest = replace(forecast, thermal=runs[0])
     ageing_cost = hottest.ageing_cost + hottest.ageing_cost_after if price_ageing else 0.0
-    bounds_kw = low_kw.constant, high_kw.constant
-    return Guarantee(policy, forecast, *bounds_kw, thermal, operating_cost, operating_cost + ageing_cost)
+    return Guarantee(policy, forecast, low_kw, high_kw, runs[0], operating_cost, operating_cost + ageing_cost)
 
 
-def _read_policy(layout: Layout, block: SiteBlock, gains_kw: Mapping[str, Expr], solution: Solution) -> Policy:
-    decisions, gains = {name: asset.decision(solution) for name, asset in block.assets.items()}, {}
-    if (row := layout.outcomes.find("solar")) is not None:
-        solar, steps = layout.outcomes.sources[row], len(layout.site.horizon)
-        for name, flat_kw in gains_kw.items():
-            gains[name] = np.zeros((steps, steps))
-            gains[name][:, solar.steps] = solution[flat_kw].reshape(steps, -1)
-            gains[name][abs(gains[name]) < NEGLIGIBLE_GAIN * solar.size] = 0.0
-            if "on" in block.assets[name].parts:  # the solver's tolerance lets a trickle through an open switch
-                gains[name][solution[block.assets[name].parts["on"]] < 1 - RELATIVE_TOLERANCE] = 0.0
-    return Policy(layout, block.model, decisions, gains)
+def _read_policy(layout: Layout, block: SiteBlock, gains_kw: Gains, solution: Solution) -> Policy:
+    steps = len(layout.site.horizon)
+
+    def read(source: Source, name: str, flat_kw: Expr) -> Floats:
+        gains = np.zeros((steps, steps))
+        gains[:, source.steps] = solution[flat_kw].reshape(steps, -1)
+        gains[abs(gains) < NEGLIGIBLE_GAIN * source.size] = 0.0
+        if "on" in block.assets[name].parts:  # the solver's tolerance lets a trickle through an open switch
+            gains[solution[block.assets[name].parts["on"]] < 1 - RELATIVE_TOLERANCE] = 0.0
+        return gains
+
+    by_source = {
+        row: {name: read(source, name, flat_kw) for name, flat_kw in gains_kw[row].items()}
+        for row, source in layout.outcomes.powers.items()
+    }
+    decisions = {name: asset.decision(solution) for name, asset in block.assets.items()}
+    return Policy(layout, block.model, decisions, by_source)
 
 
-def _uncertain_stations(layout: Layout) -> list[tuple[Roles, Source]]:
-    rows = ((roles, layout.outcomes.find("swaps", roles.station.demand)) for roles in layout.roles.values())
-    return [(roles, layout.outcomes.sources[row]) for roles, row in rows if row is not None]
-
-
-def _band(program: Program, low: Expr, high: Expr, deviations: Sequence[WorstDeviation]) -> tuple[Expr, Expr]:
-    """Widen a band by each deviation. Their budgets are separate, so their worst cases add up."""
-    for deviation in deviations:
-        fall, rise = deviation.reach(program)
-        low, high = low - fall, high + rise
-    return low, high
-
-
-def _extra_cost(program: Program, layout: Layout, exposures: Sequence[Exposure], low_kw: Expr, high_kw: Expr) -> Expr:
-    horizon, outcomes = layout.site.horizon, layout.outcomes
-    cost = sum((each.extra_cost(program, horizon) for each in exposures), Expr.of(0.0))
-    if (row := outcomes.find("price")) is not None:
-        cost += extra_price_cost(program, outcomes.sources[row], horizon, low_kw, high_kw)
-    return cost
-
-
-def _add_limits(program: Program, site: Site, model: ThermalModel, low_kw: Expr, high_kw: Expr) -> None:
+def _add_limits(
+    program: Program, site: Site, model: ThermalModel, low_kw: Expr, high_kw: Expr, margin_k: float
+) -> None:
     grid = site.grid
-    if grid.import_limit_kw is not None:
-        program.at_most(high_kw, grid.import_limit_kw)
-    if grid.export_limit_kw is not None:
-        program.at_least(low_kw, -grid.export_limit_kw)
+    for key, flow_kw in (("import_limit_kw", high_kw), ("export_limit_kw", -low_kw)):
+        limit_kw = grid.limit_kw(key, site.horizon)
+        program.at_most(flow_kw[np.isfinite(limit_kw)], limit_kw[np.isfinite(limit_kw)])
     if grid.max_hot_spot_c is not None:
-        heaviest_pu = largest(program, high_kw, -low_kw) / site.rated_kw
-        HotSpotLimit(program, heaviest_pu, site.conditions(model.physics), grid.max_hot_spot_c)
+        site = replace(site, grid=grid.model_copy(update={"max_hot_spot_c": grid.max_hot_spot_c - margin_k}))
+    if grid.max_load_pu is not None or site.temperature_limits(model):
+        add_transformer(program, site, model, largest(program, high_kw, -low_kw), price_ageing=False)
 
 
 def _add_ramp_limit(program: Program, site: Site, grid_kw: Expr, deviations: Sequence[WorstDeviation]) -> None:
@@ -163,7 +148,7 @@ def _add_ramp_limit(program: Program, site: Site, grid_kw: Expr, deviations: Seq
     first = 1 if site.start.grid_kw is None else 0
     change_kw = (grid_kw - grid_kw.delayed(site.start.grid_kw or 0.0))[first:]
     changes = [deviation.mapped(differences(len(grid_kw))[first:]) for deviation in deviations]
-    low_kw, high_kw = _band(program, change_kw, change_kw, changes)
+    low_kw, high_kw = band(program, change_kw, change_kw, changes)
     limit_kw = site.grid.ramp_limit_kw_per_h * site.horizon.step_h[first:]
     program.at_most(high_kw, limit_kw)
     program.at_least(low_kw, -limit_kw)

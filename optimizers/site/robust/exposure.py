@@ -8,9 +8,9 @@ import numpy as np
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program
 from optimizers.site.assets.base import Decision
-from optimizers.site.horizon import Horizon
+from optimizers.site.robust.affine_rule import reactions
 from optimizers.site.robust.budget_set import Effect, WorstDeviation, magnitude, worst_sum
-from optimizers.site.robust.outcomes import Source
+from optimizers.site.robust.source import GRID_SIGNS, Source
 from optimizers.site.robust.stations import Roles
 from optimizers.site.site import Site
 from synth.arrays import Floats
@@ -24,13 +24,10 @@ class Exposure:
     asset_costs: Sequence[Expr]
     """For each of the deviation's ways, the most that each straying step adds to fuel and wear."""
 
-    def extra_cost(self, program: Program, horizon: Horizon) -> Expr:
-        """Return the most that the operating cost can rise at forecast prices."""
+    def extra_cost(self, program: Program, bought: Floats, sold: Floats) -> Expr:
+        """Return the most that the operating cost can rise, where a kW costs and earns so much in each step."""
         deviation = self.grid_kw
-        bought, sold = (
-            np.repeat(price * horizon.step_mwh_per_kw, deviation.width)
-            for price in (horizon.price_per_mwh, horizon.export_price_per_mwh)
-        )
+        bought, sold = np.repeat(bought, deviation.width), np.repeat(sold, deviation.width)
         costs = []
         for way, asset_cost in zip(deviation.ways(), self.asset_costs, strict=True):
             # A change in grid power is priced somewhere between the two prices; take the dearer.
@@ -41,20 +38,22 @@ class Exposure:
         return worst_sum(program, costs, deviation.width, deviation.budget)
 
 
-def solar_exposure(program: Program, site: Site, solar: Source, gains_kw: Mapping[str, Expr]) -> Exposure:
-    width, mwh_per_kw = len(solar.steps), np.repeat(site.horizon.step_mwh_per_kw, len(solar.steps))
-    centre_kw = Expr.of(-np.diag(solar.size)[:, solar.steps].ravel())
+def power_exposure(
+    program: Program, site: Site, source: Source, gains_kw: Mapping[str, Expr], *, with_error: bool = True
+) -> Exposure:
+    """Return the exposure to solar output or load: that of the assets in `gains_kw`, and of the error itself."""
+    width, mwh_per_kw = len(source.steps), np.repeat(site.horizon.step_mwh_per_kw, len(source.steps))
+    centre_kw = Expr.of(GRID_SIGNS[source.kind] * with_error * np.diag(source.size)[:, source.steps].ravel())
     radius_kw = cost = cost_radius = centre_kw * 0.0
-    for asset in site.assets:
-        if reaction := asset.reaction():
-            (least, most), (cheapest, dearest) = reaction.slopes.grid_kw, reaction.slopes.cost_per_mwh
-            gain_kw = gains_kw[asset.name]
-            size_kw = magnitude(program, gain_kw * (most > least or dearest > cheapest))
-            centre_kw += gain_kw * ((most + least) / 2)
-            radius_kw += size_kw * ((most - least) / 2)
-            cost += gain_kw * ((dearest + cheapest) / 2 * mwh_per_kw)
-            cost_radius += size_kw * ((dearest - cheapest) / 2 * mwh_per_kw)
-    deviation = WorstDeviation([Effect(centre_kw, radius_kw)], width, solar.budget, two_sided=True)
+    by_name = reactions(site)
+    for name, gain_kw in gains_kw.items():
+        (least, most), (cheapest, dearest) = by_name[name].slopes.grid_kw, by_name[name].slopes.cost_per_mwh
+        size_kw = magnitude(program, gain_kw * (most > least or dearest > cheapest))
+        centre_kw += gain_kw * ((most + least) / 2)
+        radius_kw += size_kw * ((most - least) / 2)
+        cost += gain_kw * ((dearest + cheapest) / 2 * mwh_per_kw)
+        cost_radius += size_kw * ((dearest - cheapest) / 2 * mwh_per_kw)
+    deviation = WorstDeviation([Effect(centre_kw, radius_kw)], width, source.budget, two_sided=True)
     return Exposure(deviation, [_column_sums(cost_radius + cost * sign, width) for sign in (1, -1)])
 
 
@@ -79,13 +78,6 @@ def widest_swap_deviation(roles: Roles, swaps: Source) -> WorstDeviation:
     up_kw = idle_kw * station.discharge
     missing = Effect(Expr.of((up_kw - idle_kw) / 2), Expr.of((up_kw + idle_kw) / 2))
     return WorstDeviation([*swap_exposure(roles, swaps, None).grid_kw.effects, missing], len(swaps.steps), swaps.budget)
-
-
-def extra_price_cost(program: Program, price: Source, horizon: Horizon, low_kw: Expr, high_kw: Expr) -> Expr:
-    """Return the most that prices can add to the cost of any grid power between `low_kw` and `high_kw`."""
-    bought = price.size * horizon.step_mwh_per_kw
-    sold = price.sizes.get("export_price_per_mwh", price.size) * horizon.step_mwh_per_kw
-    return worst_sum(program, [high_kw * bought, low_kw * -sold], len(horizon), price.budget)
 
 
 def _column_sums(matrix: Expr, width: int) -> Expr:

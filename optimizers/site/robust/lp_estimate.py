@@ -9,10 +9,12 @@ import numpy as np
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program
 from optimizers.site.assets.base import Asset, Block, Decision, Operation, State
+from optimizers.site.assets.own_supply import off_grid_stores
 from optimizers.site.horizon import Horizon
 from optimizers.site.model import add_site
 from optimizers.site.replay import Plan
 from optimizers.site.robust.outcomes import Outcome, Outcomes
+from optimizers.site.robust.source import GRID_SIGNS
 
 REFINEMENTS = 3
 
@@ -25,6 +27,11 @@ class LPEstimate:
 
     def __init__(self, outcomes: Outcomes, plain: Plan, price_ageing: bool, left_s: Callable[[], float]) -> None:
         self._outcomes, self._model, self._price_ageing, self._left_s = outcomes, plain.model, price_ageing, left_s
+        # Where a rule reads the generation itself, that cannot change in place.
+        reads_generation = outcomes.site.grid.curtail or off_grid_stores(outcomes.site.assets)
+        kinds = ("swaps", "solar") if reads_generation else ("swaps",)
+        self._is_built_in = np.array([[source.kind in kinds] for source in outcomes.sources])
+        self._powers = {row: source for row, source in outcomes.powers.items() if source.kind not in kinds}
         self._imports = plain.grid_kw >= 0
         self._program = lru_cache(maxsize=3)(self._build)
         self._costs: dict[bytes, float] = {}
@@ -38,15 +45,13 @@ class LPEstimate:
 
     def _solve(self, outcome: Outcome, simplified: bool) -> float:
         outcomes = self._outcomes
-        swaps = np.where([[source.kind == "swaps"] for source in outcomes.sources], outcome, 0.0)
-        program, objective, grid_kw, shortfall_kw = self._program(swaps.tobytes(), simplified)
+        built_in = np.where(self._is_built_in, outcome, 0.0)
+        program, objective, grid_kw, shortfall_kw = self._program(built_in.tobytes(), simplified)
         program.objective = objective
-        if (row := outcomes.find("solar")) is not None:
-            program.set_bounds(shortfall_kw, *[-outcomes.sources[row].size * outcome[row]] * 2)
+        error_kw = sum(GRID_SIGNS[source.kind] * source.size * outcome[row] for row, source in self._powers.items())
+        program.set_bounds(shortfall_kw, error_kw, error_kw)
         if (row := outcomes.find("price")) is not None:
-            price = outcomes.sources[row]
-            size = np.where(self._imports, price.size, price.sizes.get("export_price_per_mwh", price.size))
-            program.add_cost(grid_kw * (size * outcome[row] * outcomes.site.horizon.step_mwh_per_kw))
+            program.add_cost(grid_kw * (np.where(self._imports, *outcomes.price_sizes_per_kw(row)) * outcome[row]))
         for _ in range(REFINEMENTS):
             if (solution := program.solve(relaxed=True, time_limit_s=self._left_s())) is None:
                 return np.inf
@@ -55,11 +60,11 @@ class LPEstimate:
         assert solution is not None
         return solution.objective
 
-    def _build(self, swaps: bytes, simplified: bool) -> tuple[Program, Expr, Expr, Expr]:
-        """Return a program for one course of swaps. Prices and solar output change in place, which keeps its basis."""
-        outcomes, program, row = self._outcomes, Program(), self._outcomes.find("solar")
-        site = outcomes.site_in(np.frombuffer(swaps).reshape(outcomes.forecast.shape))
-        size_kw = np.zeros(len(site.horizon)) if row is None else outcomes.sources[row].size
+    def _build(self, built_in: bytes, simplified: bool) -> tuple[Program, Expr, Expr, Expr]:
+        """Return a program for the sources that are built in. The others change in place, which keeps its basis."""
+        outcomes, program = self._outcomes, Program()
+        site = outcomes.site_in(np.frombuffer(built_in).reshape(outcomes.forecast.shape))
+        size_kw = sum((source.size for source in self._powers.values()), np.zeros(len(site.horizon)))
         shortfall = _Shortfall.model_construct(name="", size_kw=tuple(size_kw))  # no user's asset has this name
         assets = [asset.simplified() if simplified else asset for asset in site.assets]
         site = replace(site, assets=[*assets, shortfall])
@@ -68,9 +73,9 @@ class LPEstimate:
 
 
 class _Shortfall(Asset):
-    """Solar output below its forecast, as a load whose power the search sets."""
+    """Solar output below its forecast and load above it, as a load whose power the search sets."""
 
-    table = "solar shortfall"
+    table = "shortfall"
 
     size_kw: tuple[float, ...]
 

@@ -1,14 +1,14 @@
 """The set of outcomes that an `[uncertainty]` table stands for."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations, product
-from typing import Literal
+from itertools import product
 
 import numpy as np
 
 from optimizers.site.assets.swap_station import SwapStation
+from optimizers.site.robust.source import GRID_SIGNS, Kind, Source
 from optimizers.site.robust.uncertainty import Uncertainty
 from optimizers.site.site import Site
 from synth.arrays import Floats, Ints
@@ -17,67 +17,7 @@ from synth.errors import InputError, Notes
 Outcome = Floats
 """`(sources, steps)`: each source's level. Zero is the forecast."""
 
-Kind = Literal["price", "solar", "swaps"]
 MAX_STEPS_DESCRIBED = 6
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """A series that may stray. Its level runs from -1 to 1, or for swaps is a whole number of them."""
-
-    kind: Kind
-    sizes: Mapping[str, Floats]
-    """What a level of 1 adds to each column that it moves."""
-    lowest: Ints
-    highest: Ints
-    budget: int
-    """The most steps that stray."""
-
-    @property
-    def column(self) -> str:
-        return next(iter(self.sizes))
-
-    @property
-    def size(self) -> Floats:
-        return self.sizes[self.column]
-
-    @property
-    def steps(self) -> Ints:
-        """The steps that can stray."""
-        return np.flatnonzero(self.highest)
-
-    def levels(self, step: int) -> list[int]:
-        return [level for level in range(self.lowest[step], self.highest[step] + 1) if level]
-
-    def count(self) -> int:
-        """Return the number of `extremes`."""
-        ways = [1] + [0] * self.budget
-        for step in self.steps:
-            choices = len(self.levels(step))
-            ways = [now + choices * fewer for now, fewer in zip(ways, [0, *ways], strict=False)]
-        return sum(ways)
-
-    def extremes(self) -> Iterator[Floats]:
-        """Yield every course whose levels are whole numbers."""
-        for strays in range(self.budget + 1):
-            for steps in combinations(self.steps, strays):
-                for levels in product(*map(self.levels, steps)):
-                    course = np.zeros(len(self.highest))
-                    course[list(steps)] = levels
-                    yield course
-
-    def sample(self, rng: np.random.Generator) -> Floats:
-        """Spend the whole budget: often on a run of steps or all in one direction, since those strain a plan most."""
-        course, steps = np.zeros(len(self.highest)), self.steps
-        if rng.random() < 0.5:
-            steps = steps[rng.integers(len(steps) - self.budget + 1) :][: self.budget]
-        else:
-            steps = rng.choice(steps, self.budget, replace=False)
-        upwards = rng.random(self.budget) < rng.choice([0.0, 0.5, 0.5, 1.0])
-        course[steps] = np.where(upwards, self.highest[steps], self.lowest[steps])
-        if rng.random() < 0.25:
-            course *= rng.random(len(course))
-        return course.round() if self.kind == "swaps" else course
 
 
 @dataclass(frozen=True)
@@ -99,10 +39,15 @@ class Outcomes:
             if not math.isclose(steps * horizon.step_h[0], budget_h):
                 notes.warn(f"{kind}_budget_h = {budget_h:g} is rounded down to {steps} of the series' steps.")
             can_stray = np.any([size != 0 for size in sizes.values()], axis=0)
-            if budget := min(steps, int(can_stray.sum())):
-                sources.append(Source(kind, sizes, lowest * can_stray, highest * can_stray, budget))
-        if site.initial_load_pu is None:  # the transformer's past does not depend on the outcome
-            site = replace(site, initial_load_pu=abs(horizon.fixed_kw[0]) / site.rated_kw)
+            day = horizon.day if kind == "swaps" and uncertainty.swaps_constant_total else None
+            if day is not None and steps == 1:
+                notes.warn(
+                    "With swaps_constant_total a car needs two steps to move between, so the swaps do not stray."
+                )
+            elif budget := min(steps, int(can_stray.sum())):
+                sources.append(Source(kind, sizes, lowest * can_stray, highest * can_stray, budget, day))
+        if site.start_c is None:  # the transformer's past does not depend on the outcome
+            site = replace(site, initial_load_pu=site.start_load_pu)
         return cls(site, tuple(sources))
 
     @property
@@ -114,11 +59,26 @@ class Outcomes:
         rows = (row for row, each in enumerate(self.sources) if each.kind == kind and column in (None, each.column))
         return next(rows, None)
 
+    @property
+    def powers(self) -> dict[int, Source]:
+        """The sources to which assets react by a linear rule, by their row."""
+        return {row: source for row, source in enumerate(self.sources) if source.kind in GRID_SIGNS}
+
+    def price_sizes_per_kw(self, row: int) -> tuple[Floats, Floats]:
+        """Return what a price level of 1 adds in each step to the cost of a kW, and to what a kW earns."""
+        sizes, mwh_per_kw = self.sources[row].sizes, self.site.horizon.step_mwh_per_kw
+        bought = sizes.get("price_per_mwh", 0.0)
+        sold = sizes.get("export_price_per_mwh", bought if self.site.tariff is None else 0.0)
+        return bought * mwh_per_kw, sold * mwh_per_kw
+
     def site_in(self, outcome: Outcome) -> Site:
         columns = dict(self.site.horizon.columns)
         for source, course in zip(self.sources, outcome, strict=True):
             columns |= {name: columns[name] + size * course for name, size in source.sizes.items()}
         return replace(self.site, horizon=replace(self.site.horizon, columns=columns))
+
+    def allows(self, outcome: Outcome) -> bool:
+        return all(source.allows(course) for source, course in zip(self.sources, outcome, strict=True))
 
     def count(self) -> int:
         return math.prod(source.count() for source in self.sources)
@@ -151,12 +111,18 @@ def _candidates(site: Site, uncertainty: Uncertainty) -> Iterator[tuple[Kind, di
     """Yield the kind, sizes, and lowest and highest levels of each series that has a deviation."""
     columns, ones = site.horizon.columns, np.ones(len(site.horizon), dtype=np.intp)
     if share := uncertainty.price_deviation_pct / 100:
-        prices = (name for name in ("price_per_mwh", "export_price_per_mwh") if name in columns)
+        if not (prices := [name for name in ("price_per_mwh", "export_price_per_mwh") if name in columns]):
+            raise InputError(
+                "[uncertainty] has price_deviation_pct, but the series has no price_per_mwh, and a tariff's own prices "
+                "are certain. Remove the key."
+            )
         yield "price", {name: share * abs(columns[name]) for name in prices}, -ones, ones
-    if share := uncertainty.solar_deviation_pct / 100:
-        if "generation_kw" not in columns:
-            raise InputError("[uncertainty] has solar_deviation_pct, but the series has no generation_kw. Add it.")
-        yield "solar", {"generation_kw": share * abs(columns["generation_kw"])}, -ones, ones
+    powers: dict[Kind, str] = {"solar": "generation_kw", "load": "load_kw"}
+    for kind, name in powers.items():
+        if share := getattr(uncertainty, f"{kind}_deviation_pct") / 100:
+            if name not in columns:
+                raise InputError(f"[uncertainty] has {kind}_deviation_pct, but the series has no {name}. Add it.")
+            yield kind, {name: share * abs(columns[name])}, -ones, ones
     if most := uncertainty.swaps_deviation:
         demands = dict.fromkeys(station.demand for station in swap_stations(site).values())
         if not demands:

@@ -7,7 +7,9 @@ import numpy as np
 
 from optimizers.site.assets.base import Asset
 from optimizers.site.replay import Decisions, Plan, replay
+from optimizers.site.robust.affine_rule import reactions
 from optimizers.site.robust.outcomes import Outcome, Outcomes, swap_stations
+from optimizers.site.robust.source import Source
 from optimizers.site.robust.stations import Roles
 from optimizers.site.site import Site
 from synth.arrays import Floats
@@ -16,7 +18,10 @@ from synth.thermal.protocol import ThermalModel
 
 @dataclass(frozen=True)
 class Layout:
-    """The site as the solver sees it: stations cut to their chargers in service, and each buffer a store."""
+    """The site as the solver sees it: stations cut to their chargers in service, and each buffer a store.
+
+    It has no circuits, since those are the whole stations'.
+    """
 
     outcomes: Outcomes
     site: Site
@@ -46,7 +51,12 @@ class Layout:
                 assets.append(own.buffer_store(buffers[asset.name]))
         horizon = replace(site.horizon, columns={**site.horizon.columns, "load_kw": load_kw})
         start = replace(site.start, assets=states)
-        return cls(outcomes, replace(site, horizon=horizon, assets=assets, start=start), roles, buffers)
+        return cls(outcomes, replace(site, horizon=horizon, assets=assets, start=start, circuits=()), roles, buffers)
+
+    @property
+    def uncertain_stations(self) -> list[tuple[Roles, Source]]:
+        rows = ((roles, self.outcomes.find("swaps", roles.station.demand)) for roles in self.roles.values())
+        return [(roles, self.outcomes.sources[row]) for roles, row in rows if row is not None]
 
 
 @dataclass(frozen=True)
@@ -56,8 +66,8 @@ class Policy:
     layout: Layout
     model: ThermalModel
     decisions: Decisions
-    gains_kw: Mapping[str, Floats]
-    """The power added in each step (row) by a solar level of 1 in each step (column); never by a later one.
+    gains_kw: Mapping[int, Mapping[str, Floats]]
+    """By source and asset: the power added in each step (row) by a level of 1 in each step up to it (column).
 
     Each asset's `Reaction` says what the power is added to.
     """
@@ -66,11 +76,9 @@ class Policy:
         """Apply the rule, and replay the result on the real site as it is in this outcome."""
         layout, outcomes, decisions = self.layout, self.layout.outcomes, dict(self.decisions)
         nothing = np.zeros(len(layout.site.horizon))
-        if (solar := outcomes.find("solar")) is not None:
-            for asset in layout.site.assets:
-                if reaction := asset.reaction():
-                    change_kw = self.gains_kw[asset.name] @ outcome[solar]
-                    decisions[asset.name] = reaction.changed(decisions[asset.name], change_kw)
+        for name, reaction in reactions(layout.site).items() if self.gains_kw else ():
+            change_kw = sum((gains_kw[name] @ outcome[row] for row, gains_kw in self.gains_kw.items()), nothing)
+            decisions[name] = reaction.changed(decisions[name], change_kw)
         for name, roles in layout.roles.items():
             buffer_kw = decisions.pop(layout.buffers[name])[0] if name in layout.buffers else nothing
             swaps = outcomes.find("swaps", roles.station.demand)

@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from optimizers.ageing import limit_models
+from optimizers.gaps import gap_warnings
 from optimizers.milp.program import Program
 from optimizers.milp.search import OPTIMAL_GAP, Found
 from optimizers.site.infeasible import explain
@@ -31,8 +33,25 @@ MAX_STEPS = 200
 SAMPLES = 1000
 MAX_SAMPLED_VALUES = 3e7  # fewer outcomes are replayed where the decisions are large
 COST_TOLERANCE = 1e-6
+REMEDY = "Lower a budget or a deviation, or ease a limit."
+LEARNED_TRIES, LEARNED_MARGIN_K = 3, 0.05
 
 Method = Literal["exact", "enumerated", "search"]
+
+
+class NoRobustPlanError(InfeasibleError):
+    """No plan holds for every outcome. `hindsight_cost` is that of the dearest one found that has a plan."""
+
+    hindsight_cost: float
+
+
+@dataclass(frozen=True)
+class Replays:
+    """What the rule does in sampled outcomes."""
+
+    costs: Floats
+    model_hot_spot_c: float
+    """The highest by the steering model, in these and at the heaviest loads."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +66,7 @@ class RobustSchedule:
     hindsight_cost: float
     hindsight_outcome: Outcome
     hindsight_method: Method
-    sampled_costs: Floats
+    replays: Replays
 
     @property
     def forecast_cost(self) -> float:
@@ -55,7 +74,8 @@ class RobustSchedule:
 
     @property
     def summary(self) -> dict[str, Any]:
-        guarantee = self.guarantee
+        guarantee, model = self.guarantee, self.guarantee.policy.model
+        learned = {} if model is model.physics else {"worst_model_hot_spot_c": self.replays.model_hot_spot_c}
         return {
             **self.schedule.summary,
             "worst_case_cost": guarantee.cost,
@@ -66,8 +86,9 @@ class RobustSchedule:
                 "worst_operating_cost": guarantee.operating_cost,
                 "worst_aged_h": float(guarantee.thermal.aged_h.sum()),
                 "worst_hot_spot_c": float(guarantee.thermal.hot_spot_c.max()),
-                "replayed_outcomes": len(self.sampled_costs),
-                "worst_replayed_cost": float(self.sampled_costs.max()),
+                **learned,
+                "replayed_outcomes": len(self.replays.costs),
+                "worst_replayed_cost": float(self.replays.costs.max()),
             },
         }
 
@@ -105,18 +126,26 @@ def schedule_robustly(
     found = None if layout is None else study.guarantee(layout)
     solve_s = perf_counter() - began_s + plain.solve_s * (not outcomes.sources)
     hindsight = study.hindsight(np.inf if found is None else found.cost)
-    if found is None or hindsight.found is None:
+    if found is None or hindsight.planless is not None:
         raise study.no_plan(hindsight, obstacle)
 
+    found, replays = study.checked(found, hindsight.outcome, seed)
     guarantee = found.plan
-    costs = study.replay_samples(guarantee, hindsight.outcome, np.random.default_rng(seed))
-    hindsight_cost = min(hindsight.cost, costs[0])  # following the rule is one of the outcome's plans
+    hindsight_cost = min(hindsight.cost, replays.costs[0])  # following the rule is one of the outcome's plans
     found = replace(found, bound=hindsight.found.bound, timed_out=found.status == "time_limit")
     method: Method = "exact" if found.status == "optimal" else "enumerated" if hindsight.enumerated else "search"
     note_warnings(guarantee.forecast, plain.baselines["uncontrolled"], notes)
+    notes.warn(*gap_warnings(found.gap, "The guarantee, worst_case_cost,"))
     robust = replace(plain, plan=guarantee.forecast, status=found.status, gap=found.gap, solve_s=solve_s, notes=notes)
     return RobustSchedule(
-        robust, guarantee, study.price_ageing, study.cost(plain.plan), hindsight_cost, hindsight.outcome, method, costs
+        robust,
+        guarantee,
+        study.price_ageing,
+        study.cost(plain.plan),
+        hindsight_cost,
+        hindsight.outcome,
+        method,
+        replays,
     )
 
 
@@ -131,14 +160,19 @@ class _Study:
     def cost(self, plan: Plan) -> float:
         return plan.objective(self.price_ageing)
 
-    def guarantee(self, layout: Layout) -> Found[Guarantee] | None:
+    def guarantee(self, layout: Layout, margin_k: float = 0.0) -> Found[Guarantee] | None:
         plan = self.plain.plan
         if not self.outcomes.sources:
             certain = certify(Policy(layout, plan.model, plan.decisions, {}), self.price_ageing)
             return None if certain is None else Found(certain, certain.cost, None, self.plain.status == "time_limit")
         log.info("Planning for every outcome")
         found = best_guarantee(
-            layout, plan.model, self.notes, price_ageing=self.price_ageing, time_limit_s=self.time_limit_s
+            layout,
+            plan.model,
+            self.notes,
+            price_ageing=self.price_ageing,
+            time_limit_s=self.time_limit_s,
+            margin_k=margin_k,
         )
         if found is not None and found.status == "time_limit":
             self.notes.warn("The search for a rule stopped at the time limit. This one holds, but may not be the best.")
@@ -159,48 +193,78 @@ class _Study:
             self.notes.warn("The search for the worst outcome stopped at the time limit, so hindsight_cost may be low.")
         return hindsight
 
-    def replay_samples(self, guarantee: Guarantee, first: Outcome, rng: np.random.Generator) -> Floats:
-        """Return the policy's cost in `first` and in random outcomes, none of which may break a rule or a bound."""
-        values = sum(decision.size for decision in guarantee.forecast.decisions.values())
+    def checked(self, found: Found[Guarantee], worst: Outcome, seed: int) -> tuple[Found[Guarantee], Replays]:
+        """Replay the rule. A learned model may be hotter under less load, and then the rule is made with more room."""
+        model, limit_c, margin_k = found.plan.policy.model, self.outcomes.site.grid.max_hot_spot_c, 0.0
+        replays = self._replay_samples(found.plan, worst, seed)
+        if limit_c is None or len(limit_models(model)) == 1 or not self.outcomes.sources:
+            return found, replays
+        for _ in range(LEARNED_TRIES):
+            margin_k += replays.model_hot_spot_c - limit_c + LEARNED_MARGIN_K
+            if replays.model_hot_spot_c <= limit_c or not (safer := self.guarantee(found.plan.policy.layout, margin_k)):
+                break
+            found, replays = safer, self._replay_samples(safer.plan, worst, seed)
+        if replays.model_hot_spot_c > limit_c:
+            raise InfeasibleError(
+                f"No plan was found that holds for every outcome: in some, {model.name} sees the hot spot reach "
+                f"{replays.model_hot_spot_c:.1f} °C. {REMEDY}"
+            )
+        self.notes.assume(
+            f"The guarantee is proven for the physics. {model.name} keeps max_hot_spot_c at the heaviest loads and in "
+            f"{len(replays.costs):,} replayed outcomes, which is no proof for all."
+        )
+        return found, replays
+
+    def _replay_samples(self, guarantee: Guarantee, first: Outcome, seed: int) -> Replays:
+        """Replay `first` and random outcomes, none of which may break a proven rule or bound."""
+        values, rng = sum(each.size for each in guarantee.forecast.decisions.values()), np.random.default_rng(seed)
         count = min(SAMPLES, int(MAX_SAMPLED_VALUES / max(values, 1)))
         samples = [self.outcomes.sample(rng) for _ in range(count if self.outcomes.sources else 0)]
         log.info("Replaying the rule")
-        costs = []
+        costs, hottest_c = [], guarantee.estimate().hot_spot_c.max()
+        limit_c = self.outcomes.site.grid.max_hot_spot_c
         for outcome in (first, *samples):
             plan = guarantee.policy.follow(outcome)
             costs.append(self.cost(plan))
+            hottest_c = max(hottest_c, plan.estimate().hot_spot_c.max())
             too_dear = costs[-1] > guarantee.cost + OPTIMAL_GAP * abs(guarantee.cost) + COST_TOLERANCE
-            if plan.violations or too_dear:
-                fault = (
-                    plan.violations[0].describe(plan.site.horizon) if plan.violations else "its cost bound is passed"
-                )
+            is_cool = limit_c is None or plan.thermal.hot_spot_c.max() <= limit_c
+            broken = [each for each in plan.violations if not (each.key == "max_hot_spot_c" and is_cool)]
+            if broken or too_dear:
+                fault = broken[0].describe(plan.site.horizon) if broken else "its cost bound is passed"
                 raise InfeasibleError(
                     f"The plan that was found failed its replay: where {self.outcomes.describe(outcome)}, {fault}. "
                     "Try the model clause7, and check the case for numbers in the wrong unit."
                 )
-        return np.array(costs)
+        return Replays(np.array(costs), float(hottest_c))
 
-    def no_plan(self, hindsight: Hindsight, obstacle: InfeasibleError | None) -> InfeasibleError:
+    def no_plan(self, hindsight: Hindsight, obstacle: InfeasibleError | None) -> NoRobustPlanError:
         """Say whether no plan can exist, or only none with this form of rule."""
-        remedy, model = "Lower a budget or a deviation, or ease a limit.", self.plain.plan.model
-        if hindsight.found is None:
-            site, program = self.outcomes.site_in(hindsight.outcome), Program()
+        model, worst = self.plain.plan.model, f"{'' if hindsight.enumerated else 'at least '}{hindsight.cost:,.2f}"
+        if hindsight.planless is None:
+            covered = "every outcome" if hindsight.enumerated else "every outcome tried"
+            error = NoRobustPlanError(
+                f"No plan was found that holds for every outcome: {obstacle or 'no linear rule keeps every limit'}. "
+                f"A rule of another form may exist: with hindsight, {covered} has a plan, "
+                f"and the worst costs {worst}. {REMEDY}",
+                asset=None if obstacle is None else obstacle.asset,
+            )
+        else:
+            site, program = self.outcomes.site_in(hindsight.planless), Program()
             add_site(program, site, model, price_ageing=False)
             cause = explain(site, model, self.time_limit_s)
-            proven = not program.restrictions and isinstance(model.physics, Clause7)
-            return InfeasibleError(
+            proven = not program.restrictions and all(isinstance(each, Clause7) for each in limit_models(model))
+            error = NoRobustPlanError(
                 f"No plan {'exists' if proven else 'was found'} that holds for every outcome. Where "
-                f"{self.outcomes.describe(hindsight.outcome)}, there is none even with hindsight. {remedy}\n"
-                f"In that outcome: {cause}",
+                f"{self.outcomes.describe(hindsight.planless)}, there is none even with hindsight. {REMEDY}\n"
+                f"In that outcome: {cause}\n"
+                f"Of the outcomes that have a plan, the worst costs {worst} with hindsight, against "
+                f"{self.cost(self.plain.plan):,.2f} on the forecast. In it, "
+                f"{self.outcomes.describe(hindsight.outcome)}.",
                 asset=cause.asset,
             )
-        covered = "every outcome" if hindsight.enumerated else "every outcome tried"
-        return InfeasibleError(
-            f"No plan was found that holds for every outcome: {obstacle or 'no linear rule keeps every limit'}. "
-            f"A rule of another form may exist: with hindsight, {covered} has a plan, "
-            f"and the worst costs {hindsight.cost:,.2f}. {remedy}",
-            asset=None if obstacle is None else obstacle.asset,
-        )
+        error.hindsight_cost = hindsight.cost
+        return error
 
 
 def _check_size(site: Site) -> None:

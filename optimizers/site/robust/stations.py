@@ -14,7 +14,8 @@ from optimizers.site.assets.storage import Storage
 from optimizers.site.assets.storage_response import StoringReaction
 from optimizers.site.assets.swap_station import SwapStation
 from optimizers.site.horizon import Horizon
-from optimizers.site.robust.outcomes import Outcomes, Source
+from optimizers.site.robust.outcomes import Outcomes
+from optimizers.site.robust.source import Source
 from synth.arrays import Floats, Ints
 from synth.errors import InfeasibleError, InputError
 
@@ -59,7 +60,7 @@ class Roles:
         left = np.argsort(-stored_kwh, kind="stable")[::-1].tolist()
         spares = [] if row is None else _take_spares(station, site.horizon, stored_kwh, outcomes.sources[row], left)
         unneeded = len(left) - max(int(site.horizon.column(station.demand).sum()) + station.full_at_end, 1)
-        wanted = 0 if outcomes.find("solar") is None else max(unneeded, 0)
+        wanted = max(unneeded, 0) if outcomes.powers else 0
         buffer = _most_alike(left, stored_kwh, wanted)
         if not spares and not buffer:
             return None
@@ -125,7 +126,7 @@ def _take_spares(
     starts_kwh = np.append(stored_kwh, station.arrival_kwh)
     *ready_at, refill_steps = np.count_nonzero(_filling_kw(station, horizon, starts_kwh), axis=1)
     per_step = int(swaps.highest.max())
-    needed, spares = per_step * min(swaps.budget, refill_steps), []
+    needed, spares = per_step * min(swaps.most_steps_up, refill_steps), []
     for number in range(needed):
         spare = next((charger for charger in left if ready_at[charger] <= number // per_step), None)
         if spare is None or len(left) <= max(station.full_at_end, 1):

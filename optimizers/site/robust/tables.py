@@ -6,7 +6,7 @@ import pandas as pd
 from optimizers.site.robust.policy import Policy
 from optimizers.site.robust.schedule import RobustSchedule
 
-RULE_COLUMNS = ["asset", "time", "error_time", "gain"]
+RULE_COLUMNS = ["asset", "time", "error_time", "gain", "error_in"]
 
 
 def series(found: RobustSchedule) -> pd.DataFrame:
@@ -18,17 +18,14 @@ def series(found: RobustSchedule) -> pd.DataFrame:
 
 
 def rule(policy: Policy) -> pd.DataFrame:
-    """Return the kW that an asset adds at `time` for each kW of solar output above the forecast at `error_time`."""
-    outcomes, time = policy.layout.outcomes, policy.layout.site.horizon.time
-    stations = {buffer: station for station, buffer in policy.layout.buffers.items()}
-    rows = []
-    if (solar := outcomes.find("solar")) is not None:
-        size_kw = outcomes.sources[solar].size
-        rows = [
-            (stations.get(name, name), time[step], time[earlier], gains_kw[step, earlier] / size_kw[earlier])
-            for name, gains_kw in policy.gains_kw.items()
-            for step, earlier in np.argwhere(gains_kw)
-        ]
+    """Return the kW that an asset adds at `time` for each kW of `error_in` above its forecast at `error_time`."""
+    time, stations = policy.layout.site.horizon.time, {buffer: name for name, buffer in policy.layout.buffers.items()}
+    rows = [
+        (stations.get(name, name), time[step], time[then], gains_kw[step, then] / source.size[then], source.column)
+        for row, source in policy.layout.outcomes.powers.items()
+        for name, gains_kw in policy.gains_kw[row].items()
+        for step, then in np.argwhere(gains_kw)
+    ]
     return pd.DataFrame(rows, columns=RULE_COLUMNS)
 
 
@@ -46,4 +43,4 @@ def chargers(policy: Policy) -> pd.DataFrame:
 def worst_outcome(found: RobustSchedule) -> pd.DataFrame:
     """Return the series, as a case can read it, of the outcome that costs `hindsight_cost`."""
     horizon = found.guarantee.policy.layout.outcomes.site_in(found.hindsight_outcome).horizon
-    return pd.DataFrame({"time": horizon.time, **horizon.columns})
+    return pd.DataFrame({"time": horizon.time, **horizon.columns}).replace(np.inf, np.nan)  # a blank lifts a limit
