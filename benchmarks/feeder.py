@@ -98,18 +98,18 @@ def more_elastic(study: Study, model: Clause7) -> dict:
     response = study.customers.response
     response = response.model_copy(update={"self_elasticity": PEAK_HOURS * response.self_elasticity})
     outcomes = run_scenarios(
-        replace(study, customers=replace(study.customers, response=response)), ["S1", "S10"], model
+        replace(study, customers=replace(study.customers, response=response)), ["S1", "S10"], [model]
     )
     return {name: outcome.figures() for name, outcome in outcomes.items()}
 
 
 def against_monte_carlo(study: Study, model: Clause7, name: str) -> list[dict[str, str]]:
     """Both schemes estimate the same plan, and meet the same draws."""
-    outcome = run_scenarios(study, [name], model, draws=DRAWS)[name]
+    outcome = run_scenarios(study, [name], [model], draws=DRAWS)[name]
     rows = []
     for scheme in ("2m", "2m+1"):
         day = Day(study, "uncoordinated", outcome.day.assets, scheme)
-        errors = replace(outcome, expected=expect(day, outcome.plan, day.conditions(model))).figures()["monte_carlo"]
+        errors = replace(outcome, expected=expect(day, outcome.plan, day.conditions([model]))).figures()["monte_carlo"]
         row = {"Scenario": name, "Scheme": scheme}
         for key, label in (("cost", "Cost"), ("loss_kwh", "Loss"), ("aged_h", "Ageing")):
             row[f"{label}, mean"] = f"{errors[f'{key}_error_pct']:+z.2f}"
@@ -120,9 +120,9 @@ def against_monte_carlo(study: Study, model: Clause7, name: str) -> list[dict[st
 
 def against_swarm(study: Study, model: Clause7, name: str, lowest_pu: float, peer: Callable[[Day], Plan]) -> dict:
     start_s = perf_counter()
-    outcome = run_scenarios(replace(study, limits=Limits(min_voltage_pu=lowest_pu)), [name], model)[name]
+    outcome = run_scenarios(replace(study, limits=Limits(min_voltage_pu=lowest_pu)), [name], [model])[name]
     middle_s = perf_counter()
-    theirs = expect(outcome.day, peer(outcome.day), outcome.day.conditions(model))
+    theirs = expect(outcome.day, peer(outcome.day), outcome.day.conditions([model]))
     return {
         "Scenario": name,
         "Lowest voltage allowed, pu": lowest_pu,
@@ -136,7 +136,7 @@ def against_swarm(study: Study, model: Clause7, name: str, lowest_pu: float, pee
 
 def main() -> None:
     case = trafolife.example("feeder")
-    study, transformer = read_feeder(case, None, Notes())
+    study, (transformer,) = read_feeder(case, None, Notes())
     model, process = Clause7(transformer), run_command("feeder", case, "--no-track")
     found = process.summary["scenarios"]
     paper = {name: {"cost": cost, "loss_kwh": kwh, "incentive_per_mwh": 203} for name, (cost, kwh) in PAPER.items()}

@@ -67,7 +67,7 @@ def _hourly_swarms(day: Day, points: Points, offer: Offer, store_kw: Floats, **s
 
     def cost(output_kw: Floats) -> Floats:
         controls = np.array(np.broadcast_arrays(offer.load_share, *-output_kw, *store_kw[..., None]))
-        flows = day.flows(inputs, controls, day.study.network.source_pu)
+        flows = day.flows(inputs, controls)
         given_up_kw = inputs[LOAD] * (1 - offer.load_share)
         bought = (weights * (flows.grid_kva.real * inputs[PRICE] + given_up_kw * offer.incentive_per_mwh)).sum(axis=0)
         fuel = sum(
@@ -102,4 +102,4 @@ def _plan(day: Day, offer: Offer, decisions: list[Floats]) -> Plan:
         for asset, decision in zip(day.assets, decisions, strict=True)
     }
     assert not any(operation.violations for operation in operations.values())
-    return Plan(operations, offer, np.full(len(horizon), day.study.network.source_pu))
+    return Plan(operations, offer)

@@ -9,10 +9,8 @@ from numpy.typing import ArrayLike
 
 from optimizers.hot_spot import Conditions
 from synth.arrays import Floats
-from synth.errors import Notes
 from synth.thermal.protocol import ThermalModel, ThermalRun
 
-MAX_PLAUSIBLE_HOT_SPOT_C = 200.0  # the highest limit in IEEE C57.91, for distribution units
 SETTLING_H = 96.0  # ten time constants of slow oil
 
 
@@ -79,16 +77,6 @@ class Bench:
         load_pu = np.abs(load_kw) / self.rated_kw
         return self.conditions(model, load_pu).run(load_pu)
 
-    def replay(self, load_kw: Floats, unserved_kwh: float = 0.0, *, kva: Floats | None = None) -> Outcome:
-        """Run a load through the model's physics. `kva`, if known, heats the unit instead of kW over power factor."""
-        heating_kw = load_kw if kva is None else kva * self.power_factor
-        return Outcome(load_kw, self.run(self.model.physics, heating_kw), self.step_h, float(unserved_kwh))
-
-
-def note_warnings(name: str, outcome: Outcome, notes: Notes) -> None:
-    notes.warn(*outcome.thermal.warnings)
-    if (hottest_c := outcome.thermal.hot_spot_c.max()) > MAX_PLAUSIBLE_HOT_SPOT_C:
-        notes.warn(
-            f"Under {name} the hot spot reaches {hottest_c:.0f} °C, past any limit of the loading guides, so its "
-            "ageing is only an order of magnitude. If that surprises, check rated_kva and the units."
-        )
+    def replay(self, load_kw: Floats, unserved_kwh: float = 0.0) -> Outcome:
+        """Run a load through the model's physics."""
+        return Outcome(load_kw, self.run(self.model.physics, load_kw), self.step_h, float(unserved_kwh))

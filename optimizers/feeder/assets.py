@@ -1,7 +1,7 @@
 """A site's generator and store, placed at a bus."""
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat
@@ -47,6 +47,8 @@ class FeederStorage(Storage):
     """Only some scenarios use the batteries."""
 
     bus: BusName
+    charge_from_grid: Literal[True] = True
+    """A bus has no meter behind which its own generation could be told from the grid's."""
 
 
 FeederAsset = FeederGenerator | FeederStorage

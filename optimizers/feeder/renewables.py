@@ -15,12 +15,8 @@ NOCT_AMBIENT_C, NOCT_KW_PER_M2 = 20.0, 0.8
 class Plants(Schema):
     """Plants of one kind under one sky."""
 
-    rated_kw: Annotated[dict[str, PositiveFloat], Field(min_length=1)]
-    """By bus."""
-
-    @property
-    def total_kw(self) -> float:
-        return sum(self.rated_kw.values())
+    rated_kw: dict[str, PositiveFloat] = {}  # noqa: RUF012 (pydantic copies defaults)
+    """By bus, beside those of the network."""
 
 
 class Wind(Plants):
@@ -34,8 +30,8 @@ class Wind(Plants):
             raise ValueError("cut_in_m_per_s, rated_m_per_s and cut_out_m_per_s must rise in that order")
         return self
 
-    def output_kw(self, speed_m_per_s: Floats) -> Floats:
-        rising = np.interp(speed_m_per_s, [self.cut_in_m_per_s, self.rated_m_per_s], [0, self.total_kw])
+    def output_pu(self, speed_m_per_s: Floats) -> Floats:
+        rising = np.interp(speed_m_per_s, [self.cut_in_m_per_s, self.rated_m_per_s], [0, 1])
         return np.where(speed_m_per_s < self.cut_out_m_per_s, rising, 0.0)
 
 
@@ -45,6 +41,6 @@ class Solar(Plants):
     noct_c: Annotated[float, Field(ge=20, le=80)] = 43.0
     loss_per_k: Annotated[float, Field(ge=0, le=0.01)] = 0.004
 
-    def output_kw(self, irradiance_kw_per_m2: Floats, ambient_c: Floats) -> Floats:
+    def output_pu(self, irradiance_kw_per_m2: Floats, ambient_c: Floats) -> Floats:
         cell_c = ambient_c + irradiance_kw_per_m2 * (self.noct_c - NOCT_AMBIENT_C) / NOCT_KW_PER_M2
-        return self.total_kw * irradiance_kw_per_m2 * (1 - self.loss_per_k * (cell_c - RATED_CELL_C))
+        return irradiance_kw_per_m2 * (1 - self.loss_per_k * (cell_c - RATED_CELL_C))

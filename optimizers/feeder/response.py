@@ -91,15 +91,27 @@ class Customers:
     def add_to(self, program: Program, programme: Programme) -> OfferBlock:
         if programme == "price":
             return self._add_price_levels(program)
-        # No incentive is above the tariff, or asks a participant for more than its whole load.
-        most = 1 / max(1, -self.response.self_elasticity) if programme == "incentive" else 0.0
-        incentive, change = program.variables(1, 0, most), self._change_per_tariff()
+        incentive, change = program.variables(1, 0, self._most_incentive(programme)), self._change_per_tariff()
         given_up_mwh = -(change * self.usual_mwh)[self.is_peak].sum()
         return OfferBlock(
             load_share=1 + incentive * change,
             cost=add_square(program, incentive) * (self.tariff_per_mwh * given_up_mwh),
             offer=lambda solution: self.incentive_offer(self.tariff_per_mwh * float(solution[incentive][0])),
         )
+
+    def load_shares(self, programme: Programme) -> tuple[Floats, Floats]:
+        """Return the least and the most of its usual load that a programme can leave in each step."""
+        if programme == "price":
+            shares = [self.price_offer(np.full(len(self.load_kw), level)).load_share for level in PRICE_LEVELS[[0, -1]]]
+        else:
+            shares = [
+                self.incentive_offer(x * self.tariff_per_mwh).load_share for x in (0, self._most_incentive(programme))
+            ]
+        return np.minimum(*shares), np.maximum(*shares)
+
+    def _most_incentive(self, programme: Programme) -> float:
+        """No incentive is above the tariff, or asks a participant for more than its whole load."""
+        return 1 / max(1, -self.response.self_elasticity) if programme == "incentive" else 0.0
 
     def _add_price_levels(self, program: Program) -> OfferBlock:
         steps = len(self.load_kw)
@@ -125,4 +137,7 @@ class Customers:
         response = self.response
         cross = np.where(self._above(response.valley_up_to), response.off_peak_elasticity, response.valley_elasticity)
         peak_h_per_day = self.step_h[self.is_peak].sum() / max(1, self.step_h.sum() / 24)
-        return response.participation * np.where(self.is_peak, response.self_elasticity, cross * peak_h_per_day)
+        change = response.participation * np.where(self.is_peak, response.self_elasticity, cross * peak_h_per_day)
+        # An incentive cannot create demand, so the other hours share at most what the peak gave up.
+        gained_mwh, shed_mwh = change.clip(0) @ self.usual_mwh, -change.clip(max=0) @ self.usual_mwh
+        return np.where(self.is_peak, change, change * shed_mwh / gained_mwh) if gained_mwh > shed_mwh else change

@@ -1,7 +1,7 @@
 """The paper's scenarios (Gupta et al., table 3 and section 5.7), each planned and then replayed."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
@@ -16,6 +16,7 @@ from optimizers.feeder.limits import LimitViolation
 from optimizers.feeder.replay import Expectation, Sample, expect, sample
 from optimizers.feeder.response import Programme
 from optimizers.feeder.study import Day, Plan, Study
+from optimizers.feeder.transformers import total_ageing_cost, transformer_figures
 from synth.thermal.protocol import ThermalModel
 
 log = logging.getLogger(__name__)
@@ -52,14 +53,13 @@ class Outcome:
     day: Day
     plan: Plan
     expected: Expectation
-    """By the physics of the thermal model."""
+    """By the physics of the thermal models."""
     timed_out: bool
     drawn: Sample | None = None
 
     @property
     def violations(self) -> list[LimitViolation]:
-        study = self.day.study
-        return study.limits.violations(study.network, self.expected.excess)
+        return self.expected.violations
 
     def figures(self) -> dict[str, Any]:
         expected, figures = self.expected, dict[str, Any]()
@@ -75,12 +75,20 @@ class Outcome:
         figures |= {
             "cost_sd_correlated": expected.correlated_cost_sd,
             "peak_kw": np.abs(expected.steps["grid_kw"].mean).max(),
-            "max_line_loading": expected.loading.max(),
+            "max_line_loading": expected.loading.mean.max(),
             "voltage_deviation_pu": np.abs(expected.voltage_pu.mean - 1).mean(),
             "incentive_per_mwh": self.plan.offer.incentive_per_mwh.max(),
             "within_limits": not self.violations,
+            "transformers": dict(self._transformers()),
         }
+        figures |= total_ageing_cost(figures["transformers"].values())
         return figures if self.drawn is None else figures | {"monte_carlo": self._checked(self.drawn)}
+
+    def _transformers(self) -> Iterator[tuple[str, dict[str, float]]]:
+        for plate, heat in zip(self.day.study.network.transformers, self.expected.heat, strict=True):
+            unit, peaks = heat.conditions.model.transformer, (heat.load_pu, heat.hot_spot_c.mean)
+            figures = transformer_figures(plate, unit, *peaks, float(heat.total_aged_h.mean))
+            yield plate.name, figures | {"aged_h_sd": float(heat.total_aged_h.sd)}
 
     def _checked(self, drawn: Sample) -> dict[str, float]:
         figures = {"breach_share": drawn.breach_share}
@@ -96,16 +104,20 @@ class Outcome:
 def run_scenarios(
     study: Study,
     names: Sequence[str],
-    model: ThermalModel,
+    models: Sequence[ThermalModel],
     *,
     scheme: Scheme = "2m",
     price_ageing: bool = False,
     draws: int = 0,
     seed: int = 0,
 ) -> dict[str, Outcome]:
-    """Plan each scenario with `model`, and replay it by its physics: at Hong's points, and over `draws` random days."""
-    physics = model.physics
-    cost_per_aged_h = model.transformer.cost_per_aged_h() if price_ageing else 0.0
+    """Plan each scenario, and replay it by the physics: at Hong's points, and over `draws` random days.
+
+    `models` has one for each of the network's transformers.
+    """
+    physics = [model.physics for model in models]
+    for model in models if price_ageing else ():
+        model.transformer.cost_per_aged_h()  # refuses a unit without a price, even if no plan could spare it
     generators = [asset for asset in study.assets if not asset.is_battery]
 
     @cache
@@ -115,7 +127,9 @@ def run_scenarios(
     @cache
     def planned(scenario: Scenario) -> Dispatched:
         day, plain = day_of(scenario.charging, scenario.battery), Scenario(scenario.charging)
-        problem = Problem(day, scenario.response, day.conditions(model if price_ageing else physics), cost_per_aged_h)
+        problem = Problem(
+            day, scenario.response, day.conditions(physics), day.conditions(models) if price_ageing else ()
+        )
         if scenario.smart_transformer:
             return dispatch_with_set_points(problem)
         return dispatch(problem, None if scenario == plain else lambda: planned(plain))
@@ -123,9 +137,9 @@ def run_scenarios(
     @cache
     def replayed(scenario: Scenario) -> Outcome:
         day, found = day_of(scenario.charging, scenario.battery), planned(scenario)
-        conditions = day.conditions(physics)
-        drawn = sample(day, found.plan, conditions, draws, seed) if draws else None
-        return Outcome(day, found.plan, expect(day, found.plan, conditions), found.timed_out, drawn)
+        expected = expect(day, found.plan, day.conditions(physics))
+        drawn = sample(day, found.plan, expected, draws, seed) if draws else None
+        return Outcome(day, found.plan, expected, found.timed_out, drawn)
 
     outcomes = {}
     for name in names:

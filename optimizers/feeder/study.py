@@ -22,7 +22,7 @@ from synth.errors import InputError
 from synth.thermal.protocol import ThermalModel
 
 MAX_STEPS = 192
-MAX_BUS_STEPS = 50_000
+MAX_BUS_STEPS = 150_000
 RESERVED_NAMES = ("load", "loss")
 PRICE, LOAD = 0, 1  # their places among a day's inputs
 
@@ -33,6 +33,7 @@ class Demand:
 
     kw: Distribution
     per_kw: Complexes
+    """`(buses,)`, or `(steps, buses)` where the buses' shares change."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Study:
     margin_sd: float = 2.0
     """Limits hold this many standard deviations from the expected flows."""
     initial_load_pu: float | None = None
+    load_per_kw: Complexes | None = None
+    """How the load is shared out in each step, `(steps, buses)`; by default as the nominal loads."""
 
     def __post_init__(self) -> None:
         if len({asset.name.casefold() for asset in self.assets}) < len(self.assets):
@@ -62,6 +65,13 @@ class Study:
     @cached_property
     def flow(self) -> PowerFlow:
         return PowerFlow(self.network)
+
+    @property
+    def load(self) -> Demand:
+        nominal_kva = self.network.load_kva
+        return Demand(
+            self.load_kw, nominal_kva / nominal_kva.real.sum() if self.load_per_kw is None else self.load_per_kw
+        )
 
 
 def check_size(steps: int, buses: int) -> None:
@@ -79,7 +89,8 @@ class Plan:
     operations: Mapping[str, Operation]
     """For each of the day's assets, in order."""
     offer: Offer
-    source_pu: Floats
+    set_pu: Floats | None = None
+    """The smart transformers' set points, `(steps, zones)`; None where voltages and taps stay as they are."""
 
     @property
     def controls(self) -> Floats:
@@ -93,20 +104,23 @@ class Day:
     def __init__(self, study: Study, charging: Charging, assets: Sequence[FeederAsset], scheme: Scheme) -> None:
         self.study, self.assets = study, assets
         network = study.network
-        demands = [Demand(study.load_kw, network.load_kva / network.load_kva.real.sum()), *study.renewables.values()]
-        demands += [study.vehicles[charging]] if study.vehicles else []
-        self.inputs = [study.price_per_mwh, *(demand.kw for demand in demands)]
+        self.demands = {"load": study.load, **study.renewables}
+        self.demands |= {"vehicle": study.vehicles[charging]} if study.vehicles else {}
+        self.inputs = [study.price_per_mwh, *(demand.kw for demand in self.demands.values())]
         self.points = hong_points(self.inputs, scheme)
         self.means = Points(np.array([[each.mean] for each in self.inputs]), np.ones((1, len(study.horizon))))
-        self._per_kw = np.array([demand.per_kw for demand in demands])
         at_bus = [network.by_bus({asset.bus: 1.0}, asset.name) for asset in assets]
         self._per_asset_kw = np.reshape(at_bus, (len(assets), len(network.buses)))
 
-    def flows(self, inputs: Floats, controls: Floats, source_pu: Floats | float) -> Flows:
+    def bus_kva(self, inputs: Floats, controls: Floats) -> dict[str, Complexes]:
+        """Return what each of `demands`, and the assets together, draw at each bus: `(..., steps, buses)`."""
+        powers_kw = [inputs[LOAD] * controls[0], *inputs[LOAD + 1 :]]
+        drawn = {name: kw[..., None] * x.per_kw for (name, x), kw in zip(self.demands.items(), powers_kw, strict=True)}
+        return drawn | {"asset": np.tensordot(controls[1:], self._per_asset_kw, (0, 0)).astype(complex)}
+
+    def flows(self, inputs: Floats, controls: Floats, set_pu: Floats | float | None = None) -> Flows:
         """Solve for `inputs` `(inputs, ..., steps)` under `controls` `(1 + assets, ..., steps)`, broadcast together."""
-        load_kva = (inputs[LOAD] * controls[0])[..., None] * self._per_kw[0]
-        load_kva = load_kva + np.tensordot(inputs[LOAD + 1 :], self._per_kw[1:], (0, 0))
-        return self.study.flow.solve(load_kva + np.tensordot(controls[1:], self._per_asset_kw, (0, 0)), source_pu)
+        return self.study.flow.solve(sum(self.bus_kva(inputs, controls).values()), set_pu)
 
     def excess(self, flows: Flows, points: Points | None = None) -> Floats:
         """Return how far flows at the points pass each limit with its margin: `(steps, rows)`, in notches."""
@@ -118,12 +132,15 @@ class Day:
         controls[0] = 1
         return controls
 
-    def conditions(self, model: ThermalModel) -> Conditions:
-        """The transformer starts in the steady state of `initial_load_pu`, else of the first step with no plan."""
-        study = self.study
-        load_pu = study.initial_load_pu
-        if load_pu is None:
-            first = self.flows(self.means.values[..., :1], self.idle_controls()[:, :1], study.network.source_pu)
-            load_pu = first.heating_kva.item() / model.transformer.rated_kva
-        horizon = study.horizon
-        return Conditions(model, horizon.ambient_c, horizon.step_h, model.steady_state(load_pu, horizon.ambient_c[0]))
+    def conditions(self, models: Sequence[ThermalModel]) -> list[Conditions]:
+        """Each transformer starts in the steady state of `initial_load_pu`, else of its first step with no plan."""
+        horizon, given_pu, found = self.study.horizon, self.study.initial_load_pu, []
+        for model, first_kva in zip(models, self._first_kva, strict=True):
+            load_pu = first_kva / model.transformer.rated_kva if given_pu is None else given_pu
+            state = model.steady_state(load_pu, horizon.ambient_c[0])
+            found.append(Conditions(model, horizon.ambient_c, horizon.step_h, state))
+        return found
+
+    @cached_property
+    def _first_kva(self) -> Floats:
+        return self.flows(self.means.values, self.idle_controls()).heating_kva[0, 0]

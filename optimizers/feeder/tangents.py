@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizers.feeder.estimates import Points
+from optimizers.feeder.flow import Flows
 from optimizers.feeder.limits import KEYS, TOLERANCE_NOTCHES, row_kinds
 from optimizers.feeder.study import Day
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Constraint, Program, Solution
 from synth.arrays import Bools, Floats, Ints
 
-GRID, HEATING, FIRST_LIMIT = 0, 1, 2  # the columns of a tangent
+GRID, FIRST_HEATING = 0, 1  # the columns of a tangent: import, each transformer's current, then the limits
 NUDGE = 1e-4  # of the load
 POWER_TOLERANCE = 2e-6  # of the load
 AIM_NOTCHES = 1e-3  # tangents approach a limit from the wrong side, so they aim just inside it
@@ -30,19 +31,20 @@ class _Tangent:
 
 
 class FeederBlock:
-    """Expected import, the substation's current, and the limits, for the given controls and set points.
+    """Expected import, the transformers' currents, and the limits, for the given controls and set points.
 
     Losses, currents and voltage drops are all but convex in the controls, so their tangents are kept until one
     proves too cautious. Those of a voltage rise, and of import at a price that rewards losses, would cut off good
     plans, and are replaced each round.
     """
 
-    def __init__(self, program: Program, day: Day, controls: Sequence[Expr], source_pu: Floats) -> None:
+    def __init__(self, program: Program, day: Day, controls: Sequence[Expr], set_pu: Floats | None) -> None:
         study = day.study
-        self._program, self._day, self._controls, self._source_pu = program, day, controls, source_pu
+        self._program, self._day, self._controls, self._set_pu = program, day, controls, set_pu
         steps, self._size_kw = len(study.horizon), float(np.abs(study.load_kw.mean).max())
         self.grid_kw = program.variables(steps, -np.inf)
-        self._heating_kva: Expr | None = None
+        self._heating_kva: dict[int, Expr] = {}
+        self._first_limit = FIRST_HEATING + len(study.network.transformers)
         self.overrun_notches = program.variables(len(KEYS))
         """How far each kind of limit may be passed. The caller bounds or prices it."""
         self._kinds = row_kinds(study.network)
@@ -51,22 +53,26 @@ class FeederBlock:
         self._provisional: list[Constraint] = []
         self._kept: dict[Constraint, Bools] = {}
         idle = day.idle_controls()
-        self._last = self._tangent(idle, self._expected(day.points, idle), for_limits=False)
+        self.flows = day.flows(day.points.values, idle, set_pu)
+        """At the day's points, under the controls of the latest solution."""
+        self._last = self._tangent(idle, self._columns(day.points, self.flows), for_limits=False)
         self._cut(self.grid_kw, GRID, np.flatnonzero(self._pays))
         self._replace_provisional()
         program.approximations.append(self._refine)
         program.is_relaxation = False
 
-    def heating_kva(self) -> Expr:
-        """Return the substation's expected current. It holds only where a cost presses it down."""
-        self._heating_kva = self._program.variables(len(self.grid_kw))
-        self._cut(self._heating_kva, HEATING, np.arange(len(self.grid_kw)))
-        return self._heating_kva
+    def heating_kva(self, unit: int) -> Expr:
+        """Return a transformer's expected current. It holds only where a cost or a limit presses it down."""
+        if unit not in self._heating_kva:
+            self._heating_kva[unit] = self._program.variables(len(self.grid_kw))
+            self._cut(self._heating_kva[unit], FIRST_HEATING + unit, np.arange(len(self.grid_kw)))
+        return self._heating_kva[unit]
 
     def _refine(self, solution: Solution) -> bool:
         before, controls = self._last, np.array([solution[control] for control in self._controls])
-        values = self._expected(self._day.points, controls)
-        excess = values[:, FIRST_LIMIT:] - solution[self.overrun_notches][self._kinds]
+        self.flows = self._day.flows(self._day.points.values, controls, self._set_pu)
+        values = self._columns(self._day.points, self.flows)
+        excess = values[:, self._first_limit :] - solution[self.overrun_notches][self._kinds]
         wrong = self._worst_of_each_kind(excess) | self._drop_overcautious(solution, excess)
         self._watched |= wrong & (self._kinds == HIGH_VOLTAGE)
         self._last = self._tangent(controls, values, for_limits=bool((wrong | self._watched).any()))
@@ -77,11 +83,12 @@ class FeederBlock:
         tolerance_kw = POWER_TOLERANCE * self._size_kw
         short_kw = values[:, GRID] - solution[self.grid_kw]
         changed = self._cut(self.grid_kw, GRID, np.flatnonzero(self._pays & (short_kw > tolerance_kw)))
-        if self._heating_kva is not None:
-            short_kva = values[:, HEATING] - solution[self._heating_kva]
-            changed |= self._cut(self._heating_kva, HEATING, np.flatnonzero(short_kva > tolerance_kw))
+        for unit, heating_kva in self._heating_kva.items():
+            true_kva = values[:, FIRST_HEATING + unit]
+            is_short = true_kva - solution[heating_kva] > POWER_TOLERANCE * max(true_kva.max(), 1)
+            changed |= self._cut(heating_kva, FIRST_HEATING + unit, np.flatnonzero(is_short))
         foreseen = before.values + np.einsum("ct,ctq->tq", controls - before.controls, before.slopes)
-        strayed = (np.abs(values - foreseen)[:, FIRST_LIMIT:][self._watched] > AIM_NOTCHES).any()
+        strayed = (np.abs(values - foreseen)[:, self._first_limit :][self._watched] > AIM_NOTCHES).any()
         return bool(changed or wrong.any() or strayed or (np.abs(short_kw[~self._pays]) > tolerance_kw).any())
 
     def _worst_of_each_kind(self, excess: Floats) -> Bools:
@@ -114,7 +121,7 @@ class FeederBlock:
         if not len(steps):
             return []
         room = self.overrun_notches[self._kinds[rows]] - AIM_NOTCHES
-        return [self._program.at_most(self._linear(steps, FIRST_LIMIT + rows), room)]
+        return [self._program.at_most(self._linear(steps, self._first_limit + rows), room)]
 
     def _linear(self, steps: Ints, columns: Ints | int) -> Expr:
         last = self._last
@@ -125,9 +132,10 @@ class FeederBlock:
         return sum(moves, Expr.of(last.values[steps, columns]))
 
     def _expected(self, points: Points, controls: Floats) -> Floats:
-        """Return a tangent's columns at `controls`."""
-        flows = self._day.flows(points.values, controls, self._source_pu)
-        powers = points.spread(np.stack([flows.grid_kva.real, flows.heating_kva], axis=-1)).mean
+        return self._columns(points, self._day.flows(points.values, controls, self._set_pu))
+
+    def _columns(self, points: Points, flows: Flows) -> Floats:
+        powers = points.spread(np.concatenate([flows.grid_kva.real[..., None], flows.heating_kva], axis=-1)).mean
         return np.concatenate([powers, self._day.excess(flows, points)], axis=-1)
 
     def _tangent(self, controls: Floats, values: Floats, *, for_limits: bool) -> _Tangent:

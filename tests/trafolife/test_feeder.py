@@ -63,7 +63,9 @@ def test_the_example_saves_cost_and_losses_within_the_voltage_band():
     cli("feeder", case, "--scenario", "s10,S1", "--draws", 100, "--no-track", "--out", "out")
     summary = json.loads(Path("out/summary.json").read_text())
     plain, smart = summary["scenarios"].values()
-    assert summary["base_case"] == pytest.approx({"loss_kw": 202.68, "min_voltage_pu": 0.91309}, rel=2e-5)
+    assert [summary["base_case"][key] for key in ("loss_kw", "min_voltage_pu")] == pytest.approx(
+        [202.68, 0.91309], 2e-5
+    )
     assert smart["cost"] < plain["cost"]
     assert smart["loss_kwh"] < plain["loss_kwh"]
     assert 0.95 <= smart["min_voltage_pu"] < smart["max_voltage_pu"] <= 1.05
@@ -94,7 +96,9 @@ def test_a_trained_model_steers_as_its_physics_does(transformer):
     history = generate_history(days=90, profile="steps", climate="warm", start="2025-06-01", seed=0)
     surrogate = ThermalSurrogate(RBFRegressor(random_state=0), name="rbf").fit(history, physics)
     case = feeder_case(
-        DAY.replace("06:00", "01:00").replace("12:00", "02:00").replace("18:00", "03:00"), initial={"load_pu": 1.2}
+        DAY.replace("06:00", "01:00").replace("12:00", "02:00").replace("18:00", "03:00"),
+        initial={"load_pu": 1.2},
+        limits={"max_hot_spot_c": 250},
     )
     how = {"scenarios": "S1", "track": False}
     unpriced = trafolife.feeder(case, **how).summary["scenarios"]["S1"]
@@ -176,6 +180,7 @@ def test_real_records_are_fitted(shared):
         ({"generator": GAS | {"bus": 7}}, [], "The generator 'gas' names the bus '7'"),
         ({"generator": GAS | {"name": "loss"}}, [], "'loss' is taken"),
         ({"generator": [GAS, GAS]}, [], "same name"),
+        ({"buses": "bus,load_kw\n1,0\n2,0\n3,0\n"}, [], "no bus has a load"),
         ({"series": None}, [], "give either 'series'"),
         ({"transformer": 5}, [], "transformer"),
         ({"limits": {"min_voltage": 0.9}}, [], "Did you mean 'min_voltage_pu'?"),

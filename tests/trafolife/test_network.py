@@ -87,7 +87,6 @@ def test_names_stay_text_and_what_is_missing_is_said():
         ({"buses": BUSES + "4,10,0\n"}, r"buses.csv and lines.csv: No line in service leads .* to the bus '4'"),
         ({"buses": BUSES.replace("load_kw", "p")}, "has no column 'load_kw' among 'bus', 'p'"),
         ({"buses": BUSES.replace("600", "lots")}, "buses.csv, line 4: load_kw is 'lots'"),
-        ({"buses": "bus,load_kw\n1,0\n2,0\n3,0\n"}, "no bus has a load"),
         ({"lines": LINES.replace("2,3,1,", "2,3,,")}, "lines.csv, line 3: the line has numbers for 'x_ohm'"),
         ({"lines": LINES.replace("2,3,1,", "2,3,-1,")}, "line 3: r_ohm is -1"),
         ({"lines": LINES.replace("2,3", "2,9")}, "names the bus '9'"),
@@ -107,14 +106,12 @@ def test_a_pandapower_file_gives_pandapowers_own_flow(net):
 
 
 def test_every_element_that_cannot_be_converted_is_named(net):
-    import pandapower as pp
 
     net.gen["in_service"], net.gen["name"] = True, "turbine"
     net.load.loc[1, "const_z_p_percent"] = 50
-    pp.create_ext_grid(net, 2)
     with pytest.raises(InputError) as error:
         from_pandapower(net)
-    for fault in ("gen 0 (turbine): this kind", "load 1 (unnamed): it depends on the voltage", "ext_grid 1"):
+    for fault in ("gen 0 (turbine): this kind", "load 1 (unnamed): it depends on the voltage"):
         assert fault in str(error.value)
 
 

@@ -14,7 +14,6 @@ from synth.arrays import Bools, Floats
 from synth.errors import InputError, Notes
 from synth.generators import clock_h
 from synth.schema import Schema
-from trafolife.cases.feeder_weather import MEASURES, read_weather
 from trafolife.reading.keys import FileKeys
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.quantity import read_quantity
@@ -56,7 +55,7 @@ class Records:
             return None
         role = "generation" if key.endswith("_output") else key
         arguments = (file.path(self.case), role, file.options(only_roles(self.flags, role)), self.notes)
-        record = read_weather(*arguments) if role in MEASURES else read_quantity(*arguments).signal
+        record = read_quantity(*arguments).signal
         own_min, marks = record.spacing.usual_ns / MINUTE, record.marks or "start"
         width_min = max(1, round(max(own_min, 60 * float(np.median(self.step_h)))))
         middle = self._local(record.time + pd.Timedelta(minutes=own_min) * (-0.5 if marks == "end" else 0.5))

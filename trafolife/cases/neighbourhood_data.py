@@ -22,7 +22,7 @@ from trafolife.cases.tables import note_defaults
 from trafolife.reading.formats.text import listed
 from trafolife.reading.keys import FileKeys
 from trafolife.reading.profiles import read_profiles
-from trafolife.reading.quantity import read_quantity
+from trafolife.reading.quantity import Quantity, read_quantity
 from trafolife.reading.sessions import read_sessions
 from trafolife.wording import counted, number
 
@@ -32,7 +32,7 @@ MAX_SESSIONS = 1_000_000
 SOLAR_NIGHT_SHARE = 0.002  # of a profile's energy around noon; the quietest home uses more at night
 DEFAULT_START = pd.Timestamp("2025-01-15 17:00")
 HOUR = pd.Timedelta(hours=1)
-STREAMS = ("weather", "households", "vehicles", "solar", "appliances")
+STREAMS = ("weather", "households", "vehicles", "solar", "appliances", "roofs")
 
 
 class Sources:
@@ -125,10 +125,11 @@ class Sources:
                 'rating. Check rated_kva and count; for profiles in watts, add units = {load = "w"}.'
             )
 
-    def solar_pu(self, solar: Solar, dates: pd.DatetimeIndex) -> Floats:
+    def solar_pu(self, solar: Solar | None, dates: pd.DatetimeIndex) -> Floats:
         """Return the output for each kW installed."""
-        note_defaults(self.notes, "solar", solar)
-        if solar.profile is None:
+        if solar is not None:
+            note_defaults(self.notes, "solar", solar)
+        if solar is None or solar.profile is None:
             self.notes.assume("The solar output is synthetic, with the seasons of the northern hemisphere.")
             return solar_output_pu(self.time(dates), self.rng("solar"))
         record = self._read_quantity(solar.profile, "generation")
@@ -139,6 +140,16 @@ class Sources:
             f"{record.name} is scaled so that its highest output, {number(highest_kw)} kW, is kw_per_home."
         )
         return output_kw / highest_kw
+
+    def price_per_mwh(self, keys: FileKeys, dates: pd.DatetimeIndex, span: slice) -> Floats:
+        """Return each step's mean price. A price holds from its time to the next."""
+        signal = self._quantity(keys, "price").signal.marking("start")
+        time = pd.date_range(signal.time[0], signal.time[-1], freq=pd.Timedelta(signal.spacing.usual_ns))
+        price = signal.mean_over(time, np.full(len(time), signal.spacing.usual_ns))
+        table = pd.DataFrame({"price": np.nan_to_num(price), "is_known": np.isfinite(price)}, time)
+        record = Record.of_profiles(signal.source, table, self.case.step_min, self._zone)
+        known = np.where(np.isclose(record.values[..., 1:], 1), record.values[..., :1], np.nan)
+        return replace(record, values=known).on(dates, self.notes, span=span)[0]
 
     def vehicle_count(self, vehicles: Vehicles) -> int:
         """Pradhan, equation 1."""
@@ -231,11 +242,14 @@ class Sources:
         return record if is_solar.all() else replace(record, values=record.values[..., ~is_solar])
 
     def _read_quantity(self, keys: FileKeys, role: str) -> Record:
+        return Record.of_quantity(self._quantity(keys, role), self.case.step_min, self._zone)
+
+    def _quantity(self, keys: FileKeys, role: str) -> Quantity:
         with _remedies_as_keys(keys):
             quantity = read_quantity(keys.path(self.path), role, keys.options(), self.notes)
         if quantity.time.tz and self._zone is None:
             self.notes.assume(f"{quantity.source} is read on its own clock, {quantity.time.tz}. Set tz for another.")
-        return Record.of_quantity(quantity, self.case.step_min, self._zone)
+        return quantity
 
 
 @contextmanager

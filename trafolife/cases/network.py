@@ -2,18 +2,21 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
+import numpy as np
 import pandas as pd
-from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from optimizers.feeder.network import Bus, BusName, Line, Network, listed
+from optimizers.feeder.network import Bus, BusName, Line, Nameplate, Network, Source, listed
+from synth.arrays import Bools
 from synth.errors import InputError, Notes, located
 from synth.schema import Schema
-from trafolife.cases.pandapower_file import read_pandapower
+from trafolife.cases.pandapower_elements import Plant
+from trafolife.cases.pandapower_file import read_pandapower, warn_of_untyped
 from trafolife.reading.formats.text import squashed
 from trafolife.reading.keys import beside
 from trafolife.reading.records import read_records
@@ -40,19 +43,25 @@ WHEN_BLANK = {"load_kw": "is 0", "load_kvar": "is 0", "max_a": "is unlimited"}
 SPREADSHEET_INTEGER = re.compile(r"\d+[.,]0+|\d(\.\d+)?E\+0\d", re.IGNORECASE)
 
 
+def _as_list(buses: object) -> object:
+    return buses if isinstance(buses, list | tuple) else [buses]
+
+
 class NetworkKeys(Schema):
     buses: str | None = None
     lines: str | None = None
     pandapower: str | None = None
     kv: PositiveFloat | None = None
-    source_bus: BusName | None = None
+    source_bus: Annotated[tuple[BusName, ...], BeforeValidator(_as_list)] = ()
     source_pu: Annotated[float, Field(ge=0.8, le=1.2)] | None = None
+    substation: Literal["inside", "outside"] | None = None
+    generation: Plant | None = None
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
         if self.pandapower is None and not (self.buses and self.lines):
             raise ValueError("needs the files 'buses' and 'lines', or one file 'pandapower'")
-        if self.pandapower is not None and (extra := self.model_fields_set - {"pandapower", "source_pu"}):
+        if self.pandapower is not None and (extra := self.model_fields_set & {"buses", "lines", "kv", "source_bus"}):
             raise ValueError(f"a pandapower file holds the whole network. Remove {listed(sorted(extra))}")
         return self
 
@@ -88,6 +97,7 @@ class LineRow(Schema):
     b_us_per_km: float = 0.0
     max_a: PositiveFloat | None = None
     ratio: Annotated[float, Field(ge=0.5, le=2)] = 1.0
+    rated_kva: PositiveFloat | None = None
     in_service: bool = True
 
     @model_validator(mode="after")
@@ -101,45 +111,93 @@ class LineRow(Schema):
             )
         return self
 
-    def line(self) -> Line:
+    def line(self, kv: Mapping[str, float]) -> Line:
         km = self.length_km or 0.0
         impedance_ohm = complex(self.r_ohm or 0, self.x_ohm or 0)
         impedance_ohm += km * complex(self.r_ohm_per_km or 0, self.x_ohm_per_km or 0)
         admittance_s = 1e-6j * (self.b_us + km * self.b_us_per_km)
-        return Line(self.from_bus, self.to_bus, impedance_ohm, admittance_s, self.max_a or float("inf"), self.ratio)
+        line = Line(self.from_bus, self.to_bus, impedance_ohm, admittance_s, self.max_a or np.inf, self.ratio)
+        if self.rated_kva is None:
+            return line
+        rated_kv = (kv.get(bus, np.nan) for bus in (self.from_bus, self.to_bus))
+        return replace(line, nameplate=Nameplate(line.name, self.rated_kva, next(rated_kv), next(rated_kv)))
 
 
-def read_network(keys: NetworkKeys, case: Path, notes: Notes) -> Network:
-    """Read the files that `keys` names, relative to the `case` file."""
+def read_network(keys: NetworkKeys, case: Path, notes: Notes, *, has_substation: bool = True) -> Network:
+    """Read the files that `keys` names, relative to the `case` file.
+
+    `has_substation` says whether the case describes a transformer that could stand outside the network.
+    """
     if keys.pandapower is not None:
-        network = read_pandapower(beside(case, keys.pandapower), notes)
+        network = read_pandapower(beside(case, keys.pandapower), notes, keys.generation)
     else:
         network = _read_tables(keys, case, notes)
+    if generation_kw := network.powers_kva("generation").real.sum():
+        notes.assume(f"The network's steady generation, {generation_kw:,.0f} kW in all, runs all day at no cost.")
+    if not network.is_transformer.any() and keys.substation == "inside":
+        raise InputError(f'{case}: substation = "inside", but the network has no transformer. Remove that key.')
+    outside = _fed_from_outside(network)
+    if keys.substation is not None:
+        outside[:] = keys.substation == "outside"
+    elif network.is_transformer.any():
+        outside &= has_substation
+        if outside.any():
+            notes.assume(
+                "[transformer] stands outside the network, and carries all that enters at its source. If it "
+                'describes the transformers within the network, set substation = "inside" under [network].'
+            )
+    sources = [
+        replace(source, voltage_pu=keys.source_pu or source.voltage_pu, has_transformer=bool(is_outside))
+        for source, is_outside in zip(network.sources, outside, strict=True)
+    ]
+    with located(case):
+        return replace(network, sources=sources)
+
+
+def check_loaded(network: Network, case: Path) -> None:
     if not network.load_kva.real.sum() > 0:
         raise InputError(f"{case}: no bus has a load. Give load_kw, by which a study shares its own load out.")
-    if generation_kw := sum(bus.generation_kva.real for bus in network.buses):
-        notes.assume(f"The network's own generation, {generation_kw:,.0f} kW in all, runs all day at no cost.")
-    return network if keys.source_pu is None else replace(network, source_pu=keys.source_pu)
+
+
+def _fed_from_outside(network: Network) -> Bools:
+    """Mark each source whose own voltage level distributes power, and so lies behind a substation's transformer.
+
+    Such a level has loads, or transformers in more than one place, or no transformer at all.
+    """
+    level, busbar = network.parts(~network.is_transformer), network.parts(network.is_switch)
+    terminals = network.ends[:, network.is_transformer].ravel()
+    return np.array(
+        [
+            network.load_kva[level == own].real.any() or len(set(busbar[terminals[level[terminals] == own]])) != 1
+            for own in level[network.source_buses]
+        ]
+    )
 
 
 def _read_tables(keys: NetworkKeys, case: Path, notes: Notes) -> Network:
     bus_path, line_path = (beside(case, str(name)) for name in (keys.buses, keys.lines))
-    buses = []
+    buses, plant = [], keys.generation if keys.generation in ("solar", "wind") else "generation"
     for where, row in _rows(BusRow, bus_path, notes):
         if (kv := row.kv or keys.kv) is None:
             raise InputError(f"{where}: the bus has no voltage. Give it a 'kv', or give 'kv' under [network].")
-        load_kva, generation_kva = complex(row.load_kw, row.load_kvar), complex(row.generation_kw, row.generation_kvar)
-        buses.append(Bus(row.bus, kv, load_kva, generation_kva, -1j * row.capacitor_kvar))
-    lines = [row.line() for _, row in _rows(LineRow, line_path, notes) if row.in_service]
+        key = plant if row.generation_kw > 0 else "generation"
+        generation: dict[str, Any] = {f"{key}_kva": complex(row.generation_kw, row.generation_kvar)}
+        load_kva = complex(row.load_kw, row.load_kvar)
+        buses.append(Bus(row.bus, kv, load_kva, shunt_kva=-1j * row.capacitor_kvar, **generation))
+    if keys.generation is None:
+        warn_of_untyped(sum(bus.generation_kva.real for bus in buses), notes)
+    kv_of = {bus.name: bus.kv for bus in buses}
+    lines = [row.line(kv_of) for _, row in _rows(LineRow, line_path, notes) if row.in_service]
+    if unrated := [x.name for x in lines if not x.nameplate and kv_of.get(x.from_bus) != kv_of.get(x.to_bus)]:
+        notes.assume(f"The transformer {listed(unrated)} has no rated_kva in {line_path.name}, so it is not aged.")
     if (highest_kv := max(bus.kv for bus in buses)) > HIGHEST_FEEDER_KV:
         notes.warn(f"A bus has kv = {highest_kv:g}, which is high for a feeder. If that is in volts, divide by 1,000.")
-    source_bus = keys.source_bus or buses[0].name
-    if keys.source_bus is None:
-        notes.assume(f"The substation feeds the first bus, {source_bus!r}.")
+    if not keys.source_bus:
+        notes.assume(f"The substation feeds the first bus, {buses[0].name!r}.")
     if keys.source_pu is None:
         notes.assume("The substation holds its bus at 1 pu.")
     with located(f"{bus_path} and {line_path.name}"):
-        return Network(buses, lines, source_bus)
+        return Network(buses, lines, [Source(bus) for bus in keys.source_bus or [buses[0].name]])
 
 
 def _rows(kind: type[Row], path: Path, notes: Notes) -> Iterator[tuple[str, Row]]:

@@ -3,18 +3,19 @@
 pandapower's own loader imports the modules that a file names, so it is not used, and need not be installed.
 """
 
-import cmath
 import json
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from optimizers.feeder.network import Bus, Line, Network
-from synth.errors import InputError, Notes
+import numpy as np
 
-Element = dict[str, Any]
-Table = dict[int, Element]
+from optimizers.feeder.network import Bus, Line, Network, Source, Store, islands, listed
+from synth.errors import InputError, Notes
+from trafolife.cases import pandapower_elements as elements
+from trafolife.cases.pandapower_elements import Element, Plant, Table
+from trafolife.wording import counted, number
 
 CONVERTED = {
     "bus": ("vn_kv",),
@@ -22,22 +23,29 @@ CONVERTED = {
     "trafo": ("sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent", "pfe_kw", "i0_percent"),
     "load": ("p_mw",),
     "sgen": ("p_mw",),
+    "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw"),
+    "asymmetric_sgen": ("p_a_mw", "p_b_mw", "p_c_mw"),
+    "storage": ("p_mw",),
     "shunt": ("q_mvar",),
     "ext_grid": ("vm_pu",),
 }
 """Each kind, with the figures that it must have."""
+LOADS = ("load", "asymmetric_load")
 NOT_ELECTRICAL = ("controller",)
 SWITCHED = {"l": "line", "t": "trafo"}
 FAULTS_SHOWN = 12
 
 
-def read_pandapower(path: Path, notes: Notes) -> Network:
-    """Convert what is in service, or name every element that cannot be converted."""
+def read_pandapower(path: Path, notes: Notes, untyped: Plant | None = None) -> Network:
+    """Convert what is in service, or name every element that cannot be converted.
+
+    `untyped` is what drives the static generators that do not say.
+    """
     notes.sources.add(path.resolve())
     try:
         content = json.loads(path.read_bytes())["_object"]
         content = json.loads(content) if isinstance(content, str) else content
-        return _Converter(content, notes).network()
+        return _Converter(content, notes).network(untyped)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
     except InputError as error:
@@ -64,14 +72,25 @@ def _in_service(table: Table) -> Table:
     return {index: element for index, element in table.items() if element.get("in_service")}
 
 
+def _names(kind: str, table: Table) -> dict[int, str]:
+    return elements.own_names(table) or {index: f"{kind} {index}" for index in table}
+
+
+def warn_of_untyped(generation_kw: float, notes: Notes) -> None:
+    if generation_kw > 0:
+        notes.warn(
+            f"The network has {number(generation_kw)} kW of generation of no known kind, which runs all day and all "
+            'night. Under [network], set generation = "solar" or "wind" if it follows the weather, or "constant".'
+        )
+
+
 class _Converter:
     def __init__(self, content: dict[str, Any], notes: Notes) -> None:
         self._notes, self._hz = notes, content["f_hz"]
         self._tables = {name: _table(entry) for name, entry in content.items() if not name.startswith(("res_", "_"))}
         self._buses = _in_service(self._tables["bus"])
-        names = {index: str(bus.get("name", "")).strip() for index, bus in self._buses.items()}
-        named = all(names.values()) and max(Counter(names.values()).values(), default=1) == 1
-        self._names = names if named else {index: str(index) for index in names}
+        named = elements.own_names(self._buses)
+        self._names = named or {index: str(index) for index in self._buses}
         notes.assume(f"Buses go by their {'names' if named else 'indices'} in the pandapower file.")
         self._shunt_kva: dict[int, complex] = defaultdict(complex)
         self._open_ends: dict[tuple[str, int], set[int]] = defaultdict(set)
@@ -79,27 +98,48 @@ class _Converter:
             if not switch["closed"] and switch["et"] in SWITCHED:
                 self._open_ends[SWITCHED[switch["et"]], switch["element"]].add(switch["bus"])
 
-    def network(self) -> Network:
+    def network(self, untyped: Plant | None) -> Network:
         self._refuse_the_rest()
         lines = [*self._branches("line"), *self._branches("trafo"), *self._closed_switches()]
+        lines = self._drop_unsupplied(lines)
         for shunt in self._at_buses("shunt").values():
             kv = self._buses[shunt["bus"]]["vn_kv"]
             scale = shunt.get("step", 1) * (kv / shunt.get("vn_kv", kv)) ** 2
             self._shunt_kva[shunt["bus"]] += 1000 * scale * complex(shunt.get("p_mw", 0), shunt["q_mvar"])
-        load_kva, generation_kva = self._powers_kva("load"), self._powers_kva("sgen")
+        powers_kva = self._powers_kva(untyped)
         buses = [
-            Bus(self._names[index], bus["vn_kv"], load_kva[index], generation_kva[index], self._shunt_kva[index])
+            Bus(self._names[index], bus["vn_kv"], shunt_kva=self._shunt_kva[index], **powers_kva[index])
             for index, bus in self._buses.items()
         ]
-        (source,) = self._at_buses("ext_grid").values()
-        if any(trafo["hv_bus"] == source["bus"] for trafo in _in_service(self._tables.get("trafo", {})).values()):
-            self._notes.assume(
-                "The network holds the substation's transformer: its load, its losses and any voltage set point are "
-                "those at the external grid's bus."
-            )
         if _in_service(self._tables.get("controller", {})):
             self._notes.warn("The pandapower file's controllers are not run: taps and powers stay as they were saved.")
-        return Network(buses, lines, self._names[source["bus"]], source["vm_pu"])
+        return Network(buses, lines, self._sources(), self._stores())
+
+    def _sources(self) -> list[Source]:
+        """Equal grids at one bus are one source."""
+        grids = self._at_buses("ext_grid").values()
+        return list(dict.fromkeys(Source(self._names[x["bus"]], x["vm_pu"], x.get("va_degree", 0)) for x in grids))
+
+    def _stores(self) -> list[Store]:
+        table = self._at_buses("storage")
+        names = _names("storage", table)
+        return [elements.store(each, names[index], self._names[each["bus"]]) for index, each in table.items()]
+
+    def _drop_unsupplied(self, lines: list[Line]) -> list[Line]:
+        """Leave out what no external grid reaches, as pandapower does."""
+        place = {self._names[index]: position for position, index in enumerate(self._buses)}
+        ends = np.array([(place[x.from_bus], place[x.to_bus]) for x in lines], dtype=np.intp).reshape(-1, 2).T
+        island = islands(len(place), ends)
+        is_fed = np.isin(island, [island[place[source.bus]] for source in self._sources()])
+        if dead := [index for index, fed in zip(self._buses, is_fed, strict=True) if not fed]:
+            loads = [x for kind in LOADS for x in self._at_buses(kind).values() if x["bus"] in dead]
+            names = listed(self._names[index] for index in dead)
+            self._notes.warn(
+                f"No external grid reaches {counted(len(dead), 'bus', 'buses')}: {names}. "
+                f"That part is left out, with {number(sum(elements.power_kva(x).real for x in loads))} kW of load."
+            )
+            self._buses = {index: bus for index, bus in self._buses.items() if index not in dead}
+        return [line for line in lines if is_fed[place[line.from_bus]]]
 
     def _refuse_the_rest(self) -> None:
         faults = [
@@ -116,32 +156,47 @@ class _Converter:
             raise InputError("\n  - ".join([heading, *faults[:FAULTS_SHOWN], *more]))
 
     def _obstacle(self, kind: str, element: Element) -> str | None:
+        if kind == "trafo3w":
+            return "a transformer with three windings is not modelled in a network"
         if kind not in (*CONVERTED, *NOT_ELECTRICAL):
             return "this kind is not modelled"
         if blank := [key for key in CONVERTED.get(kind, ()) if not math.isfinite(element.get(key, math.nan))]:
             return f"it has no {' or '.join(blank)}"
-        if kind == "ext_grid" and len(self._at_buses(kind)) > 1:
-            return "a feeder has one source"
         if kind == "load" and any(share for key, share in element.items() if key.startswith("const_")):
             return "it depends on the voltage"
-        if kind == "load" and element["p_mw"] * element.get("scaling", 1) < 0:
-            return "its power is negative"
         if any(element.get(key) for key in ("tap_dependency_table", "step_dependency_table", "tap_phase_shifter")):
             return "it follows a characteristic"
-        if _tap_steps(element) and (element.get("tap_step_degree") or element.get("tap_changer_type") == "Ideal"):
+        if elements.tap_steps(element) and (
+            element.get("tap_step_degree") or element.get("tap_changer_type") == "Ideal"
+        ):
             return "its tap shifts the phase"
         if element.get("tap2_pos", 0) != element.get("tap2_neutral", 0):
             return "it has a second tap changer"
         return None
 
     def _at_buses(self, kind: str) -> Table:
-        elements = _in_service(self._tables.get(kind, {}))
-        return {index: element for index, element in elements.items() if element["bus"] in self._buses}
+        table = _in_service(self._tables.get(kind, {}))
+        return {index: element for index, element in table.items() if element["bus"] in self._buses}
 
-    def _powers_kva(self, kind: str) -> dict[int, complex]:
-        powers_kva: dict[int, complex] = defaultdict(complex)
-        for each in self._at_buses(kind).values():
-            powers_kva[each["bus"]] += 1000 * each.get("scaling", 1) * complex(each["p_mw"], each.get("q_mvar", 0))
+    def _powers_kva(self, untyped: Plant | None) -> dict[int, dict[str, Any]]:
+        """Return the powers of `Bus`, by bus."""
+        powers_kva: dict[int, dict[str, complex]] = defaultdict(lambda: defaultdict(complex))
+        unknown_kw = 0.0
+        for kind in (*LOADS, "sgen", "asymmetric_sgen", "storage"):
+            for each in self._at_buses(kind).values():
+                kva, key = elements.power_kva(each), "storage" if kind == "storage" else "load"
+                if kind.endswith("sgen") or (key == "load" and kva.real < 0):
+                    kva, plant = -kva if kind in LOADS else kva, elements.plant_of(each) or untyped
+                    key = plant if plant in ("solar", "wind") and kva.real > 0 else "generation"
+                    unknown_kw += kva.real * (plant is None)
+                powers_kva[each["bus"]][f"{key}_kva"] += kva
+        warn_of_untyped(unknown_kw, self._notes)
+        if count := sum(len(self._at_buses(f"asymmetric_{kind}")) for kind in ("load", "sgen")):
+            self._notes.warn(
+                f"The phases of {counted(count, 'asymmetric load or generator', 'asymmetric loads or generators')} are "
+                "summed, and the network is solved as balanced. The busiest phase has a lower voltage, and runs "
+                "hotter, than is reported."
+            )
         return powers_kva
 
     def _closed_switches(self) -> list[Line]:
@@ -155,44 +210,25 @@ class _Converter:
 
     def _branches(self, kind: str) -> list[Line]:
         """Return the branches that are closed at both ends. One that is open at one end becomes a shunt."""
-        branches = []
-        for index, element in _in_service(self._tables.get(kind, {})).items():
+        branches, table = [], _in_service(self._tables.get(kind, {}))
+        names = _names(kind, table)
+        for index, element in table.items():
             ends = [element[key] for key in (("from_bus", "to_bus") if kind == "line" else ("hv_bus", "lv_bus"))]
             closed = [bus for bus in ends if bus in self._buses and bus not in self._open_ends[kind, index]]
             from_kv, to_kv = (self._tables["bus"][bus]["vn_kv"] for bus in ends)
-            ohm, siemens, max_a, ratio = self._line(element) if kind == "line" else _trafo(element, from_kv, to_kv)
+            if kind == "line":
+                section, plate = elements.line_section(element, self._hz), None
+            else:
+                section, plate = (
+                    elements.trafo_section(element, from_kv, to_kv),
+                    elements.nameplate(element, names[index]),
+                )
+            ohm, siemens, _, ratio = section
             if len(closed) == 2:
                 from_bus, to_bus = (self._names[bus] for bus in ends)
-                branches.append(Line(from_bus, to_bus, ohm, siemens, max_a, ratio, element.get("shift_degree", 0.0)))
+                branches.append(Line(from_bus, to_bus, *section, element.get("shift_degree", 0.0), plate))
             elif closed:
                 idle_s = siemens / 2 + siemens / (2 + ohm * siemens)
                 kv = to_kv / ratio if closed[0] == ends[0] else to_kv
                 self._shunt_kva[closed[0]] += 1000 * kv**2 * idle_s.conjugate()
         return branches
-
-    def _line(self, line: Element) -> tuple[complex, complex, float, float]:
-        km, parallel = line["length_km"], line.get("parallel", 1)
-        ohm = km * complex(line["r_ohm_per_km"], line["x_ohm_per_km"]) / parallel
-        per_km_s = complex(1e-6 * line.get("g_us_per_km", 0), 2e-9 * math.pi * self._hz * line.get("c_nf_per_km", 0))
-        max_a = 1000 * line.get("max_i_ka", 0) * line.get("df", 1) * parallel
-        return ohm, km * per_km_s * parallel, max_a or math.inf, 1.0
-
-
-def _tap_steps(trafo: Element) -> float:
-    # From version 3 on, a tap changer acts only if it has a type; earlier files have a flag for phase shifters instead.
-    acts = "tap_changer_type" in trafo or "tap_phase_shifter" in trafo
-    return trafo["tap_pos"] - trafo.get("tap_neutral", 0) if acts and "tap_pos" in trafo else 0.0
-
-
-def _trafo(trafo: Element, from_kv: float, to_kv: float) -> tuple[complex, complex, float, float]:
-    """Return the pi section, on the low-voltage side, of pandapower's T model; its rated current and its ratio."""
-    kv = {"hv": trafo["vn_hv_kv"], "lv": trafo["vn_lv_kv"]}
-    if steps := _tap_steps(trafo):
-        kv[trafo["tap_side"]] *= 1 + steps * trafo.get("tap_step_percent", 0) / 100
-    parallel, base_ohm = trafo.get("parallel", 1), kv["lv"] ** 2 / trafo["sn_mva"]
-    vk, vkr, iron = trafo["vk_percent"] / 100, trafo["vkr_percent"] / 100, trafo["pfe_kw"] / 1000 / trafo["sn_mva"]
-    series_ohm = (vkr + cmath.sqrt(vkr**2 - vk**2)) * base_ohm / parallel
-    core_s = complex(iron, -math.sqrt(max((trafo["i0_percent"] / 100) ** 2 - iron**2, 0))) / base_ohm * parallel
-    spread = 1 + series_ohm * core_s / 4
-    max_a = 1000 * trafo["sn_mva"] * trafo.get("df", 1) * parallel / (math.sqrt(3) * trafo["vn_lv_kv"])
-    return series_ohm * spread, core_s / spread, max_a, kv["hv"] / kv["lv"] * to_kv / from_kv

@@ -19,7 +19,7 @@ def feeder(
     ] = None,
     estimate: Annotated[str, Option(metavar="2m|2m+1", help="Hong's scheme of point estimates.")] = "2m",
     price_ageing: Annotated[
-        bool, Option("--price-ageing", help="Add the substation transformer's ageing to what is minimised.")
+        bool, Option("--price-ageing", help="Add the transformers' ageing to what is minimised.")
     ] = False,
     draws: Annotated[int, Option(metavar="N", help="Check the estimates against N Monte Carlo days.")] = 0,
 ) -> "Result":

@@ -1,18 +1,22 @@
 """Day-ahead operation of a feeder under uncertainty."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import cast, get_args
 
 from optimizers.feeder.estimates import Scheme
-from optimizers.feeder.scenarios import SCENARIOS, run_scenarios
+from optimizers.feeder.scenarios import SCENARIOS, Outcome, run_scenarios
 from synth.errors import InputError, Notes, check_choice
+from synth.thermal.protocol import ThermalModel
 from trafolife.cases.feeder import read_feeder
-from trafolife.jobs.models import ModelSource, read_model
+from trafolife.cases.network_transformers import note_hot_spot_limit, read_models
+from trafolife.jobs.models import ModelSource
 from trafolife.jobs.plans import finished, model_names, split_names
+from trafolife.jobs.studies import Loading, network_warnings
 from trafolife.reading.options import ReadOptions
 from trafolife.reports import feeder as report
+from trafolife.reports import feeder_tables
 from trafolife.result import Result
 from trafolife.wording import case_label
 
@@ -38,13 +42,13 @@ def feeder(
     case : path
         A feeder's case file.
     model : str, path or ThermalModel
-        The substation transformer's model. The figures come from a replay through its physics.
+        The transformers' thermal model. Its physics holds the hot-spot limit and gives the figures.
     scenarios : str or sequence of str, optional
         Some of S1 to S12 and S13a to S13d; by default all.
     estimate : {"2m", "2m+1"}
         Hong's scheme of point estimates.
     price_ageing : bool
-        Add the transformer's ageing to what is minimised.
+        Add the transformers' ageing to what is minimised.
     draws : int
         Also replay each plan over this many random days, drawn from `seed`, and report the estimates' errors.
     reading : ReadOptions, optional
@@ -55,7 +59,8 @@ def feeder(
     Returns
     -------
     Result
-        The summary has each scenario's expected figures and their standard deviations under ``scenarios``.
+        The summary has each scenario's expected figures and their standard deviations under ``scenarios``. The
+        tables ``transformers``, ``bus_powers``, ``voltages`` and ``line_loadings`` have every step of every scenario.
 
     References
     ----------
@@ -73,36 +78,44 @@ def feeder(
     check_choice("estimate", estimate, get_args(Scheme))
     if draws and not MIN_DRAWS <= draws <= MAX_DRAWS:
         raise InputError(f"{draws:,} draws are asked for. Give {MIN_DRAWS} to {MAX_DRAWS:,}, or 0 for none.")
-    study, transformer = read_feeder(case, reading, notes)
-    thermal = read_model(model, transformer, notes)
+    study, transformers = read_feeder(case, reading, notes)
+    models = read_models(model, study.network, transformers, notes)
+    note_hot_spot_limit(study.limits, models, notes)
     outcomes = run_scenarios(
-        study, names, thermal, scheme=cast(Scheme, estimate), price_ageing=price_ageing, draws=draws, seed=seed
+        study, names, models, scheme=cast(Scheme, estimate), price_ageing=price_ageing, draws=draws, seed=seed
     )
-    notes.warn(*report.warnings(outcomes))
+    notes.warn(*report.warnings(outcomes), *_thermal_warnings(outcomes, models))
 
     figures = {name: outcome.figures() for name, outcome in outcomes.items()}
-    if transformer.replacement_cost is not None:
-        for each in figures.values():
-            each["ageing_cost"] = each["aged_h"] * transformer.cost_per_aged_h()
     result = Result(
         title=f"Feeder study for {case_label(case)}",
         headline=report.headline(figures),
         figures={
-            **model_names(thermal),
+            **model_names(models[0]),
             "estimate": estimate,
             "base_case": report.base_case(study),
             "scenarios": figures,
         },
         notes=notes,
-        series=report.series(outcomes),
-        tables={"voltages": report.voltages(outcomes)},
-        facts=report.facts(study, thermal, estimate, price_ageing=price_ageing),
+        series=feeder_tables.series(outcomes),
+        tables=feeder_tables.tables(outcomes),
+        facts=report.facts(study, models[0], estimate, price_ageing=price_ageing),
         overview=report.overview(figures),
         blocks=partial(report.blocks, study, outcomes, figures),
     )
     return finished(
         result, "feeder", case, track=track, estimate=estimate, price_ageing=price_ageing, draws=draws, seed=seed
     )
+
+
+def _thermal_warnings(outcomes: Mapping[str, Outcome], models: Sequence[ThermalModel]) -> Iterator[str]:
+    units: dict[str, dict[str, Loading]] = {}
+    for name, outcome in outcomes.items():
+        study, chosen = outcome.day.study, outcome.day.conditions(models)
+        for plate, conditions, heat in zip(study.network.transformers, chosen, outcome.expected.heat, strict=True):
+            loading = Loading(conditions, study.horizon.edges[1:], heat.load_pu, heat.usual)
+            units.setdefault(plate.name, {})[name] = loading
+    return network_warnings(units)
 
 
 def _chosen(scenarios: str | Sequence[str] | None) -> list[str]:

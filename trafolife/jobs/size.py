@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from optimizers.dsm.outcome import note_warnings
 from optimizers.sizing.days import CLOSE_ENOUGH
 from optimizers.sizing.duty import MAX_CAPACITY_H
 from optimizers.sizing.size import Sized
@@ -15,6 +14,7 @@ from trafolife.cases.tables import note_defaults
 from trafolife.cases.tariff import Planning
 from trafolife.jobs.models import ModelSource
 from trafolife.jobs.plans import finished, model_names
+from trafolife.jobs.studies import strategy_warnings
 from trafolife.reports import size as report
 from trafolife.reports import strategies
 from trafolife.result import Result
@@ -118,7 +118,7 @@ def _scenarios(planning: Planning, study: Study, notes: Notes) -> pd.DataFrame:
 
 def _note_warnings(variants: dict[str, Variant], sized: Sized, planning: Planning, notes: Notes) -> None:
     place, limit_c = planning.place, planning.case.limits.max_hot_spot_c
-    note_warnings("no battery", next(iter(variants.values())).bare, notes)
+    notes.warn(*strategy_warnings(place.bench, report.outcomes(next(iter(variants.values())))))
     for name, variant in variants.items():
         for aim, battery in (("limits", variant.thermal), ("nameplate", variant.nameplate)):
             if battery is None:
@@ -134,7 +134,6 @@ def _note_warnings(variants: dict[str, Variant], sized: Sized, planning: Plannin
     if sized.capacity_kwh > sized.lower_bound_kwh * (1 + CLOSE_ENOUGH):
         notes.warn(f"This battery may not be the smallest: the lower bound is {number(sized.lower_bound_kwh)} kWh.")
     estimate = place.bench.run(place.bench.model, sized.plan.grid_kw)
-    notes.warn(*estimate.warnings)
     if estimate.hot_spot_c.max() > limit_c + NOTABLE_K:
         notes.warn(
             f"The limits are held by {place.bench.model.physics.name}. With this battery, {place.bench.model.name} "

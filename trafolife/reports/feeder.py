@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optimizers.dsm.outcome import MAX_PLAUSIBLE_HOT_SPOT_C
+from optimizers.feeder.limits import HOT_SPOT
 from optimizers.feeder.scenarios import SCENARIOS, Outcome
 from optimizers.feeder.study import Study
 from synth.arrays import Floats
 from synth.thermal.protocol import ThermalModel
 from trafolife.reports import charts
 from trafolife.reports.blocks import Block, Chart, Table
+from trafolife.reports.transformers import hottest, transformer_blocks
 from trafolife.wording import counted, model_label, number, span
 
 Outcomes = Mapping[str, Outcome]
@@ -29,6 +30,9 @@ def headline(figures: Figures) -> str:
     if best != first:
         text += f" ({_change(now['cost'], was['cost'])} and {_change(now['loss_kwh'], was['loss_kwh'])} on {first})"
     text += f", with voltages from {now['min_voltage_pu']:.3f} to {now['max_voltage_pu']:.3f} pu"
+    text += f" and a hot spot of {now['max_hot_spot_c']:.0f} °C"
+    if len(units := now["transformers"]) > 1:
+        text += f" in {hottest(units)[0]}"
     if len(figures) == 1:
         return f"{text}." if now["within_limits"] else f"{text}, but cannot keep the limits."
     if not now["within_limits"]:
@@ -39,7 +43,6 @@ def headline(figures: Figures) -> str:
 def warnings(outcomes: Outcomes) -> Iterator[str]:
     by_limit = defaultdict(list)
     for name, outcome in outcomes.items():
-        yield from outcome.expected.warnings
         if outcome.timed_out:
             yield f"The search for {name} ran out of time, so a cheaper plan may exist."
         for violation in outcome.violations:
@@ -47,25 +50,36 @@ def warnings(outcomes: Outcomes) -> Iterator[str]:
     for key, found in by_limit.items():
         name, worst, study = (min if key == "min_voltage_pu" else max)(found, key=lambda each: each[1].value)
         yield (
-            f"No plan keeps {key} in {', '.join(each[0] for each in found)}, so that limit was widened. "
+            f"No plan keeps {key} in {', '.join(dict.fromkeys(each[0] for each in found))}, so that limit was widened. "
             f"At worst {worst.describe()} ({name} at {study.horizon.time[worst.step]:%H:%M}, with a margin of "
             f"{counted(study.margin_sd, 'standard deviation')})."
         )
-    hottest_c = max(outcome.expected.steps["hot_spot_c"].mean.max() for outcome in outcomes.values())
-    if hottest_c > MAX_PLAUSIBLE_HOT_SPOT_C:
-        yield f"The hot spot reaches {hottest_c:.0f} °C, past any limit of the loading guides. Check rated_kva."
+        if key == HOT_SPOT and worst.step == 0 and study.initial_load_pu is None:
+            yield "The day starts in the steady state of its first load, with no plan. initial.load_pu sets another."
 
 
-def base_case(study: Study) -> dict[str, float]:
-    """Return the flow at the buses' own loads, by which to check the network against another tool."""
-    flows = study.flow.solve(study.network.load_kva)
-    return {"loss_kw": float(flows.loss_kw), "min_voltage_pu": float(flows.voltage_pu.min())}
+def base_case(study: Study) -> dict[str, Any]:
+    """Return the flow at the network's own powers, by which to check it against another tool."""
+    network = study.network
+    flows = study.flow.solve(network.saved_kva)
+    return {
+        "loss_kw": float(flows.loss_kw),
+        "min_voltage_pu": float(flows.voltage_pu.min()),
+        "grid_kw": float(flows.grid_kva.real),
+        "transformers": {
+            plate.name: {"loading_pct": 100 * float(loading)}
+            for plate, loading in zip(network.transformers, flows.transformer_loading, strict=True)
+            if np.isfinite(plate.rated_kva)
+        },
+    }
 
 
 def facts(study: Study, model: ThermalModel, estimate: str, *, price_ageing: bool) -> dict[str, str]:
     network, horizon, base = study.network, study.horizon, base_case(study)
+    lines = int((~network.is_transformer).sum())
+    units = counted(sum(plate.count for plate in network.transformers), "transformer")
     return {
-        "Network": f"{counted(len(network.buses), 'bus', 'buses')}, {counted(len(network.lines), 'line')}",
+        "Network": f"{counted(len(network.buses), 'bus', 'buses')}, {counted(lines, 'line')}, {units}",
         "Base case": f"{base['loss_kw']:,.2f} kW lost, lowest voltage {base['min_voltage_pu']:.5f} pu",
         "Day": f"{span(horizon.step_h.sum())} from {horizon.label(0)}",
         "Estimate": f"Hong's {estimate} points; ± is one standard deviation",
@@ -82,6 +96,7 @@ def overview(figures: Figures) -> pd.DataFrame:
             "Cost": _spread(each, "cost"),
             "Loss, kWh": _spread(each, "loss_kwh"),
             "Lowest, pu": f"{each['min_voltage_pu']:.3f}",
+            "Hot spot, °C": f"{each['max_hot_spot_c']:.1f}",
             "Aged, h": number(each["aged_h"]),
             "Limits": "kept" if each["within_limits"] else "broken",
         }
@@ -89,50 +104,28 @@ def overview(figures: Figures) -> pd.DataFrame:
     )
 
 
-def series(outcomes: Outcomes) -> pd.DataFrame:
-    """Return a row for each scenario and step. Powers hold over the step; temperatures are those at its end."""
-    tables = []
-    for name, outcome in outcomes.items():
-        plan, expected, horizon = outcome.plan, outcome.expected, outcome.day.study.horizon
-        columns: dict[str, Any] = {"scenario": name, "time": horizon.time}
-        for key, spread in expected.steps.items():
-            columns |= {key: spread.mean, f"{key}_sd": spread.sd}
-        columns |= {
-            "min_voltage_pu": expected.voltage_pu.mean.min(axis=1),
-            "max_voltage_pu": expected.voltage_pu.mean.max(axis=1),
-            "source_pu": plan.source_pu,
-            "price_per_mwh": horizon.price_per_mwh,
-            "tariff_per_mwh": plan.offer.tariff_per_mwh,
-            "incentive_per_mwh": plan.offer.incentive_per_mwh,
-        }
-        for asset, operation in plan.operations.items():
-            columns |= operation.series(asset)
-        tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
-
-
-def voltages(outcomes: Outcomes) -> pd.DataFrame:
-    """Return a row for each scenario, step and bus."""
-    study = next(iter(outcomes.values())).day.study
-    buses = [bus.name for bus in study.network.buses]
-    rows = pd.MultiIndex.from_product([list(outcomes), study.horizon.time, buses], names=["scenario", "time", "bus"])
-    mean, sd = np.stack([outcome.expected.voltage_pu for outcome in outcomes.values()], axis=1).reshape(2, -1)
-    return pd.DataFrame({"voltage_pu": mean, "voltage_pu_sd": sd}, rows).reset_index()
-
-
 def blocks(study: Study, outcomes: Outcomes, figures: Figures) -> Iterator[Block]:
     best = _best(figures)
     shown = {name: outcomes[name] for name in dict.fromkeys([next(iter(outcomes)), "S10", best]) if name in outcomes}
     lowest_pu = {name: each.expected.voltage_pu.mean.min(axis=1) for name, each in shown.items()}
-    lowest_pu |= {
-        f"{name} set point": x.plan.source_pu for name, x in shown.items() if SCENARIOS[name].smart_transformer
-    }
+    for name, each in shown.items():
+        if each.plan.set_pu is not None:
+            lowest_pu[f"{name} {'mean ' * (each.plan.set_pu.shape[1] > 1)}set point"] = each.plan.set_pu.mean(axis=1)
     limits = {"Lower limit": study.limits.min_voltage_pu, "Upper limit": study.limits.max_voltage_pu}
     yield _held("Lowest expected voltage", study, lowest_pu, "pu", limits)
     grid_kw = {name: each.expected.steps["grid_kw"].mean for name, each in shown.items()}
-    yield _held("Expected power through the transformer", study, grid_kw, "kW, import positive")
+    yield _held("Expected power from the grid", study, grid_kw, "kW, import positive")
     hot_spot_c = {name: each.expected.steps["hot_spot_c"].mean for name, each in shown.items()}
-    yield charts.lines("Expected hot spot", study.horizon.edges[1:], hot_spot_c, "°C", note="At the end of each step.")
+    heat = dict(zip(figures[best]["transformers"], outcomes[best].expected.heat, strict=True))
+    ends, limit = (
+        study.horizon.edges[1:],
+        {"Limit": min(study.limits.hot_spot_c(x.conditions.model) for x in heat.values())},
+    )
+    note = "At the end of each step" + (", in whichever transformer is then hottest." if len(heat) > 1 else ".")
+    yield charts.lines("Expected hot spot", ends, hot_spot_c, "°C", limits=limit, note=note)
+    if len(heat) > 1:
+        by_unit = {name: each.hot_spot_c.mean for name, each in heat.items()}
+        yield from transformer_blocks(best, figures[best]["transformers"], ends, by_unit)
     yield from _plan(study, best, outcomes[best])
     yield Table("Customers and transformer", _details(figures), "Bills are net of incentives, and leave out vehicles.")
     if "monte_carlo" in figures[best]:

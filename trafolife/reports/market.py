@@ -10,12 +10,14 @@ from optimizers.dsm.market.market import Market
 from optimizers.dsm.market.replay import Trading
 from trafolife.reports import charts, strategies
 from trafolife.reports.blocks import Block, Table
+from trafolife.reports.transformers import transformer_blocks
 from trafolife.wording import counted, model_label, moment, number, span
 
 Tradings = Mapping[str, Trading]
 Figures = Mapping[str, Mapping[str, Any]]
 
 PHRASES = {"flat": "a flat price", "time_of_use": "time of use", "real_time": "a real-time price"}
+NOTABLE_SHARE = 0.001
 
 
 def headline(figures: Figures) -> str:
@@ -25,6 +27,17 @@ def headline(figures: Figures) -> str:
     if {"flat", "real_time"} <= set(figures) and figures["flat"]["cost"] > 0:
         share = figures["real_time"]["cost"] / figures["flat"]["cost"]
         text += f", which brings the cost of energy to {100 * share:.0f} % of that under the flat one"
+    plain, priced = figures.get("real_time"), figures.get("real_time_ageing")
+    if (
+        plain
+        and priced
+        and (saved := plain["ageing_cost"] - priced["ageing_cost"]) > NOTABLE_SHARE * abs(plain["cost"])
+    ):
+        text += (
+            f". With ageing in the price, the hot spot falls from {plain['max_hot_spot_c']:.0f} to "
+            f"{priced['max_hot_spot_c']:.0f} °C, which saves {number(saved)} in transformer life while energy costs "
+            f"{number(abs(dearer := priced['cost'] - plain['cost']))} {'more' if dearer >= 0 else 'less'}"
+        )
     return f"{text}."
 
 
@@ -38,7 +51,8 @@ def warnings(tradings: Tradings) -> Iterator[str]:
 
 
 def _warnings(trading: Trading) -> Iterator[str]:
-    for violation in trading.violations:
+    # Of the transformers that pass their hot-spot limit, the last in this order is the hottest.
+    for violation in {each.key: each for each in sorted(trading.violations, key=lambda each: each.value)}.values():
         yield f"{violation.describe()}, at {trading.market.bench.time[violation.step]:%H:%M}."
     if trading.short_vehicles:
         yield (
@@ -78,25 +92,16 @@ def overview(rows: Figures) -> pd.DataFrame:
     )
 
 
-def series(market: Market, tradings: Tradings) -> pd.DataFrame:
-    columns: dict[str, Any] = {}
-    for name, trading in tradings.items():
-        columns |= {
-            f"{name}_kvar": trading.flows.grid_kva.imag,
-            f"{name}_price_per_mwh": trading.price_per_mwh,
-            f"{name}_marginal_cost_per_mwh": trading.marginal_cost_per_mwh,
-            f"{name}_appliance_kw": trading.appliance_kw.sum(axis=0),
-            f"{name}_vehicle_kw": trading.vehicle_kw,
-            f"{name}_loss_kw": trading.flows.loss_kw,
-            f"{name}_min_voltage_pu": trading.flows.voltage_pu.min(axis=1),
-        }
-    table = strategies.series(market.bench, {name: trading.outcome for name, trading in tradings.items()})
-    return table.assign(household_kw=market.homes.load_kw.sum(axis=0), **columns)
-
-
 def blocks(market: Market, tradings: Tradings, rows: Figures) -> Iterator[Block]:
     bench = market.bench
-    yield from strategies.blocks(bench, {name: trading.outcome for name, trading in tradings.items()})
+    outcomes, is_alone = {name: trading.outcome for name, trading in tradings.items()}, len(market.benches) == 1
+    limit_c = min(market.limits.hot_spot_c(each.model) for each in market.benches)
+    yield from strategies.blocks(bench, outcomes, max_hot_spot_c=limit_c, of_network=not is_alone)
+    if not is_alone:
+        name, last = list(tradings.items())[-1]
+        units = last.figures()["transformers"]
+        hot_spot_c = {unit: run.hot_spot_c for unit, run in zip(units, last.runs, strict=True)}
+        yield from transformer_blocks(name, units, bench.edges[1:], hot_spot_c)
     lowest_pu = {name: trading.flows.voltage_pu.min(axis=1) for name, trading in tradings.items()}
     yield strategies.held("Lowest voltage", bench, lowest_pu, "pu", limits={"Limit": market.limits.min_voltage_pu})
     prices = {name: trading.price_per_mwh for name, trading in tradings.items()}
@@ -104,8 +109,9 @@ def blocks(market: Market, tradings: Tradings, rows: Figures) -> Iterator[Block]
     if trading := tradings.get("real_time"):
         parts_kw = {"Households": trading.household_kw, "Vehicles": trading.vehicle_kw}
         parts_kw |= {f"Appliance: {name}": kw for name, kw in zip(market.appliances, trading.appliance_kw, strict=True)}
+        parts_kw |= {"Solar": -market.homes.solar_kw.sum(axis=0)} if market.homes.solar_kw.any() else {}
         yield charts.bars("What the homes take under the real-time price", bench.time, parts_kw, "kW", stacked=True)
-    yield Table("Costs by kind of load", _costs(rows), "All energy is valued at the supply curve's marginal cost.")
+    yield Table("Costs by kind of load", _costs(rows), "All energy is valued at the marginal cost of supply.")
 
 
 def _costs(rows: Figures) -> pd.DataFrame:
@@ -115,6 +121,7 @@ def _costs(rows: Figures) -> pd.DataFrame:
             "Households": number(each["household_cost"]),
             **{f"Appliance: {kind}": number(cost) for kind, cost in each["appliance_costs"].items()},
             "Vehicles": number(each["vehicle_cost"]),
+            **({"Solar": number(-each["solar_credit"])} if each["solar_credit"] else {}),
             "Battery wear": number(round(each["wear_cost"], 2)),
             "Ageing": number(each.get("ageing_cost")),
             "Peak, kvar": number(each["peak_kvar"]),

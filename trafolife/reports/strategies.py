@@ -58,13 +58,24 @@ def held(
 
 
 def blocks(
-    bench: Bench, outcomes: Outcomes, *, max_hot_spot_c: float | None = None, dashed: Collection[str] = ()
+    bench: Bench,
+    outcomes: Outcomes,
+    *,
+    max_hot_spot_c: float | None = None,
+    dashed: Collection[str] = (),
+    of_network: bool = False,
 ) -> Iterator[Chart]:
-    """Yield the charts of load and of hot spot. `dashed` suits strategies that may lie on top of another."""
+    """Yield the charts of load and of hot spot. `dashed` suits strategies that may lie on top of another.
+
+    The outcomes `of_network` are those of several transformers together.
+    """
     load_kw = {name: outcome.load_kw for name, outcome in outcomes.items()}
-    yield held("Power through the transformer", bench, load_kw, "kW", limits={"Rating": bench.rated_kw}, dashed=dashed)
+    title, rating = (
+        ("Power from the grid", None) if of_network else ("Power through the transformer", {"Rating": bench.rated_kw})
+    )
+    yield held(title, bench, load_kw, "kW", limits=rating, dashed=dashed)
     yield charts.lines(
-        "Hot spot",
+        "Highest hot spot of any transformer" if of_network else "Hot spot",
         bench.edges[1:],
         {label(name): outcome.thermal.hot_spot_c for name, outcome in outcomes.items()},
         "°C",

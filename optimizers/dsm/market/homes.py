@@ -39,6 +39,8 @@ class Homes(NamedTuple):
     """Of all but the vehicles, whose own is 1."""
     load_kw: Floats
     """What cannot wait, `(homes, steps)`."""
+    solar_kw: Floats
+    """What its panels give, at a power factor of 1. A home knows that in advance."""
     forecast_kw: Floats
     """What each home expects that load to be."""
     safety_factor: float

@@ -77,7 +77,7 @@ def plan_ahead(
             plans_kw[0, home, step] = firm_kw[step] - homes.forecast_kw[home, step]
         for stay in stays:
             first, end = max(now, homes.stays.arrival[stay]), homes.stays.departure[stay]
-            power_kw = _charge(homes, stay, done.stored_kwh[stay], price[first:end], firm_kw[first:end], wear_per_mwh)
+            power_kw = _charge(homes, stay, first, done.stored_kwh[stay], price, firm_kw, wear_per_mwh)
             for step in range(first, end):
                 plans_kw[1, home, step] = power_kw[step - first]
 
@@ -105,8 +105,8 @@ def answer(
                 _add_run(homes, job, now, done.appliance_kw[home], 1.0)
         answers_kw[0, number] = firm_kw[now] - homes.load_kw[home, now]
         for stay in stays:
-            steps, efficiency = slice(now, homes.stays.departure[stay]), homes.stays.efficiency[stay]
-            power_kw = _charge(homes, stay, done.stored_kwh[stay], price[steps], firm_kw[steps], wear_per_mwh)[0]
+            efficiency = homes.stays.efficiency[stay]
+            power_kw = _charge(homes, stay, now, done.stored_kwh[stay], price, firm_kw, wear_per_mwh)[0]
             answers_kw[1, number] = power_kw
             if carry_out:
                 done.vehicle_kw[home, now] = power_kw
@@ -157,17 +157,17 @@ def _place(homes: Homes, job: int, now: int, stays: Ints, stored_kwh: Floats, pr
 @compiled
 def _harm_kwh(homes: Homes, job: int, start: int, now: int, stays: Ints, stored_kwh: Floats, firm_kw: Floats) -> float:
     """Return what a start would draw past the connection's limit, plus what it would leave the vehicle short."""
-    kind, connection_kva = homes.jobs.kind[job], homes.connection_kva[homes.jobs.home[job]]
+    kind, home = homes.jobs.kind[job], homes.jobs.home[job]
     _add_run(homes, job, start, firm_kw, 1.0)
     harm_kwh = 0.0
     for step in range(homes.duration[kind]):
-        excess_kw = firm_kw[start + step] - connection_kva * homes.power_factor
+        excess_kw = firm_kw[start + step] - homes.connection_kva[home] * homes.power_factor
         harm_kwh += homes.step_h * min(max(excess_kw, 0.0), homes.profile_kw[kind, step])
     for stay in stays:
         needed_kwh = (homes.stays.target_kwh[stay] - stored_kwh[stay]) / homes.stays.efficiency[stay]
         step, charger_kw = max(now, homes.stays.arrival[stay]), homes.stays.charger_kw[stay]
         while needed_kwh > 0 and step < homes.stays.departure[stay]:
-            needed_kwh -= homes.step_h * _room_kw(connection_kva, homes.power_factor, firm_kw[step], charger_kw)[0]
+            needed_kwh -= homes.step_h * _room_kw(homes, home, step, firm_kw[step], charger_kw)[0]
             step += 1
         harm_kwh += max(needed_kwh, 0.0)
     _add_run(homes, job, start, firm_kw, -1.0)
@@ -182,21 +182,24 @@ def _add_run(homes: Homes, job: int, start: int, power_kw: Floats, sign: float) 
 
 
 @compiled
-def _room_kw(connection_kva: float, power_factor: float, firm_kw: float, charger_kw: float) -> tuple[float, float]:
-    """Return how fast a vehicle may charge and discharge beside a home's other load (equation 16)."""
-    active_kw = np.sqrt(max(connection_kva**2 - firm_kw**2 * (1 / power_factor**2 - 1), 0.0))
-    return min(max(active_kw - firm_kw, 0.0), charger_kw), min(max(active_kw + firm_kw, 0.0), charger_kw)
+def _room_kw(homes: Homes, home: int, step: int, firm_kw: float, charger_kw: float) -> tuple[float, float]:
+    """Return how fast a vehicle may charge and discharge beside a home's other load and its panels (equation 16)."""
+    active_kw = np.sqrt(max(homes.connection_kva[home] ** 2 - firm_kw**2 * (1 / homes.power_factor**2 - 1), 0.0))
+    net_kw = firm_kw - homes.solar_kw[home, step]
+    return min(max(active_kw - net_kw, 0.0), charger_kw), min(max(active_kw + net_kw, 0.0), charger_kw)
 
 
 @compiled
-def _charge(homes: Homes, stay: int, stored_kwh: float, price: Floats, firm_kw: Floats, wear_per_mwh: float) -> Floats:
-    """Return the vehicle's power on the grid's side over the rest of its stay, for which the prices are given."""
+def _charge(
+    homes: Homes, stay: int, first: int, stored_kwh: float, price: Floats, firm_kw: Floats, wear_per_mwh: float
+) -> Floats:
+    """Return the vehicle's power on the grid's side, from the step `first` to the end of its stay."""
     stays, feeds_back = homes.stays, np.isfinite(wear_per_mwh)
     efficiency, target_kwh, charger_kw = stays.efficiency[stay], stays.target_kwh[stay], stays.charger_kw[stay]
-    connection_kva = homes.connection_kva[stays.home[stay]]
+    price = price[first : stays.departure[stay]]
     charge_kwh, discharge_kwh = np.empty(len(price)), np.zeros(len(price))
     for step in range(len(price)):
-        charge_kw, discharge_kw = _room_kw(connection_kva, homes.power_factor, firm_kw[step], charger_kw)
+        charge_kw, discharge_kw = _room_kw(homes, stays.home[stay], first + step, firm_kw[first + step], charger_kw)
         charge_kwh[step] = charge_kw * homes.step_h * efficiency
         discharge_kwh[step] = discharge_kw * homes.step_h / efficiency if feeds_back else 0.0
     useful_kwh = stays.battery_kwh[stay] if feeds_back else max(target_kwh, stored_kwh)

@@ -13,13 +13,17 @@ from synth.schema import ClockH, Schema
 
 LOAD_LEVELS = 41
 HIGHEST_LEVEL = 2.0  # times the expected peak
+LOWEST_PEAK_PU = 0.01
 HEAT_MEMORY_H = 24.0
 
 
 class Supply(Schema):
-    """The marginal cost per MWh, ``constant + linear × kW + square × kW²`` (equation 25)."""
+    """The marginal cost per MWh, ``constant + linear × kW + square × kW²`` (equation 25).
 
-    constant: float
+    It comes on top of a wholesale price, where the case has one.
+    """
+
+    constant: float = 0.0
     linear: float = 0.0
     square: NonNegativeFloat = 0.0
 
@@ -46,16 +50,16 @@ class TimeOfUse(Schema):
 
 
 class AgeingPrice:
-    """What one more MWh in a step adds to the transformer's ageing cost, then and later, at any load in that step.
+    """What one more MWh in a step adds to a transformer's ageing cost, then and later, at any load in that step.
 
     The other steps are taken to go as expected, and the transformer to start as they leave it.
     """
 
-    def __init__(self, bench: Bench, expected_kva: Floats, source_pu: float) -> None:
+    def __init__(self, bench: Bench, expected_kva: Floats) -> None:
         self._bench, self._model = bench, bench.model
-        self._pu_per_kva = 1 / (source_pu * bench.model.transformer.rated_kva)
+        self._pu_per_kva = 1 / bench.model.transformer.rated_kva
         self._expected_pu = expected_kva * self._pu_per_kva
-        self._edges_pu = np.linspace(0, HIGHEST_LEVEL * self._expected_pu.max(), LOAD_LEVELS + 1)
+        self._edges_pu = np.linspace(0, HIGHEST_LEVEL * max(self._expected_pu.max(), LOWEST_PEAK_PU), LOAD_LEVELS + 1)
         self._first_state = bench.conditions(self._model, self._expected_pu).state
         self._per_mwh = np.zeros((len(expected_kva), LOAD_LEVELS))
         self.rewind()
@@ -85,9 +89,9 @@ class AgeingPrice:
         bench, load_pu = self._bench, [kva * self._pu_per_kva]
         self._state = self._model.simulate(load_pu, bench.ambient_c[step], 60 * bench.step_h[step], self._state).state
 
-    def per_mwh(self, steps: Ints | int, grid_kva: Complexes) -> Floats:
-        """Active power adds to the current by the power factor."""
-        level = np.clip(np.abs(grid_kva) * self._pu_per_kva / self._edges_pu[1] - 0.5, 0, LOAD_LEVELS - 1)
+    def per_mwh(self, steps: Ints | int, kva: Complexes) -> Floats:
+        """Active power adds to the current by the power factor. Under export it takes from it, and is rewarded."""
+        level = np.clip(np.abs(kva) * self._pu_per_kva / self._edges_pu[1] - 0.5, 0, LOAD_LEVELS - 1)
         below = np.minimum(level.astype(np.intp), LOAD_LEVELS - 2)
         low, high = self._per_mwh[steps, below], self._per_mwh[steps, below + 1]
-        return (low + (level - below) * (high - low)) * np.maximum(np.cos(np.angle(grid_kva)), 0)
+        return (low + (level - below) * (high - low)) * np.cos(np.angle(kva))

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,9 @@ from optimizers.dsm.market.trading import trade
 from optimizers.dsm.outcome import Outcome
 from optimizers.feeder.flow import Flows, NotConvergedError
 from optimizers.feeder.limits import LimitViolation
+from optimizers.feeder.transformers import most_aged, total_ageing_cost, transformer_figures
 from synth.arrays import Floats
+from synth.thermal.protocol import ThermalRun
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +25,11 @@ TOLERANCE_KWH = 1e-6
 @dataclass(frozen=True)
 class Trading:
     market: Market
+    done: Progress
     outcome: Outcome
+    """With the highest hot spot of each step, and the ageing of the transformer that ages most."""
+    runs: Sequence[ThermalRun]
+    """Of each transformer."""
     flows: Flows
     price_per_mwh: Floats
     """As the homes saw it."""
@@ -40,23 +46,36 @@ class Trading:
 
     @property
     def marginal_cost_per_mwh(self) -> Floats:
-        return self.market.supply.per_mwh(self.flows.grid_kva.real)
+        return self.market.marginal_cost_per_mwh(self.flows.grid_kva.real)
 
     @property
     def violations(self) -> list[LimitViolation]:
-        limits = self.market.limits
-        return limits.violations(self.market.flow.network, limits.excess(self.flows))
+        limits, network = self.market.limits, self.market.flow.network
+        found = limits.violations(network, limits.excess(self.flows))
+        for plate, bench, run in zip(network.transformers, self.market.benches, self.runs, strict=True):
+            found += limits.hot_spot_violations(plate.name, bench.model, run.hot_spot_c)
+        return found
+
+    @property
+    def load_pu(self) -> Floats:
+        """`(steps, transformers)`."""
+        return self.flows.heating_kva / [bench.rated_kw for bench in self.market.benches]
 
     def figures(self) -> dict[str, Any]:
-        """Return the paper's table 1 and more. As there, all energy is valued at the supply curve's marginal cost."""
+        """Return the paper's table 1 and more. As there, all energy is valued at the marginal cost of supply."""
         market, flows, figures = self.market, self.flows, self.outcome.figures()
         per_kw = self.marginal_cost_per_mwh * market.bench.step_h / 1000
         household, appliances, vehicles = (x @ per_kw for x in (self.household_kw, self.appliance_kw, self.vehicle_kw))
         loss_kwh = flows.loss_kw @ market.bench.step_h
-        transformer = market.bench.model.transformer
-        if transformer.replacement_cost is not None:
-            figures["ageing_cost"] = figures["aged_h"] * transformer.cost_per_aged_h()
-        return figures | {
+        solar = market.homes.solar_kw.sum(axis=0) @ per_kw
+        each = zip(market.flow.network.transformers, market.benches, self.load_pu.T, self.runs, strict=True)
+        units = {
+            plate.name: transformer_figures(plate, bench.model.transformer, pu, run.hot_spot_c, float(run.aged_h.sum()))
+            for plate, bench, pu, run in each
+        }
+        return {
+            **figures,
+            **total_ageing_cost(units.values()),
             "peak_kvar": np.abs(flows.grid_kva.imag).max(),
             "max_marginal_cost_per_mwh": self.marginal_cost_per_mwh.max(),
             "loss_kwh": loss_kwh,
@@ -64,15 +83,17 @@ class Trading:
             "min_voltage_pu": flows.voltage_pu.min(),
             "max_line_loading": flows.loading.max(),
             "within_limits": not self.violations,
-            "cost": household + appliances.sum() + vehicles,
+            "cost": household + appliances.sum() + vehicles - solar,
             "household_cost": household,
             "appliance_costs": dict(zip(market.appliances, appliances, strict=True)),
             "vehicle_cost": vehicles,
+            "solar_credit": solar,
             "fed_back_kwh": self.fed_back_kwh,
             "wear_cost": self.wear_cost,
             "short_vehicles": self.short_vehicles,
             "late_appliances": self.late_appliances,
             "over_connection_kvah": self.over_connection_kvah,
+            "transformers": units,
         }
 
 
@@ -101,11 +122,17 @@ def replay(market: Market, done: Progress, price_per_mwh: Floats) -> Trading:
 
     firm_kw = homes.load_kw + done.appliance_kw
     flows = market.flows(firm_kw, done.vehicle_kw)
-    allowed_kva = np.maximum(homes.connection_kva[:, None], np.abs(homes.load_kw) / homes.power_factor)
-    over_kvah = homes.step_h * (np.hypot(firm_kw + done.vehicle_kw, firm_kw * homes.kvar_per_kw) - allowed_kva)
+    unplanned_kva = np.hypot(homes.load_kw - homes.solar_kw, homes.load_kw * homes.kvar_per_kw)
+    drawn_kva = np.hypot(firm_kw + done.vehicle_kw - homes.solar_kw, firm_kw * homes.kvar_per_kw)
+    over_kvah = homes.step_h * (drawn_kva - np.maximum(homes.connection_kva[:, None], unplanned_kva))
+    runs = [bench.run(bench.model.physics, kva) for bench, kva in zip(market.benches, flows.heating_kva.T, strict=True)]
+    worst = runs[most_aged([x.model.transformer for x in market.benches], [run.aged_h.sum() for run in runs])]
+    thermal = replace(worst, hot_spot_c=np.max([run.hot_spot_c for run in runs], axis=0))
     return Trading(
         market=market,
-        outcome=market.bench.replay(flows.grid_kva.real, short_kwh.sum(), kva=flows.heating_kva),
+        done=done,
+        outcome=Outcome(flows.grid_kva.real, thermal, market.bench.step_h, float(short_kwh.sum())),
+        runs=runs,
         flows=flows,
         price_per_mwh=price_per_mwh,
         household_kw=homes.load_kw.sum(axis=0),

@@ -6,7 +6,7 @@ from optimizers.dsm.market.clearing import clear
 from optimizers.dsm.market.homes import WAITING, Homes, Progress, nothing_done
 from optimizers.dsm.market.market import Market
 from optimizers.dsm.market.planning import answer
-from optimizers.dsm.market.price_forecast import PriceForecast
+from optimizers.dsm.market.price_forecast import PriceForecast, loads_kva
 from optimizers.feeder.flow import NotConvergedError
 from optimizers.feeder.network import Complexes
 from synth.arrays import Floats, Ints
@@ -63,21 +63,23 @@ class _RealTime:
             prices = np.full(len(some), price)
             return answer(homes, who[some], now, prices, forecast, True, self._wear_per_mwh, done, carry_out)
 
-        def grid_kva(answers_kw: Floats) -> Complexes:
+        def flowing_kva(answers_kw: Floats) -> Complexes:
             flexible_kw = np.array([done.appliance_kw[:, now], done.vehicle_kw[:, now]])
             flexible_kw[:, who] = answers_kw
-            return market.flows(homes.load_kw[:, now] + flexible_kw[0], flexible_kw[1]).grid_kva
+            return loads_kva(market.flows(homes.load_kw[:, now] + flexible_kw[0], flexible_kw[1], now))
 
         def supply_price(answers_kw: Floats) -> float:
             try:
-                return float(grid_side.per_mwh(now, grid_kva(answers_kw)))
+                return float(grid_side.per_mwh(now, flowing_kva(answers_kw)))
             except NotConvergedError:
                 return np.inf
 
-        if grid_side.ageing:
-            grid_side.ageing.begin(now)
+        for ageing in grid_side.ageing.values():
+            ageing.begin(now)
         price, offered = clear(len(who), ask, supply_price, forecast[now], self._rng)
         taken_kw = ask(np.arange(len(who)), offered, carry_out=True)
         if grid_side.ageing:
-            grid_side.ageing.finish(now, float(np.abs(grid_kva(taken_kw))))
+            currents_kva = np.abs(flowing_kva(taken_kw))[1:]
+            for unit, ageing in grid_side.ageing.items():
+                ageing.finish(now, float(currents_kva[unit]))
         return price

@@ -40,7 +40,7 @@ def off_pandapower_pu(network, net):
 
     pp.runpp(net, numba=False, tolerance_mva=1e-10)
     theirs_pu = net.res_bus["vm_pu"].loc[net.bus.index[net.bus["in_service"]]].to_numpy()
-    return np.abs(PowerFlow(network).solve(network.load_kva).voltage_pu - theirs_pu).max()
+    return np.abs(PowerFlow(network).solve(network.saved_kva).voltage_pu - theirs_pu).max()
 
 
 def off_opendss_pu(shared):

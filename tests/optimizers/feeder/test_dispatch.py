@@ -11,7 +11,7 @@ from optimizers.feeder.assets import FeederGenerator, FeederStorage
 from optimizers.feeder.distributions import normal
 from optimizers.feeder.flow import PowerFlow
 from optimizers.feeder.limits import Limits
-from optimizers.feeder.network import Bus, Line, Network
+from optimizers.feeder.network import Bus, Line, Network, Source
 from optimizers.feeder.response import PRICE_LEVELS, Customers, Response
 from optimizers.feeder.scenarios import run_scenarios
 from optimizers.feeder.study import Study
@@ -23,12 +23,12 @@ from synth.thermal.iec import IEC
 GENERATOR = FeederGenerator(name="gas", bus="c", max_kw=1500, cost_per_mwh=100, cost_per_mw2_h=20)
 
 
-def study(load_kw, price, *assets, ohm=3 + 2j, max_a=np.inf, sd=0.0, response=None, **rest):
+def study(load_kw, price, *assets, ohm=3 + 2j, max_a=np.inf, sd=0.0, response=None, initial_load_pu=None, **limits):
     load_kw, price, step_h = np.array(load_kw, float), np.array(price, float), np.ones(len(price))
     network = Network(
         [Bus("a", 10), Bus("b", 10, 400 + 100j), Bus("c", 10, 600 + 200j)],
         [Line("a", "b", ohm, max_a=max_a), Line("b", "c", ohm)],
-        "a",
+        [Source("a")],
     )
     time = pd.date_range("2025-01-01", periods=len(price), freq="h")
     horizon = Horizon(time, step_h, {"ambient_c": 30 * step_h, "price_per_mwh": price})
@@ -40,13 +40,16 @@ def study(load_kw, price, *assets, ohm=3 + 2j, max_a=np.inf, sd=0.0, response=No
         normal(load_kw, sd * load_kw),
         customers,
         assets=assets,
-        **rest,
+        limits=Limits(**{"max_hot_spot_c": 250, **limits}),
+        initial_load_pu=initial_load_pu,
     )
 
 
 @pytest.fixture
 def plan(transformer):
-    return lambda study, name="S1", model=Clause7, **how: run_scenarios(study, [name], model(transformer), **how)[name]
+    return lambda study, name="S1", model=Clause7, **how: run_scenarios(study, [name], [model(transformer)], **how)[
+        name
+    ]
 
 
 def tried(case, step, output_kw):
@@ -60,10 +63,10 @@ def tried(case, step, output_kw):
 @pytest.mark.parametrize(
     "case",
     [
-        study([1000, 1400, 600], [50, 125, 300], GENERATOR, limits=Limits(min_voltage_pu=0.5, max_voltage_pu=1.5)),
+        study([1000, 1400, 600], [50, 125, 300], GENERATOR, min_voltage_pu=0.5, max_voltage_pu=1.5),
         study([1500, 200, 1200], [50, 400, -30], GENERATOR),
         study([1500, 200, 900], [50, 400, 110], GENERATOR, ohm=0.5, max_a=50),
-        study([1500, 200, 900], [50, 400, 110], GENERATOR, ohm=0.5, limits=Limits(max_grid_kva=800)),
+        study([1500, 200, 900], [50, 400, 110], GENERATOR, ohm=0.5, max_grid_kva=800),
     ],
     ids=["losses", "voltages", "current", "substation"],
 )
@@ -130,7 +133,7 @@ def test_set_points_centre_the_voltage_within_its_limits(plan):
     case = study([1, 500, 1500], [50] * 3, response=Response(participation=0))
     outcome = plan(case, "S10")
     # The drops to b and c are 1.8 and 2.9 % at 500 kW, so the median bus is at 1 pu from 1.02. At 1,500 kW c drops 9 %.
-    assert_allclose(outcome.plan.source_pu, [1.0, 1.02, 1.05])
+    assert_allclose(outcome.plan.set_pu[:, 0], [1.0, 1.02, 1.05])
     assert outcome.figures()["within_limits"]
     assert outcome.figures()["max_voltage_pu"] <= 1.05
     assert not plan(case, "S7").figures()["within_limits"]
@@ -142,7 +145,7 @@ def test_priced_ageing_matches_brute_force(model, plan, transformer):
     output_kw = np.linspace(0, 1000, 201)
     flows, cost = tried(case, 0, output_kw)
     pairs, thermal = np.array(list(product(range(201), repeat=2))), model(transformer)
-    run = thermal.simulate(flows.heating_kva[pairs] / 1000, 30, 60, thermal.steady_state(1.3, 30))
+    run = thermal.simulate(flows.heating_kva[pairs, 0] / 1000, 30, 60, thermal.steady_state(1.3, 30))
     totals = cost[pairs].sum(axis=1) + 0.5 * run.aged_h.sum(axis=1)
     priced, unpriced = (plan(case, model=model, price_ageing=on).figures() for on in (True, False))
     assert priced["cost"] + 0.5 * priced["aged_h"] == pytest.approx(totals.min(), rel=1e-3)

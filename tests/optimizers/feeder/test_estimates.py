@@ -57,9 +57,9 @@ def test_points_are_exact_for_sums_of_polynomials(scheme, degree, count, coeffic
 
 
 def test_plants_follow_the_papers_curves():
-    assert_allclose(Wind(rated_kw={"a": 500}).output_kw(np.array([2, 7.5, 12, 24, 25])), [0, 250, 500, 500, 0])
+    assert_allclose(Wind().output_pu(np.array([2, 7.5, 12, 24, 25])), [0, 0.5, 1, 1, 0])
     # At 0.8 kW/m² and 20 °C the cells are at their NOCT, 18 K over their rating.
-    assert Solar(rated_kw={"a": 100}).output_kw(one(0.8), one(20)) == pytest.approx(80 * (1 - 0.004 * 18))
+    assert Solar().output_pu(one(0.8), one(20)) == pytest.approx(0.8 * (1 - 0.004 * 18))
 
 
 def test_the_charging_curve_holds_the_papers_energy():

@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose
 
 from optimizers.feeder.flow import NotConvergedError, PowerFlow
 from optimizers.feeder.limits import Limits
-from optimizers.feeder.network import Bus, Line, Network
+from optimizers.feeder.network import Bus, Line, Network, Source
 from synth.errors import InputError
 from tests.optimizers.feeder.peers import example_network, ieee37_in_pandapower, off_opendss_pu, off_pandapower_pu
 
-TWO_BUSES = Network([Bus("a", 10), Bus("b", 10)], [Line("a", "b", 2 + 1j, max_a=100)], "a")
+TWO_BUSES = Network([Bus("a", 10), Bus("b", 10)], [Line("a", "b", 2 + 1j, max_a=100)], [Source("a")])
 
 
 def test_the_33_bus_base_case_is_baran_and_wus():
@@ -80,4 +80,4 @@ def test_breaches_name_the_worst_place_and_step():
 )
 def test_a_faulty_network_is_refused(names, ends, message):
     with pytest.raises(InputError, match=message):
-        Network([Bus(name, 10) for name in names], [Line(*pair, 1) for pair in ends], "a")
+        Network([Bus(name, 10) for name in names], [Line(*pair, 1) for pair in ends], [Source("a")])

@@ -6,11 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from optimizers.dsm.homes.simulation import HomesRun, compare_strategies
-from optimizers.dsm.outcome import note_warnings
 from synth.errors import Notes
 from trafolife.cases.homes import HomesStudy, read_homes
 from trafolife.jobs.models import ModelSource
 from trafolife.jobs.plans import finished, model_names
+from trafolife.jobs.studies import strategy_warnings
 from trafolife.reports import homes as report
 from trafolife.reports import strategies
 from trafolife.result import Result
@@ -55,7 +55,9 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
     bench, runs = study.bench, compare_strategies(study.street, study.bench, study.limits)
     for name, run in runs.items():
         _note_warnings(name, run, study, notes)
-    series = strategies.series(bench, {name: run.outcome for name, run in runs.items()})
+    outcomes = {str(name): run.outcome for name, run in runs.items()}
+    notes.warn(*strategy_warnings(bench, outcomes))
+    series = strategies.series(bench, outcomes)
     homes = pd.concat({name: run.homes for name, run in runs.items()}, names=["strategy", None])
     result = Result(
         title=f"Direct control: {case_label(case)}",
@@ -77,7 +79,6 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
 
 def _note_warnings(name: str, run: HomesRun, study: HomesStudy, notes: Notes) -> None:
     bench, outcome = study.bench, run.outcome
-    note_warnings(name, outcome, notes)
     if over_h := float(bench.step_h @ (outcome.load_kw > run.cap_kw + NOTABLE_KW)):
         notes.warn(f"Under {name}, inflexible load and homes that opted out pass the cap for {span(over_h)}.")
     share_kw = bench.rated_kw / len(study.street)
@@ -88,8 +89,6 @@ def _note_warnings(name: str, run: HomesRun, study: HomesStudy, notes: Notes) ->
         )
     if name != "thermal":
         return
-    estimate = bench.run(bench.model, outcome.load_kw)
-    notes.warn(*estimate.warnings)
     if (over_k := outcome.thermal.hot_spot_c.max() - study.limits.max_hot_spot_c) > NOTABLE_K:
         cause = "" if bench.model is bench.model.physics else f", where {bench.model.name} set the cap"
         notes.warn(f"Under thermal the hot spot passes its limit by {over_k:.2f} K in the replay{cause}.")

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from optimizers.dsm.outcome import note_warnings
 from optimizers.dsm.tariff.response import TariffRules
 from optimizers.dsm.tariff.study import OPTIMISED, Tariff, compare_tariffs
 from synth.errors import Notes
 from trafolife.cases.tariff import Planning
 from trafolife.jobs.models import ModelSource
 from trafolife.jobs.plans import finished, model_names
+from trafolife.jobs.studies import strategy_warnings
 from trafolife.reports import strategies
 from trafolife.reports import tariff as report
 from trafolife.result import Result
@@ -70,8 +70,7 @@ def dsm_tariff(case: str | Path, *, model: ModelSource = "clause7", seed: int = 
     bench, tariffs = planning.place.bench, compare_tariffs(planning.place, planning.case.tariff, seed)
     outcomes = {name: tariff.outcome() for name, tariff in tariffs.items()}
     figures = {name: tariff.figures() for name, tariff in tariffs.items()}
-    for name, outcome in outcomes.items():
-        note_warnings(name, outcome, notes)
+    notes.warn(*strategy_warnings(bench, outcomes))
     _note_warnings(tariffs, figures, planning.case.tariff, notes)
 
     best = tariffs[OPTIMISED]
@@ -117,7 +116,6 @@ def _note_warnings(
     best = tariffs[OPTIMISED]
     for kind in range(len(best.days)):
         day = best.typical(kind)
-        notes.warn(*day.place.bench.run(day.place.bench.model, day.place.net_kw).warnings)
         if day.figures()["moves_peak"]:
             notes.warn(f"On day type {kind + 1}, the hot-spot tariff moves the peak without lowering it.")
     for name, tariff in tariffs.items():

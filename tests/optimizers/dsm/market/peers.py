@@ -27,6 +27,7 @@ def random_home(rng, *, jobs, connection_kva):
         connection_kva=np.array([float(connection_kva)]),
         power_factor=0.9,
         load_kw=load_kw,
+        solar_kw=np.zeros((1, STEPS)),
         forecast_kw=load_kw,
         safety_factor=1.0,
         price_error=np.ones((1, STEPS)),

@@ -56,5 +56,5 @@ def test_the_price_of_ageing_is_the_slope_of_its_cost(transformer, initial_load_
     bench = Bench(Clause7(transformer), time, np.ones(24), np.full(24, 30.0), initial_load_pu=initial_load_pu)
     load_kw = np.repeat([1300, 1100, 900, 1200, 800, 700.0], 4)
     less, more = (bench.run(bench.model, load_kw + sign * np.eye(24)).aged_h.sum(axis=1) for sign in (-0.5, 0.5))
-    per_mwh = AgeingPrice(bench, load_kw, 1.0).per_mwh(np.arange(24), load_kw + 0j)
+    per_mwh = AgeingPrice(bench, load_kw).per_mwh(np.arange(24), load_kw + 0j)
     assert_allclose(per_mwh, 1000 * (more - less) * 90_000 / 180_000, rtol=0.05)
