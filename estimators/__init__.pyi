@@ -1,4 +1,5 @@
 from .anfis.regressor import ANFISRegressor
+from .arrivals import ArrivalForecaster, SwapForecaster
 from .calibration.calibrator import ThermalCalibrator
 from .forecasting.forecaster import SeriesForecaster
 from .kalman import KalmanFusion
@@ -8,10 +9,12 @@ from .mlp import PerceptronRegressor
 from .monitor import KalmanMonitor
 from .owa import OWAFusion
 from .rbf import RBFRegressor
+from .stays import StayEstimator
 from .surrogate import ThermalSurrogate
 
 __all__ = [
     "ANFISRegressor",
+    "ArrivalForecaster",
     "KalmanFusion",
     "KalmanMonitor",
     "LifetimeEstimator",
@@ -20,6 +23,8 @@ __all__ = [
     "PerceptronRegressor",
     "RBFRegressor",
     "SeriesForecaster",
+    "StayEstimator",
+    "SwapForecaster",
     "ThermalCalibrator",
     "ThermalSurrogate",
 ]

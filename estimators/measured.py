@@ -50,6 +50,8 @@ class MeasuredSurrogate(LearnedModel):
     ----------
     trained_range_ : dict
         The lowest and highest `load_pu`, `ambient_c`, `rise_k` and `move_k` (the correction) of the rows with readings.
+    correction_share_ : float
+        How much of the correction is applied, from 0 to 1. It is 1 after `fit`; `shrunk` sets it.
 
     Examples
     --------
@@ -93,6 +95,7 @@ class MeasuredSurrogate(LearnedModel):
         run = _free_run(physics, history)
         labels = self._labels(history, run)
         self._learn(history, physics, labels, TREND_PENALTY)
+        self.correction_share_ = 1.0
         read = np.isfinite(labels)
         features = self._features.of_history(history, read)
         learned = self._trend_c(features) + self.regressor_.predict(features)
@@ -119,6 +122,15 @@ class MeasuredSurrogate(LearnedModel):
         fused = self._joined(self.regressor, members, self.name)
         fused.regressor_ = copy(self.regressor_)
         return fused
+
+    def shrunk(self, share: float) -> Self:
+        """Return this model with only `share` of its correction, from 0 to 1. With 0 it is its physics."""
+        check_is_fitted(self)
+        if not 0 <= share <= 1:
+            raise InputError(f"share is {share!r}. Give a number from 0 to 1.")
+        other = copy(self)
+        other.correction_share_ = float(share)
+        return other
 
     def for_transformer(self, transformer: Transformer) -> Self:
         """Return this model with the unit's rating, paper and cost. The thermal parameters stay those it learned on."""
@@ -152,13 +164,15 @@ class MeasuredSurrogate(LearnedModel):
         learned, own_end = self._estimate(load, ambient, steps, own_start)
 
         trust = self._trust(run.hot_spot_c - ambient, ambient)
-        correction_k = trust * np.clip(learned - self._base_c(run), *self.trained_range_["move_k"])
+        correction_k = (
+            self.correction_share_ * trust * np.clip(learned - self._base_c(run), *self.trained_range_["move_k"])
+        )
         hot_spot_c = run.hot_spot_c + correction_k
         return ThermalRun(
             hot_spot_c=hot_spot_c,
             aged_h=ageing_rate(hot_spot_c, self.ageing_law) * (steps / 60),
             state=np.concatenate([own_end, run.state], axis=-1),
-            top_oil_c=simulated_c(run, "top_oil") + correction_k * (self.target == "top_oil"),
+            top_oil_c=None if run.top_oil_c is None else run.top_oil_c + correction_k * (self.target == "top_oil"),
             warnings=(*run.warnings, *self._unit_warnings, *self._trust_warnings(trust)),
         )
 

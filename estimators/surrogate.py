@@ -119,7 +119,11 @@ class ThermalSurrogate(LearnedModel):
             hot_spot_c=hot_spot_c,
             aged_h=ageing_rate(course_c, self.ageing_law) @ weights * (steps / 60),
             state=end,
-            warnings=(*self._unit_warnings, *range_warnings(self.trained_range_, load, ambient, steps, hot_spot_c)),
+            warnings=(
+                *getattr(self.physics, "warnings", ()),
+                *self._unit_warnings,
+                *range_warnings(self.trained_range_, load, ambient, steps, hot_spot_c),
+            ),
         )
 
     def _quadrature(self) -> tuple[Floats, Floats]:

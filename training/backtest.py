@@ -1,6 +1,7 @@
 """Forecasts made each midnight of the last quarter of a history, scored beside two that need no model."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from sklearn.base import clone
 
 from estimators.forecasting.forecaster import SeriesForecaster
 from estimators.forecasting.readings import Readings
+from estimators.forecasting.sensor import SensorCorrection, as_measured, corrected, fit_corrections
 from synth.errors import InputError, Notes
 from synth.thermal.protocol import ThermalModel
 
@@ -37,6 +39,25 @@ class Backtest:
             rows = rows.groupby("origin").tail(1)
         return rows.dropna()
 
+    def sensor_scores(self, name: str) -> dict[str, float]:
+        """Score a temperature on the steps in which its sensor was read."""
+        rows = self.rows.dropna(subset=f"measured_{name}")
+        miss_k = (rows[f"{name}_p50"] - rows[f"measured_{name}"]).abs()
+        is_inside = rows[f"measured_{name}"].between(rows[f"{name}_p10"], rows[f"{name}_p90"])
+        first_hour = rows["lead_h"] <= max(1, self.rows["lead_h"].min())
+        return {
+            "mae_k": miss_k.mean(),
+            "persistence_mae_k": (rows[f"{name}_persistence"] - rows[f"measured_{name}"]).abs().mean(),
+            "coverage_80": is_inside.mean(),
+            "first_hour_mae_k": miss_k[first_hour].mean(),
+            "first_hour_coverage_80": is_inside[first_hour].mean(),
+        }
+
+    def joined(self, other: "Backtest", name: str) -> "Backtest":
+        """Add one series of another backtest."""
+        columns = ["origin", "time", *(column for column in other.rows if column.startswith(name))]
+        return Backtest(self.rows.merge(other.rows[columns], how="left"), [*self.names, name], self.notes)
+
 
 def scores(rows: pd.DataFrame) -> dict[str, float]:
     """Score rows from `Backtest.scored`, in the series' own unit."""
@@ -59,27 +80,36 @@ def run_backtest(
     model: ThermalModel | None = None,
     ambient_forecast: pd.DataFrame | None = None,
     refit: bool = True,
+    sensors: Sequence[str] = (),
 ) -> Backtest:
     """Forecast from each midnight with the rows up to it alone, and fit afresh every two weeks unless not to `refit`.
 
     With a `model`, the table also has the outcomes to score against: `top_oil_c`, `hot_spot_c` and `ageing_rate`.
+    Forecasts of the temperatures in `sensors` start from the columns `measured_NAME`, and are scored against them.
     A column `NAME_known_at` gives the time of the later reading from which a value was interpolated.
     """
     outcomes = [name for name in ("ambient_c", *STATES, "ageing_rate") if name in table]
-    readings = Readings.from_table(table, [forecaster.column, *outcomes])
+    truth = table if model is None else as_measured(table, sensors, model)
+    readings = Readings.from_table(truth, [forecaster.column, *outcomes])
+    table = table.drop(columns=[f"measured_{name}" for name in STATES if name not in sensors], errors="ignore")
     origins = _midnights(readings, forecaster.column, forecaster.horizon_h)
     every = pd.Timedelta(days=max(REFIT_EVERY_DAYS, REFIT_EVERY_HORIZONS * forecaster.horizon_h / 24))
     notes, forecasts, refusals, fitted_at = Notes(), [], [], None
+    corrections: list[SensorCorrection] = []
     for origin in origins:
         log.info("Forecasting from %s", origin.date())
         known = _known_at(table[readings.time <= origin], origin)
+        is_due = fitted_at is None or origin - fitted_at >= every
         try:
-            if refit and (fitted_at is None or origin - fitted_at >= every):
-                forecaster, fitted_at = clone(forecaster).fit(known), origin
+            if is_due and refit:
+                forecaster = clone(forecaster).fit(known)
             paths = forecaster.sample(known, ambient_forecast=ambient_forecast, model=model, origin=origin)
         except InputError as error:
             refusals.append(f"At {origin:%Y-%m-%d}: {error}")
             continue
+        if is_due:
+            corrections, fitted_at = [] if model is None else fit_corrections(model, known, paths, paths.notes), origin
+        paths = corrected(paths, corrections, known, forecaster.random_state)
         notes.assume(*paths.notes.assumptions)
         # Such warnings differ in their figures from day to day, and one of each kind is enough.
         notes.warn(*(new for new in paths.notes.warnings if all(new[:24] != old[:24] for old in notes.warnings)))
@@ -88,8 +118,14 @@ def run_backtest(
         raise InputError(f"No forecast could be made in the last {TESTED_SHARE:.0%} of the data. {refusals[-1]}")
     if refusals:
         notes.warn(f"No forecast could be made from {len(refusals)} of {len(origins)} midnights. {refusals[0]}")
-    rows = pd.concat(forecasts, ignore_index=True)
-    return Backtest(_with_outcomes(rows, readings, list(paths.values), paths.step_min), list(paths.values), notes)
+    rows = _with_outcomes(pd.concat(forecasts, ignore_index=True), readings, list(paths.values), paths.step_min)
+    for name in sensors:
+        read = readings.time[table[f"measured_{name}"].notna()]
+        first, end = (
+            read.searchsorted(rows["time"] - pd.Timedelta(minutes=back), "right") for back in (paths.step_min, 0)
+        )
+        rows[f"measured_{name}"] = rows[name].where(end > first)
+    return Backtest(rows, list(paths.values), notes)
 
 
 def _known_at(rows: pd.DataFrame, origin: pd.Timestamp) -> pd.DataFrame:

@@ -16,6 +16,7 @@ STORABLE = {
     "anfis": "estimators.anfis.regressor:ANFISRegressor",
     "rbf": "estimators.rbf:RBFRegressor",
     "mlp": "estimators.mlp:PerceptronRegressor",
+    "trees": "estimators.trees:BoostedTrees",
     "owa": "estimators.owa:OWAFusion",
     "kalman": "estimators.kalman:KalmanFusion",
     "forecaster": "estimators.forecasting.forecaster:SeriesForecaster",

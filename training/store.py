@@ -14,13 +14,14 @@ from synth.thermal.catalogue import PHYSICAL_MODELS
 from synth.thermal.protocol import ThermalModel
 from training.download import download_model
 from training.encoding import decode, encode
+from training.migrations import to_version_2
 
 FORMAT = "trafolife-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MODEL_FILE = "model.json"
 MAX_FILE_BYTES = 500_000_000
 
-MIGRATIONS: dict[int, Callable[[Any], Any]] = {}
+MIGRATIONS: dict[int, Callable[[Any], Any]] = {1: to_version_2}
 """For each older version, the function that turns its encoded model into that of the next version."""
 
 # With this MLflow's own tools take the folder for a model. We never read it, so it cannot choose our loader.

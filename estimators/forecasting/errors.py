@@ -8,6 +8,7 @@ from synth.errors import Notes
 BLEND = 0.45
 HALF_LIFE_DAYS = 12.0
 OUTLIER_FACTOR, USUAL_PERCENTILE = 2.5, 75
+RARE_EVENTS = "The bands leave out rare events like a few in the history, such as outages or switching."
 
 
 def without_outliers(errors: Floats, notes: Notes) -> Floats:
@@ -15,7 +16,7 @@ def without_outliers(errors: Floats, notes: Notes) -> Floats:
     worst = np.abs(errors).max(axis=2)
     cap = OUTLIER_FACTOR * np.percentile(worst, USUAL_PERCENTILE, axis=0)
     if (worst > cap + 1e-6).any():
-        notes.assume("The bands leave out rare events like a few in the history, such as outages or switching.")
+        notes.assume(RARE_EVENTS)
     return np.clip(errors, -cap[:, None], cap[:, None])
 
 

@@ -21,6 +21,8 @@ class Paths:
     time: pd.DatetimeIndex
     values: dict[str, Floats]
     notes: Notes = field(default_factory=Notes)
+    sensors: tuple[str, ...] = ()
+    """The temperatures that start from a sensor's readings."""
 
     @property
     def step_min(self) -> float:
@@ -43,9 +45,9 @@ def with_temperatures(paths: Paths, model: ThermalModel, past_load_pu: Floats, p
     run = model.simulate(load_pu, ambient_c, paths.step_min, model.simulate(*past).state)
     paths.notes.warn(*run.warnings)
     top_oil_c = run.top_oil_c
-    if top_oil_c is None:
-        physics = model.physics
+    if top_oil_c is None and (physics := model.physics) is not model:
         top_oil_c = physics.simulate(load_pu, ambient_c, paths.step_min, physics.simulate(*past).state).top_oil_c
-        paths.notes.assume(f"Top oil comes from {physics.name}, as {model.name} gives only the hot spot.")
+    if top_oil_c is not run.top_oil_c:
+        paths.notes.assume(f"Top oil comes from {model.physics.name}, as {model.name} gives only the hot spot.")
     added = {"top_oil_c": top_oil_c, "hot_spot_c": run.hot_spot_c, "cumulative_aged_h": run.aged_h.cumsum(axis=1)}
     return replace(paths, values=paths.values | {name: one for name, one in added.items() if one is not None})

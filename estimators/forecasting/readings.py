@@ -23,6 +23,10 @@ def is_load(column: str) -> bool:
     return column.startswith("load")
 
 
+def is_generation(column: str) -> bool:
+    return column.startswith("generation")
+
+
 def epoch_min(time: pd.DatetimeIndex) -> Floats:
     """Return elapsed minutes since 1970, whatever the zone and the unit."""
     return np.asarray((instants(time) - np.datetime64(0, "s")) / np.timedelta64(1, "m"), dtype=float)

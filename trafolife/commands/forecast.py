@@ -25,7 +25,21 @@ def forecast(
     ] = None,
     model: Model = "clause7",
     ambient_forecast: Annotated[
-        Path | None, Option(metavar="FILE", help="A weather forecast: time and air temperature.")
+        Path | None,
+        Option(metavar="FILE", help="A weather forecast: time, air temperature, and any irradiance and wind."),
+    ] = None,
+    holidays: Annotated[
+        str | None, Option(metavar="COUNTRY", help="Whose public holidays the load follows, such as NL or GB-ENG.")
+    ] = None,
+    members: Annotated[
+        str | None,
+        Option(
+            metavar="NAMES", help="Fuse any of ridge, trees, anfis, rbf, mlp, chronos. Default for a load: ridge,trees."
+        ),
+    ] = None,
+    pretrained: Annotated[
+        str | None,
+        Option(metavar="MODEL", help="The model for chronos, by folder or name on the hub. Default: amazon/chronos-2."),
     ] = None,
     backtest: Annotated[
         bool, Option("--backtest", help="Also forecast from each midnight of the last 25 %, and score that.")
@@ -56,4 +70,7 @@ def forecast(
         seed=run.seed,
         track=run.track,
         reading=reading.options(),
+        members=members,
+        holidays=holidays,
+        pretrained=pretrained,
     )

@@ -1,6 +1,6 @@
 """The figures and tables of a forecast, and of its backtest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimators.forecasting.drivers import HOLIDAYS, SUN, WIND
 from estimators.forecasting.forecaster import SeriesForecaster
+from estimators.forecasting.members import Scores
 from estimators.forecasting.paths import PERCENTS, Paths
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
 from synth.thermal.protocol import ThermalModel
+from trafolife.jobs.forecast.site import GENERATION, site_series
 from trafolife.reports import forecast as report
 from trafolife.reports.rate import PEAKS
 from trafolife.result import Result
@@ -40,13 +43,16 @@ class ForecastResult(Result):
 def forecast_result(
     table: pd.DataFrame,
     forecaster: SeriesForecaster,
+    members: Scores,
     paths: Paths,
+    site: dict[str, Paths],
     thermal: ThermalModel | None,
     limits: dict[str, float],
     tested: Backtest | None,
     notes: Notes,
 ) -> ForecastResult:
-    series = paths.quantiles()
+    shown = replace(paths, values=paths.values | {name: one.values[name] for name, one in site.items()})
+    series = shown.quantiles()
     figures = {
         "target": forecaster.column if thermal is None else "hot_spot_c",
         "model": None if thermal is None else thermal.name,
@@ -54,19 +60,27 @@ def forecast_result(
         "origin": paths.origin,
         "horizon_h": len(series) * paths.step_min / 60,
         "step_min": paths.step_min,
-        **_outlook_figures(paths, limits),
+        **_outlook_figures(shown, limits),
+        "sensors": list(paths.sensors),
+        "members": members,
+        "inputs": {
+            name: {"used": name in forecaster.weights_, "gain_pct": gain_pct}
+            for name, gain_pct in forecaster.input_gains_pct_.items()
+        },
         "run_id": None,
         "model_uri": None,
     }
     tables = {}
     if thermal is not None:
-        tables["site-series"] = _site_series(series, paths, thermal.transformer.rated_kva)
-        notes.assume("The bands hold the uncertainty of load and weather, not that of the thermal model.")
+        tables["site-series"] = site_series(series, paths.step_min, thermal.transformer.rated_kva)
+        notes.assume(report.bands_assumption(paths.sensors))
     if tested is not None:
         tables["backtest"] = tested.rows
         figures |= _backtest_figures(tested, figures["target"], notes)
+        if paths.sensors:
+            figures["sensor"] = {"name": paths.sensors[0], **tested.sensor_scores(paths.sensors[0])}
     return ForecastResult(
-        title="Forecast of measured temperature"
+        title=f"Forecast of {'generation' if forecaster.column == GENERATION else 'measured temperature'}"
         if thermal is None
         else f"Forecast for {unit_name(thermal.transformer)}",
         headline=report.headline(figures),
@@ -76,7 +90,7 @@ def forecast_result(
         tables=tables,
         facts=report.facts(figures),
         overview=report.overview(figures),
-        blocks=partial(report.blocks, table, paths, figures, tested),
+        blocks=partial(report.blocks, table, shown, figures, tested),
         forecaster=forecaster,
         paths=paths,
     )
@@ -86,12 +100,14 @@ def _outlook_figures(paths: Paths, limits: dict[str, float]) -> dict[str, Any]:
     """Take each path's own peak: the peak of a quantile curve is lower than that quantile of the peak."""
     outcomes: dict[str, Floats] = {
         f"max_{name}": (np.abs(values) if name == "load_pu" else values).max(axis=1)
-        for name in ("hot_spot_c", "top_oil_c", "load_pu")
+        for name in ("hot_spot_c", "top_oil_c", "load_pu", GENERATION)
         if (values := paths.values.get(name)) is not None
     }
     if "cumulative_aged_h" in paths.values:
         outcomes["aged_h"] = paths.values["cumulative_aged_h"][:, -1]
         outcomes["equivalent_ageing"] = outcomes["aged_h"] / (len(paths.time) * paths.step_min / 60)
+    if GENERATION in paths.values:
+        outcomes["generation_kwh"] = paths.values[GENERATION].sum(axis=1) * paths.step_min / 60
     figures: dict[str, Any] = {
         key: {f"p{percent}": np.percentile(values, percent) for percent in PERCENTS} | {"mean": values.mean()}
         for key, values in outcomes.items()
@@ -104,15 +120,25 @@ def _outlook_figures(paths: Paths, limits: dict[str, float]) -> dict[str, Any]:
     return figures
 
 
-def _site_series(series: pd.DataFrame, paths: Paths, rated_kva: float) -> pd.DataFrame:
-    """Return the medians as a site case reads them, where a time is the start of its step."""
-    return pd.DataFrame(
-        {
-            "time": series["time"] - pd.Timedelta(minutes=paths.step_min),
-            "load_kw": series["load_pu_p50"] * rated_kva,
-            "ambient_c": series["ambient_c_p50"],
-        }
-    )
+def note_inputs(fitted: SeriesForecaster, table: pd.DataFrame, outlook: pd.DataFrame | None, notes: Notes) -> None:
+    """Say which of the inputs that were given are left out, and why."""
+    for name, label in report.INPUTS.items():
+        is_forecast = outlook is not None and name in outlook
+        if name in fitted.weights_:
+            if outlook is not None and name in (SUN, WIND) and not is_forecast:
+                notes.warn(f"The weather forecast has no {label}, which would help. It is forecast from the history.")
+        elif name in fitted.input_gains_pct_:
+            is_untested = name == HOLIDAYS and np.isnan(fitted.input_gains_pct_[name])
+            reason = (
+                "the history has too few to learn from and to check"
+                if is_untested
+                else "that did not help on held-out days"
+            )
+            notes.assume(f"The forecast does not use the {label}, as {reason}.")
+        elif name in table:
+            notes.assume(f"The forecast does not use the {label}, as the forecaster was fitted without it.")
+        elif is_forecast:
+            notes.warn(f"The weather forecast's {label} is not used, as the history has none to show what it does.")
 
 
 def _backtest_figures(tested: Backtest, target: str, notes: Notes) -> dict[str, Any]:
@@ -128,8 +154,9 @@ def _backtest_figures(tested: Backtest, target: str, notes: Notes) -> dict[str, 
         notes.warn(f"The 80 % band held {100 * own['coverage_80']:.0f} % of the backtest, so take it as a rough guide.")
     if own["mae"] > min(own["persistence_mae"], own["last_week_mae"]) + 1e-6:
         notes.warn("In the backtest, repeating the day or the week before did better than the forecast.")
+    unit = "kw" if target == GENERATION else "k"
     return {
         "origins": origins,
-        **{key if key == "coverage_80" else f"{key}_k": value for key, value in own.items()},
+        **{key if key == "coverage_80" else f"{key}_{unit}": value for key, value in own.items()},
         "backtest": {name: scores(tested.scored(name)) for name in tested.names},
     }

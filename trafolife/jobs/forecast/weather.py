@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import tzinfo
 
+import numpy as np
 import pandas as pd
 
+from synth.arrays import Floats
 from synth.errors import InputError, Notes
+from trafolife.reading.columns.recording import Recording
 from trafolife.reading.formats.table import TableSource
-from trafolife.reading.options import ReadOptions
+from trafolife.reading.options import WEATHER_ROLES, ReadOptions
 from trafolife.reading.quantity import Quantity, read_quantity
+from trafolife.reading.values.weather import MEASURES, read_weather
 from trafolife.wording import moment
 
 OUTLOOK = "ambient_forecast"  # its name in --col, --unit and --tz
@@ -44,7 +48,29 @@ def outlook_table(
             f"{outlook.source} runs from {moment(outlook.time[0])} to {moment(outlook.time[-1])}, but the forecast is "
             f"for the {horizon_h:g} h after {moment(last)}. Give the weather for those hours."
         )
-    return table
+    return table.assign(**sun_and_wind(source, own, instants, notes))
+
+
+def sun_and_wind(source: TableSource, options: ReadOptions, time: pd.DatetimeIndex, notes: Notes) -> dict[str, Floats]:
+    """Return the irradiance and the wind at these times, as far as a file has them. A fault only draws a warning."""
+    columns = {}
+    for role in WEATHER_ROLES:
+        found = Notes()
+        # `--col` may name the history's column, where this file has a header of its own.
+        unnamed = replace(options, columns={key: name for key, name in options.columns.items() if key != role})
+        recordings = (Recording(source, one, found, zone=time.tz) for one in (options, unnamed))
+        try:
+            if recording := next((one for one in recordings if one.has(role)), None):
+                signal = read_weather(recording, role)
+                ns = signal.instants(time)
+                columns[MEASURES[role].column] = np.where(
+                    (ns < signal.ns[0]) | (ns > signal.ns[-1]), np.nan, signal.at(time)
+                )
+                notes.assume(f"{recording.name}: {recording.understood[-1]}.")
+                notes.warn(*found.warnings)
+        except InputError as error:
+            notes.warn(f"{error} The {role} is not used.")
+    return columns
 
 
 def _read_outlook(source: TableSource, options: ReadOptions, zone: tzinfo | None, notes: Notes) -> Quantity:

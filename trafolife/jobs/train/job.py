@@ -11,6 +11,8 @@ from synth.generators import generate_history
 from synth.history import History, labelled_table
 from synth.thermal.catalogue import physical_model
 from synth.thermal.protocol import ThermalModel
+from synth.windings import refuse_three_windings
+from trafolife.deferred import after_writing
 from trafolife.jobs.measured import calibratable
 from trafolife.jobs.train.result import TrainResult, train_figures, train_result
 from trafolife.reading.formats.table import TableSource
@@ -80,6 +82,7 @@ def train(
     """
     notes = Notes()
     unit = read_transformer(transformer, notes)
+    refuse_three_windings(unit)
     if target is not None and data is None:
         raise InputError("--target learns from measurements. Give DATA with that temperature, or leave --target out.")
     physics = physical_model(model, unit) if target is None else calibratable(model, unit)
@@ -95,9 +98,8 @@ def train(
     if track:
         source = data if isinstance(data, str | Path) else "synthetic" if data is None else "table"
         params = {"data": source, **{key: result.figures[key] for key in ("rows", "model", "target", "seed")}}
-        _track(
-            result, comparison, params | {f"transformer.{k}": v for k, v in unit.model_dump(exclude_none=True).items()}
-        )
+        params |= {f"transformer.{key}": value for key, value in unit.model_dump(exclude_none=True).items()}
+        after_writing(partial(_track, result, comparison, params))
     return result
 
 
