@@ -17,7 +17,7 @@ class ReadKeys(Schema):
     units: dict[str, str] = {}  # noqa: RUF012
     tz: str | None = None
     dayfirst: bool | None = None
-    stamp: Literal["start", "end"] | None = None
+    stamp: Literal["start", "end", "change"] | None = None
     decimal: Literal[".", ","] | None = None
 
     def options(self, flags: ReadOptions | None = None) -> ReadOptions:

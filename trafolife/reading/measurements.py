@@ -1,6 +1,6 @@
 """A transformer's measurements, as a `History`."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +8,10 @@ import pandas as pd
 
 from synth.arrays import Floats
 from synth.errors import InputError, Notes
-from synth.history import History
+from synth.history import LOSS_FACTORS, History
+from synth.loading import for_unit
 from synth.transformer import Transformer
+from trafolife.reading.columns.accounting import report_unused
 from trafolife.reading.columns.recording import Recording
 from trafolife.reading.columns.units import UNITS
 from trafolife.reading.formats.table import TableSource
@@ -21,10 +23,12 @@ from trafolife.reading.values.convert import TEMPERATURES, given_unit, read_temp
 from trafolife.reading.values.load import read_load_pu
 from trafolife.reading.values.signal import Signal
 from trafolife.reading.values.weather import MEASURES, read_weather
+from trafolife.reading.values.windings import read_windings
 from trafolife.wording import counted, moment
 
 MEASURED = {"top_oil": "top_oil_c", "hot_spot": "hot_spot_c", "fan_stage": "fan_stage"}
 MOST_FAN_STAGES = 9
+LEAST_FILLED = 0.7
 
 
 def read_history(
@@ -56,11 +60,14 @@ def history_of(
     signed: bool = False,
 ) -> History:
     notes = recording.notes
-    load = read_load_pu(recording, transformer, signed=signed)
+    windings = read_windings(recording, transformer) if transformer.winding else {}
+    load = _where_all_are_known(windings, notes) if windings else read_load_pu(recording, transformer, signed=signed)
+    _report_patchy(load, notes)
     ambient = read_ambient(recording, load, default_ambient_c)
 
     # A weather file is read at the end of each step, and a column of the same file in its own row.
-    load = load.marking("end") if ambient.weather else load
+    if ambient.weather:
+        load, windings = load.marking("end"), {name: signal.marking("end") for name, signal in windings.items()}
     load = _where_ambient_is_known(load, ambient, notes).bridged(notes)
     load.report_long_gaps(notes)
     ambient_c = ambient.at(load.time)
@@ -69,16 +76,20 @@ def history_of(
     measured = {
         name: values
         for role, name in MEASURED.items()
-        if (values := _measured(recording, role, load, ambient)) is not None
+        if (values := _measured(recording, role, load, ambient, is_dry=transformer.is_dry)) is not None
     }
     for role in weather:
         if (signal := weather_signal(recording, ambient, role)) is not None:
             measured[MEASURES[role].column] = signal.at(load.time)
+    columns = {name: signal.at(load.time) for name, signal in windings.items()}
+    columns |= {role: _loss_factor(recording, role, load) for role in LOSS_FACTORS if _is_given(recording, role)}
 
     load = load.marking("end")
+    report_unused(recording)
     recording.describe(load, "end")
     starts = np.append(True, load.spacing.is_long)
-    return History(load.time, load.values, ambient_c, load.spacing.held_ns("end") / MINUTE, starts, measured)
+    history = History(load.time, load.values, ambient_c, load.spacing.held_ns("end") / MINUTE, starts, measured)
+    return for_unit(history, transformer, columns, notes)
 
 
 def weather_signal(recording: Recording, ambient: Ambient, role: str) -> Signal | None:
@@ -94,6 +105,39 @@ def weather_signal(recording: Recording, ambient: Ambient, role: str) -> Signal 
         return None
 
 
+def _where_all_are_known(windings: Mapping[str, Signal], notes: Notes) -> Signal:
+    """Return one winding's load, at the times at which the others have one too."""
+    load = max(windings.values(), key=lambda signal: len(signal.time))
+    is_known = np.ones(len(load.time), dtype=bool)
+    for signal in windings.values():
+        is_own_known = np.isfinite(signal.bridged(notes).at(load.time))
+        if lacking := int((~is_own_known).sum()):
+            notes.warn(f"{signal.title} is missing in {counted(lacking, 'row')}, which are left out.")
+        is_known &= is_own_known
+    return load.only(is_known)
+
+
+def _is_given(recording: Recording, role: str) -> bool:
+    return role in recording.options.columns or any(
+        c.meaning.role == role and c.holds_numbers for c in recording.free()
+    )
+
+
+def _loss_factor(recording: Recording, role: str, load: Signal) -> Floats:
+    signal, _ = recording.read(recording.choose(role))
+    recording.understood.append(f"{role} from {signal.column}")
+    return signal.at(load.time, hold=True)
+
+
+def _report_patchy(load: Signal, notes: Notes) -> None:
+    spacing = load.spacing
+    if np.count_nonzero(spacing.is_gap) > 2 and spacing.step_ns.sum() < LEAST_FILLED * spacing.between_ns.sum():
+        notes.warn(
+            f"{load.title} has no rows for much of its time. If a value is logged only when it changes, and holds "
+            "until the next, give --stamp change."
+        )
+
+
 def _where_ambient_is_known(load: Signal, ambient: Ambient, notes: Notes) -> Signal:
     lacking = np.isnan(ambient.at(load.time))
     if lacking.any():
@@ -104,7 +148,7 @@ def _where_ambient_is_known(load: Signal, ambient: Ambient, notes: Notes) -> Sig
     return load.only(~lacking)
 
 
-def _measured(recording: Recording, role: str, load: Signal, ambient: Ambient) -> Floats | None:
+def _measured(recording: Recording, role: str, load: Signal, ambient: Ambient, *, is_dry: bool) -> Floats | None:
     """Return an optional column at the load's times. One that was not asked for never stops the reading."""
     options, notes = recording.options, recording.notes
     is_asked = role in options.columns or role in options.units
@@ -117,7 +161,9 @@ def _measured(recording: Recording, role: str, load: Signal, ambient: Ambient) -
         return None
     try:
         signal = (
-            _fan_stage(holder) if role == "fan_stage" else drop_stuck_readings(_temperature(holder, role), load, notes)
+            _fan_stage(holder)
+            if role == "fan_stage"
+            else drop_stuck_readings(_temperature(holder, role, is_dry=is_dry), load, notes)
         )
     except InputError as error:
         if is_asked:
@@ -134,12 +180,13 @@ def _measured(recording: Recording, role: str, load: Signal, ambient: Ambient) -
     return np.where(is_open | (ns < signal.ns[0]), np.nan, values)
 
 
-def _temperature(recording: Recording, role: str) -> Signal:
+def _temperature(recording: Recording, role: str, *, is_dry: bool) -> Signal:
     channel = recording.choose(role)
     # An unlabelled temperature is in the unit of the air temperature beside it.
     air = next((other.meaning.unit for other in recording.taken if other.meaning.role == "ambient"), None)
     given = given_unit(recording.options, "ambient", TEMPERATURES) if recording.options.ambient is None else None
-    signal = read_temperature(recording, channel, role, given or (air if air == UNITS["f"] else UNITS["c"]))
+    usual = given or (air if air == UNITS["f"] else UNITS["c"])
+    signal = read_temperature(recording, channel, role, usual, is_dry=is_dry)
     if signal.values.min() >= 0 and signal.values.max() <= 1 and np.isin(signal.values, (0, 1)).all():
         recording.understood.pop()
         raise InputError(f"{signal.title} is only ever 0 or 1, so it is a contact and not a temperature.")

@@ -26,8 +26,9 @@ class ReadOptions:
         The zone of stamps that carry none. ``"Europe/Paris,ambient=UTC"`` gives the weather file another.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February, where the file does not show it.
-    stamp : {"start", "end"}, optional
-        The end of its interval that a row's time marks. ``"price=end"`` says it of the file of prices.
+    stamp : {"start", "end", "change"}, optional
+        The end of its interval that a row's time marks, or that values are logged when they change and hold until the
+        next row. ``"price=end"`` says it of the file of prices.
     decimal : {".", ","}, optional
         The decimal mark, where all of a file's numbers look like 1,234. ``"ambient=,"`` says it of the weather file.
     file_options : mapping
@@ -60,7 +61,9 @@ class ReadOptions:
             by_role = {role.strip().lower().replace("-", "_"): text for role, text in getattr(self, name).items()}
             object.__setattr__(self, name, by_role)
         if self.stamp is not None:
-            self._share_out("stamp", re.findall(r"(?:(\w+) *= *)?([^,=\s]+)", self.stamp.lower()), ("start", "end"))
+            self._share_out(
+                "stamp", re.findall(r"(?:(\w+) *= *)?([^,=\s]+)", self.stamp.lower()), ("start", "end", "change")
+            )
         if self.decimal is not None:
             text = self.decimal.lower()
             main = re.sub(r"(?:(?<=[.,]),)? *\w+=[.,]", "", text)

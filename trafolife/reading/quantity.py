@@ -8,6 +8,7 @@ import pandas as pd
 
 from synth.arrays import Bools, Floats
 from synth.errors import Notes
+from trafolife.reading.columns.accounting import report_unused
 from trafolife.reading.columns.recording import Recording
 from trafolife.reading.columns.roles import TEMPERATURES
 from trafolife.reading.formats.table import TableSource
@@ -47,6 +48,8 @@ def read_quantity(
     signal = read_role(recording, role).bridged(notes)
     signal.report_long_gaps(notes)
     recording.describe(signal)
+    if role in ("load", "generation"):
+        report_unused(recording)
     column = next(channel.name for channel in recording.channels if channel in recording.taken)
     step_min, starts = signal.spacing.held_ns(signal.marks) / MINUTE, np.append(True, signal.spacing.is_long)
     return Quantity(signal.time, signal.values, step_min, starts, column, recording.name, signal)

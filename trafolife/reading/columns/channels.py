@@ -24,6 +24,7 @@ from trafolife.reading.times.zones import NO_TIME
 from trafolife.wording import counted
 
 MAX_UNTIMED_SHARE, MAX_FOOTER_ROWS, MAX_REPEATED_HEADERS = 0.2, 12, 1000
+LAST_LETTER = re.compile(r"(?<![^\W_])([A-Za-z])([)\]]?)$")
 UNIT_IN_TITLE = re.compile(r"(?:\b(?:units?|einheit|unite|unidad|eenheid|enhet|in|en)\W+|[(\[])([^\s)\]]+)[)\]]?$")
 
 
@@ -52,11 +53,17 @@ class Channel:
 
     @cached_property
     def meaning(self) -> Meaning:
-        return meaning(f"{self.name[:-1]}B" if self.is_lettered else self.name, self.column.labels)
+        return meaning(LAST_LETTER.sub(r"B\2", self.name) if self.is_lettered else self.name, self.column.labels)
 
     @cached_property
     def holds_numbers(self) -> bool:
         return _holds_numbers(self.column)
+
+    @property
+    def is_logged_on_change(self) -> bool:
+        time = words(self.times.columns[-1].name)
+        has_states = any(words(column.name) == "state" for column in self.table.columns)
+        return bool(say.CHANGED.search(time)) or (has_states and "updated" in time)
 
     @property
     def is_contact(self) -> bool:
@@ -68,11 +75,17 @@ def find_channels(tables: Sequence[Table], options: ReadOptions, notes: Notes) -
     main, *sheets = (unfolded_days(table, options, notes) for table in tables)
     channels = list(_channels(main, find_times(main, options, notes), notes, is_alone=not sheets))
     for sheet in sheets:
+        before = len(channels)
         with suppress(InputError):  # a sheet of notes or totals
             found = find_times(sheet, replace(options, columns={}), own := Notes())
             if any(times.is_dated and (times.stamps.ns != NO_TIME).mean() > 0.8 for times in found):
                 channels += list(_channels(sheet, found, own, is_alone=False))
                 notes.add(own)
+        if len(channels) == before:
+            holds_data = len(sheet) > MAX_FOOTER_ROWS and any(map(_holds_numbers, sheet.columns))
+            (notes.warn if holds_data else notes.assume)(
+                f"{sheet.name}: the sheet {quoted(sheet.sheet)} has no series over time, and is not read."
+            )
     if not channels:
         raise no_time(main)
     return channels
@@ -94,7 +107,10 @@ def _channels(table: Table, found: Sequence[Times], notes: Notes, *, is_alone: b
         for tag, own_rows in (groups or {"": rows}).items():
             for column in series:
                 named = _named(column, tag, None if is_alone else table.sheet)
-                is_lettered = named.name[:-1] in stems and (is_unit(named.name[-1:]) or named.name[-1] in "uU")
+                last = LAST_LETTER.search(named.name)
+                is_lettered = bool(
+                    last and named.name[: last.start()] in stems and (is_unit(last[1]) or last[1] in "uU")
+                )
                 named = _with_details(named, column, others, part, own_rows)
                 yield Channel(named, part, times, own_rows, places[column], tag, is_lettered)
 
@@ -103,8 +119,8 @@ def _lettered_stems(names: Sequence[str]) -> set[str]:
     """Return the beginnings of headers that letters tell apart: A, B and C, or the phases U, V and W."""
     letters: dict[str, set[str]] = {}
     for name in names:
-        if re.search(r"(^|[\W_])[A-Za-z]$", name):
-            letters.setdefault(name[:-1], set()).add(name[-1].lower())
+        if last := LAST_LETTER.search(name):
+            letters.setdefault(name[: last.start()], set()).add(last[1].lower())
     return {stem for stem, own in letters.items() if "b" in own or own >= set("uvw")}
 
 
@@ -200,7 +216,8 @@ def _with_details(named: Column, column: Column, others: Sequence[Column], table
         return named
     place, is_value = others.index(column), _is_value(column)
     details: list[str] = []
-    for other in others if is_value else others[place + 1 : place + 2]:
+    is_only = all(other is column or not _holds_numbers(other) for other in others)
+    for other in others if is_value or is_only else others[place + 1 : place + 2]:
         header = words(other.name)
         if other is column or other.is_typed:
             continue

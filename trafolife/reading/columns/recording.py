@@ -1,34 +1,38 @@
 """A file of values over time, whatever its shape, as channels from which roles are chosen."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
 from datetime import tzinfo
 from functools import cached_property
+from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from synth.arrays import Floats
 from synth.errors import InputError, Notes, check_choice
 from trafolife.reading.choices import ChoiceError
 from trafolife.reading.columns import vocabulary as say
 from trafolife.reading.columns.channels import Channel, find_channels
-from trafolife.reading.columns.roles import LIKELY, ROLES, TEMPERATURES, named_columns
-from trafolife.reading.columns.units import CURRENT
+from trafolife.reading.columns.registers import without_band
+from trafolife.reading.columns.roles import CLEAN, LIKELY, ROLES, TEMPERATURES, named_columns
+from trafolife.reading.columns.units import CURRENT, ENERGIES, POWERS, named_unit
 from trafolife.reading.formats.containers import read_tables
-from trafolife.reading.formats.numbers import Numbers, is_number, read_numbers
-from trafolife.reading.formats.table import Ints, Table, TableSource, distinct, spread
+from trafolife.reading.formats.numbers import read_numbers
+from trafolife.reading.formats.table import Table, TableSource
 from trafolife.reading.formats.text import listed, quoted, squashed, words
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.times.time_columns import UNDATED_START
 from trafolife.reading.times.timeline import Timeline, ZoneHints, build_timeline
+from trafolife.reading.times.typical_year import on_dates
 from trafolife.reading.times.zones import HOUR, named_zone
-from trafolife.reading.values.cleaning import sentinels
+from trafolife.reading.values.screening import merged, screened
 from trafolife.reading.values.signal import Signal
-from trafolife.wording import counted, moment, span
+from trafolife.reading.values.states import on_even_steps
+from trafolife.wording import counted, span
 
-MAX_CLASHING_SHARE = 0.3
 OF_THE_LOAD = ("reactive", "power_factor", "top_oil", "hot_spot", "fan_stage")
 
 
@@ -42,16 +46,22 @@ class Recording:
         zone: tzinfo | None = None,
         role: str | None = None,
         extra_roles: Collection[str] = (),
+        dates: pd.DatetimeIndex | None = None,
     ) -> None:
-        """`role` is what a second file supplies, and `zone` that of the file which it goes with."""
+        """`role` is what a second file supplies, and `zone` that of the file which it goes with.
+
+        A typical year of weather is laid on `dates`.
+        """
         check_roles(options, extra_roles)
         self.options, self.notes = options, notes
         given = options.zones().get("")
         self._hints = ZoneHints(named_zone(given) if given else None, zone, f"--tz {role}=" if role else "--tz ")
         self._timelines: dict[int, Timeline] = {}
         self.taken: set[Channel] = set()
+        self.accounted: set[Channel] = set()
+        """The channels that are not read, but served as a check or were named in a warning."""
         self.understood: list[str] = []
-        self._file_role = role
+        self._file_role, self._dates = role, dates
         with self._advising():
             self.channels = find_channels(read_tables(source, notes), options, notes)
         self.name = self.channels[0].table.name
@@ -68,6 +78,20 @@ class Recording:
                 error.role, error.args = role, (str(error).replace("--decimal ", f"--decimal {role}="),)
             raise
 
+    def aside(self) -> Self:
+        """Return a copy for a trial: what is read from it leaves no trace here."""
+        trial = copy(self)
+        trial.notes, trial.taken, trial.understood, trial._timelines = Notes(), {*self.taken}, [], {**self._timelines}
+        return trial
+
+    def among(self, channels: Collection[Channel]) -> Self:
+        """Return a copy `aside` in which only `channels` are free. Its times are this file's, and are reported here."""
+        for channel in channels:
+            self.timeline(channel)
+        part = self.aside()
+        part._reserved = set(self.channels) - set(channels)
+        return part
+
     def handle(self, channel: Channel) -> str:
         """Return what names a channel alone in `--col`: its header, or its number where headers repeat."""
         if sum(other.name == channel.name for other in self.channels) == 1:
@@ -78,7 +102,11 @@ class Recording:
     def timeline(self, channel: Channel) -> Timeline:
         key = id(channel.rows)
         if key not in self._timelines:
-            self._timelines[key] = build_timeline(channel.times, channel.rows, self._hints, self.name, self.notes)
+            own = (channel.times, channel.rows)
+            laid = None if self._dates is None else on_dates(channel.table, *own, self._dates, self.notes)
+            times, rows = (laid[0], np.arange(len(laid[1]))) if laid else own
+            timeline = build_timeline(times, rows, self._hints, self.name, self.notes)
+            self._timelines[key] = replace(timeline, rows=laid[1][timeline.rows]) if laid else timeline
         return self._timelines[key]
 
     def named(self, wanted: str) -> list[Channel]:
@@ -86,6 +114,8 @@ class Recording:
         tagged = [channel for channel in self.channels if channel.tag and squashed(channel.tag) == squashed(wanted)]
         if len(tagged := [c for c in tagged if c.meaning.role not in (None, "other")] or tagged) == 1:
             return tagged
+        if bands := [c for c in self.channels if c.tag and without_band(c) == words(wanted)]:
+            return bands  # 'Offtake' names the registers of both the day and the night
         by_column = {channel.column: channel for channel in self.channels}
         table = self.channels[0].table
         by_cells = {id(channel.column.cells): channel.column for channel in self.channels}
@@ -111,7 +141,12 @@ class Recording:
         tags = {channel.tag for channel in self.taken}  # with one unit's load go that unit's temperatures
         found = [channel for channel in found if channel.tag in tags] or found
         best = max((channel.meaning.rank for channel in found), default=0)
-        found = [channel for channel in found if channel.meaning.rank == best]
+        surest = [channel for channel in found if channel.meaning.rank == best]
+        if role == "load" and LIKELY < best < CLEAN and all(channel.meaning.kind == CURRENT for channel in surest):
+            # The word 'current' must not outrank a power that is known by its unit alone.
+            powers = [c for c in found if c.meaning.rank == LIKELY and c.meaning.kind in POWERS]
+            surest += [channel for channel in powers if not say.AUXILIARY.search(channel.words)]
+        found = surest
         return self._nearest_to_load(found) if len(found) > 1 and role in OF_THE_LOAD else found
 
     def _nearest_to_load(self, channels: Sequence[Channel]) -> list[Channel]:
@@ -159,13 +194,15 @@ class Recording:
 
     def one_of(self, channels: Sequence[Channel], role: str) -> Channel:
         if len(channels) > 1:
+            handles = list(map(self.handle, channels))
+            can_add = role in ("load", "generation") and not re.search("[+,]", "".join(handles))
             raise ChoiceError(
                 f"{self.name} has {len(channels)} columns that may be the {role}: "
                 f"{listed(channel.name for channel in channels)}. Choose one with --col {role}=NAME"
                 f"{', or add several as A+B' if role in ('load', 'generation') else ''}.",
                 "col",
                 role,
-                map(self.handle, channels),
+                [*handles, *["+".join(handles)] * can_add],
             )
         return channels[0]
 
@@ -180,59 +217,34 @@ class Recording:
         with self._advising():
             numbers = read_numbers(channel.column, channel.table, self.options.decimal, self.notes)
         title = f"{self.name}: {quoted(channel.name)}"
-        values = self._merged(self._screened(channel, numbers, timeline.rows, title), timeline, title)
+        values = screened(channel, numbers, timeline.rows, title, self.notes)
+        time, values = timeline.time, merged(values, timeline, self.name, title, self.notes)
+        stamp = None if self.options.stamp == "change" else self.options.stamp
+        if self._holds_states(channel):
+            self.notes.assume(f"{self.name} is logged on change, so each value holds until the next row.")
+            # Each tag's last state holds until the log ends.
+            end_ns = time.asi8[-1] + channel.times.stamps.ns.max() - channel.times.stamps.ns[timeline.rows[-1]]
+            is_count = channel.meaning.role == "fan_stage" or channel.is_contact
+            (time, values), stamp = on_even_steps(time, values, end_ns, self.name, is_count=is_count), "start"
         known = np.isfinite(values)
         if np.count_nonzero(known) < 2:
             example = f" It holds {listed(dict.fromkeys(channel.column.sample[:3]))}." if channel.column.sample else ""
             if channel.table.sheet and not example:
                 example = " If it holds formulas, open the workbook and save it, so that their results are stored."
             raise InputError(f"{title} has no usable values, or only one.{example} Name another column with --col.")
-        marks = self.options.stamp or timeline.marks or marks
-        if self.options.stamp and channel.times.into_day_ns is not None:
+        marks = stamp or timeline.marks or marks
+        if stamp and channel.times.into_day_ns is not None:
             marks = timeline.marks  # a period's number fixes both its ends
-        signal = Signal(timeline.time, values, marks, self.name, quoted(channel.name)).only(known)
+        signal = Signal(time, values, marks, self.name, quoted(channel.name)).only(known)
         return signal, numbers.unit
 
-    def _screened(self, channel: Channel, numbers: Numbers, rows: Ints, title: str) -> Floats:
-        values = numbers.values[rows]
-        faults = {
-            at: numbers.unreadable[rows[at]]
-            for at in np.flatnonzero(np.isnan(values)).tolist()
-            if rows[at] in numbers.unreadable
-        }
-        faults |= {at: f"{values[at]:.10g}" for at in np.flatnonzero(sentinels(values)).tolist()}
-        faults |= _flagged(channel, rows)
-        if faults:
-            values[list(faults)] = np.nan
-            self.notes.warn(
-                f"{title} has {counted(len(faults), 'bad value')} "
-                f"({listed(text for text, _ in Counter(faults.values()).most_common(4))}), first on "
-                f"{channel.table.line(int(rows[list(faults)].min()))}. Such values count as missing."
-            )
-        return values
-
-    def _merged(self, values: Floats, timeline: Timeline, title: str) -> Floats:
-        firsts = timeline.firsts
-        if firsts is None:
-            return values
-        is_known = np.isfinite(values)
-        counts = np.add.reduceat(is_known.astype(int), firsts)
-        highest = np.fmax.reduceat(values, firsts)
-        clashes = highest > np.fmin.reduceat(values, firsts)
-        if clashes.mean() > MAX_CLASHING_SHARE and (clashes.sum() > 2 or len(firsts) < 2):
-            raise InputError(
-                f"{title} has several different values at {clashes.sum():,} of its {len(firsts):,} times, first at "
-                f"{moment(timeline.time[clashes.argmax()])}. If another column holds the time of day, name both with "
-                "--col time=DATE+HOUR. If the file holds several series, keep one."
-            )
-        if (counts > 1).any():
-            self.notes.warn(
-                f"{self.name} has {counted(len(values) - len(firsts), 'repeated time')}, first "
-                f"{moment(timeline.time[(counts > 1).argmax()])}. The values of one time are averaged."
-            )
-        return np.where(
-            clashes, np.add.reduceat(np.where(is_known, values, 0), firsts) / np.maximum(counts, 1), highest
-        )
+    def _holds_states(self, channel: Channel) -> bool:
+        """A counter of energy does not jump when it is logged, so its readings are joined by straight lines."""
+        stamp = self.options.stamp
+        is_on_change = stamp == "change" or (stamp is None and channel.is_logged_on_change)
+        given = named_unit(self.options.units.get("load", ""), ENERGIES) if is_on_change else None
+        is_energy = channel.meaning.kind in ENERGIES or (given and channel.meaning.role in (None, "load"))
+        return is_on_change and not is_energy
 
     def describe(self, signal: Signal, marks: str | None = None) -> None:
         """Say what was understood. `signal` is the one that sets the rows."""
@@ -253,7 +265,7 @@ class Recording:
     def report_ends(self, channel: Channel, signal: Signal) -> None:
         """Warn if the file begins or ends with rows that lack this value."""
         time = self.timeline(channel).time
-        if len(time) > len(signal.time):
+        if len(time) > len(signal.time) and not self._holds_states(channel):
             slack_ns = signal.spacing.usual_ns
             lacking = np.count_nonzero((time.asi8 <= signal.ns[0] - slack_ns) | (time.asi8 >= signal.ns[-1] + slack_ns))
             if lacking:
@@ -271,24 +283,3 @@ def check_roles(options: ReadOptions, extra_roles: Collection[str] = ()) -> None
 
 def _terms(header: str) -> set[str]:
     return set(re.findall(r"[^\W_]+", header.casefold()))
-
-
-def _flagged(channel: Channel, rows: Ints) -> dict[int, str]:
-    """Return the flags, by place in `rows`, with which a quality column to the right disowns a value."""
-    columns = channel.table.columns
-    flagged: dict[int, str] = {}
-    for flags in columns[channel.place + 1 :]:
-        header = words(flags.name)
-        if say.QUALITY.search(header) and not say.FAN.search(header):
-            texts, codes = distinct(flags.text)
-            bad = np.flatnonzero(spread([_is_bad(text, header, texts) for text in texts], codes[rows], False))
-            flagged |= {at: f"flagged {texts[codes[rows[at]]]}" for at in bad.tolist()}
-        elif not say.VALUE.search(header) and (flags.is_typed or any(map(is_number, flags.sample))):
-            break
-    return flagged
-
-
-def _is_bad(flag: str, header: str, flags: Sequence[str]) -> bool:
-    if flag.isdecimal():  # the OPC standard codes good as 192, and bad as less than 64
-        return float(flag) < 64 and "192" in flags
-    return flag.lower() == "false" if header == "good" else bool(say.BAD_QUALITY.search(words(flag)))

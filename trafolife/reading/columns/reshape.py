@@ -10,7 +10,7 @@ import pandas as pd
 from synth.errors import InputError, Notes
 from trafolife.reading.columns import vocabulary as say
 from trafolife.reading.formats.numbers import is_number, read_numbers
-from trafolife.reading.formats.table import Column, Ints, Table, distinct, spread
+from trafolife.reading.formats.table import Column, Ints, Table, distinct
 from trafolife.reading.formats.text import quoted, words
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.times.dates import is_clock
@@ -81,7 +81,6 @@ def split_by_tag(table: Table, times: Times, rows: Ints) -> tuple[list[Column], 
         if (_is_numeric(column) and not is_worded) or say.VALUE.search(words(column.name)):
             continue
         texts, own = distinct(column.text)
-        own = spread(pd.factorize(np.array([_without_band(text) for text in texts], dtype=object))[0].tolist(), own, -1)
         joint = codes * (len(texts) + 1) + own[rows] + 1
         if len(texts) > 1 and (is_worded or len(texts) <= MAX_TAGS):
             left = _repeated_share(ns, joint)
@@ -96,14 +95,7 @@ def split_by_tag(table: Table, times: Times, rows: Ints) -> tuple[list[Column], 
         )
     order = np.argsort(codes, kind="stable")
     groups = np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1)
-    return tags, {" ".join(_without_band(tag.shown(group[0])) for tag in tags): group for group in groups}
-
-
-def _without_band(tag: str) -> str:
-    """A meter's registers for day and night take turns, and together make one series."""
-    first, _, band = tag.rpartition(" ")
-    is_register = say.IMPORT.search(words(first)) or say.EXPORT.search(words(first))
-    return first if is_register and say.TARIFF_BAND.fullmatch(words(band)) else tag
+    return tags, {" ".join(tag.shown(group[0]) for tag in tags): group for group in groups}
 
 
 def _is_remark(column: Column) -> bool:

@@ -37,7 +37,14 @@ TEMPERATURES = ("ambient", "top_oil", "hot_spot")
 SESSION_ROLES: tuple[str, ...] = ("arrival", "departure", "energy", "max_power", "user", "charger", "vehicle")
 SESSION_ROLES += ("duration", "stated_departure", "stated_energy")
 FILE_ROLES = (*dict.fromkeys(CLEAN_NAMES.values()), "export", "power_factor", *WEATHER_ROLES)
-ROLES = ("time", *FILE_ROLES, *SESSION_ROLES, *(f"{role}_time" for role in FILE_ROLES))
+WINDINGS = ("hv", "mv", "lv")
+ROLES = (
+    "time",
+    *FILE_ROLES,
+    *SESSION_ROLES,
+    *(f"load_{winding}" for winding in WINDINGS),
+    *(f"{role}_time" for role in FILE_ROLES),
+)
 PHASE_LETTERS = ("123", "abc", "rst", "uvw", "ryb", "rwb")
 PHASE_COLOURS = r"\b(?=red\b|yellow\b|white\b|blue\b)(\w)\w+(?: phase)?"
 
@@ -58,6 +65,8 @@ def meaning(name: str, labels: tuple[str, ...]) -> Meaning:
     unit = next(filter(None, map(unit_in, stated)), None)
     role, rank = _CLEAN.get(squashed(name), (None, 0))
     text = words(name)
+    if unit and unit.kind == units.CURRENT and re.search(r"(?i)(power|energy|leistung) ?\(a\)$", name):
+        unit = next(filter(None, map(unit_in, labels)), None)  # the letter is that of a phase
     if role is None:
         role, rank = _role(text, unit)
         if rank < WORDED and labels:
@@ -76,6 +85,8 @@ def meaning(name: str, labels: tuple[str, ...]) -> Meaning:
 def _role(text: str, unit: Unit | None) -> tuple[str | None, int]:
     kind = unit.kind if unit else None
     text = re.sub(r"\bp u\b", "pu", text)
+    if kind == units.ENERGY:
+        text = say.TARIFF_BAND.sub("", text) if "tari" in text else text  # a register of one tariff holds no price
     if kind == units.PRICE or (
         kind in (None, units.ENERGY) and say.PRICE.search(text) and not say.HOT_SPOT.search(text)
     ):
@@ -158,6 +169,8 @@ def phases_among(names: Sequence[str], *, is_current: bool) -> list[int]:
     """Return the places of the names that differ only in their phase, such as IL1, IL2 and IL3."""
     families: dict[tuple[str, ...], dict[str, int]] = {}
     marked = set()
+    if any(re.search(r"(?i)[(\[]b[)\]]$", name) for name in names):
+        names = [re.sub(r"(?i)[(\[]([abc])[)\]]$", r" phase \1", name) for name in names]
     for place, name in enumerate(names):
         text = re.sub(PHASE_COLOURS, r"phase \1", words(name))
         text = re.sub(r"\b([pq])([abc])\b", r"\1 phase \2", text)

@@ -1,5 +1,6 @@
 """Units of measure, in headers and as users name them."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -20,6 +21,12 @@ class Unit:
     def to_base(self, values: Floats) -> Floats:
         return values if (self.factor, self.zero) == (1, 0) else values * self.factor + self.zero
 
+    @property
+    def spelled(self) -> str:
+        """The unit of a power or an energy as `--unit` takes it."""
+        *scales, symbol = self.name.split()
+        return f"{math.prod(map(float, scales)):g}{symbol.lower()}" if scales else symbol.lower()
+
     def scaled(self, scale: float) -> "Unit":
         return self if scale == 1 else replace(self, name=f"{scale:g} {self.name}", factor=self.factor * scale)
 
@@ -28,6 +35,8 @@ POWER, APPARENT, REACTIVE = "power", "apparent power", "reactive power"
 ENERGY, APPARENT_ENERGY, REACTIVE_ENERGY = "energy", "apparent energy", "reactive energy"
 CURRENT, RELATIVE, TEMPERATURE, PRICE, OTHER = "current", "share of the rating", "temperature", "price", "other"
 ENERGIES = (ENERGY, APPARENT_ENERGY, REACTIVE_ENERGY)
+POWERS = (APPARENT, POWER, APPARENT_ENERGY, ENERGY)
+LOADS = (*POWERS, CURRENT, RELATIVE)
 
 SYMBOLS = {"W": POWER, "VA": APPARENT, "var": REACTIVE, "Wh": ENERGY, "VAh": APPARENT_ENERGY, "varh": REACTIVE_ENERGY}
 PREFIXES = {"": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
@@ -66,6 +75,8 @@ PRICE_PER = re.compile(
     r"(?:/|\bper\b|\bpro\b|\bpar\b|[€$£]|\b(?:eur|usd|gbp|chf|[nsd][oek]k|[ac][ua]d|ct)\b) ?([km])wh"
 )
 HUNDREDTHS = re.compile(r"(?:\b(?:p|c|ct|cts|cents?|pence|ore|rp|snt|gr|eurocents?)|¢|\bc€)\.? ?(?:/|per|pro)? ?[km]wh")
+PHASE_LETTER = re.compile(r"(.*\S) ?[(\[][abcw][)\]]")
+RATING = re.compile(r"(?<![a-z\d])[\d.]+ ?[km]va\b")
 SCALE = re.compile(
     r"(?<![\d.,])(0[.,]0*1)(?!\d)|\b1/(10+)\b|(?:\bx|×|\*) ?(10+)\b|(tenth|zehntel|dixieme|tiende|\bdecim)"
 )
@@ -78,6 +89,10 @@ def unit_in(label: str) -> Unit | None:
     text = re.sub(r"([km]w)h ?/ ?h\b", r"\1", text)
     if price := PRICE_PER.search(text):
         return _price(price[1], is_hundredths=bool(HUNDREDTHS.search(text)))
+    if (lettered := PHASE_LETTER.fullmatch(text)) and not RATING.search(text):  # Wh (A) is that of phase A
+        before = unit_in(lettered[1]) or (Unit("v", OTHER) if re.search(r"\bv\W*$", lettered[1]) else None)
+        if before and before.kind not in (TEMPERATURE, RELATIVE) and not re.search(r"\d ?k?v\W*$", lettered[1]):
+            return before
     for part in [*reversed(re.findall(r"[(\[{]([^()\[\]{}]*)[)\]}]", text)), text]:
         if symbol := _symbol(part):
             if symbol not in UNITS:

@@ -59,7 +59,7 @@ TRANSFORMER = _any("transform trafo xfmr", whole="tank core body")
 LOAD = _any(
     r"(?<!down)(?<!up)load demand consum consom(?!mateur) verbrauch verbruik forbruk forbrug kulutus belast auslast",
     r"lastgang netzlast usage power leistung puissance potencia potenza vermogen effekt energ pobor obciaz",
-    r"bezug afname prelev soutir",
+    r"bezug afname prelev soutir offtake",
     whole="last charge carga carico import teho ^p$ ^s$ p_tot\\w* s_tot\\w*",
 )
 CURRENT = _any(
@@ -72,9 +72,9 @@ POWER = _any("demand power leistung puissance potencia potenza vermogen effekt",
 MULTIPLIER = _any("multiplier meter_constant wandlerfaktor wandlerkonst zahlerfaktor", whole="[cv]t_ratio mult")
 LEADING = _any(r"\blead capacit kapazit export einspeis abgabe")
 # A meter's two directions, over the folded header itself, as the signs and the dots of OBIS codes count.
-FORWARD = re.compile(r"\b[aprq] ?\+|\+[aprq]\b|(?<![\d.])[13]\.(8|29|5)\.0|(?<![a-z])(del(ivered)?|[ar]i)(?![a-z])")
+FORWARD = re.compile(r"\b[aprq] ?\+|\+[aprq]\b|(?<![\d.])[13]\.(8|29|5)\.\d|(?<![a-z])(del(ivered)?|[ar]i)(?![a-z])")
 BACKWARD = re.compile(
-    r"\b[aprq] ?-(?!\w)|(?<!\w)-[aprq]\b|(?<![\d.])[24]\.(8|29|5)\.0|(?<![a-z])(rec(eived)?|[ar]e)(?![a-z])"
+    r"\b[aprq] ?-(?!\w)|(?<!\w)-[aprq]\b|(?<![\d.])[24]\.(8|29|5)\.\d|(?<![a-z])(rec(eived)?|[ar]e)(?![a-z])"
 )
 APPARENT = _any("apparent aparente schein schijnba tilsynelat skenbar", whole="^s$")
 REACTIVE = _any("reactiv reaktiv reattiv blind loisteho", whole="^q$ q_tot\\w* q_l_[123]")
@@ -85,8 +85,19 @@ GENERATION = _any(
     r"generat generac erzeug produ[ckz] opwek photovolt fotovolt solar solaire eolien renewab bioenerg",
     whole="pv ppv gen wind",
 )
-EXPORT = _any("export einspeis teruglever inject immess vertid feed_?in", whole="sell selling")
-IMPORT = _any("import bezug afname prelev soutir levering")
+EXPORT = _any(
+    "export einspeis teruglever inject immess vertid feed_?in ruckspeis ruckliefer inmatning to_(?:the_)?grid",
+    whole="sell selling returned",
+)
+IMPORT = _any("import bezug afname prelev soutir levering offtake from_(?:the_)?grid")
+ACTIVE = _any(whole="active actief attiva activa wirk")
+COUNTER = _any(
+    "counter cumul accumul zahlerstand meterstand matarstallning register_read meter_read lifetime",
+    whole="index today daily_yield",
+)
+AUXILIARY = _any("auxil batter heater pump station_service eigenbedarf", whole="aux")
+VOLTAGE = _any(r"volt(?!ai|_?amp) spannung tension spanning spenning", whole="vl_[123] ul_[123] [uv]_l_[123] ^u$ ^v$")
+NOT_THE_LINE = _any("batt unbalance imbalance harmonic angle neutral supply", whole="thd dc vdc tap")
 TOTAL = _any("total gesamt totaal average", whole="sum summe tot avg mean")
 PHASE = _any(whole="l il ph phase fase leiter")
 ONE_PHASE = _any(whole="(?:l|ph|phase|fase)_[123abc]")
@@ -128,8 +139,13 @@ TAG = _any(
     whole="tag tagname point item id unit type sheet station meter zone field",
 )
 VALUE = _any(r"value wert\b valeur valor waarde verdi varde reading", whole="val arvo ^state$ ^volume$ menge maara")
+CHANGED = _any("changed change_time geandert")
 UNIT = _any("yksikko", whole="units? uom einheit unite unidad unita eenheid enhet enhed")
-TARIFF_BAND = _any(whole="dag nacht day night jour nuit off_?peak peak ht nt hp hc dal piek")
+TARIFF_BAND = _any(
+    whole="dag nacht day night tag jour nuit (?:off|on|mid)_?peak peak shoulder ht nt hp hc dal piek hochtarif "
+    "niedertarif heures_(?:plein|creus)es punta llano valle (?:low|high|normal|laag|hoog|normaal)_tari\\w+ "
+    "tari(?:ff?|ef)_\\d"
+)
 QUALITY = _any("qualit status calidad kwaliteit validity ^good$")
 BAD_QUALITY = _any(r"^bad invalid ungultig fault fail error fehler timeout offline missing")
 

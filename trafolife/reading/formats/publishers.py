@@ -47,7 +47,7 @@ def _caiso(table: Table, columns: Columns, notes: Notes) -> Table:
         return table
     notes.assume(f"{table.name} has CAISO's layout: the price is {quoted(price.name)} in the rows whose type is LMP.")
     kept = [columns[key] for key in ("intervalstarttimegmt", "nodeid", "marketrunid") if key in columns]
-    return replace(table, columns=[*kept, replace(price, name="LMP", labels=(price.name, "$/MWh"))]).take(rows)
+    return replace(table, columns=[*kept, replace(price, name="LMP", labels=("$/MWh", price.name))]).take(rows)
 
 
 def _local_climatological_data(table: Table, columns: Columns, notes: Notes) -> Table:

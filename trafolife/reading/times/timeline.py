@@ -144,7 +144,8 @@ class _Clock:
 def _zone_of(clock: _Clock, times: Times, hints: ZoneHints, name: str, notes: Notes) -> tuple[tzinfo | None, str]:
     labels = (label for column in times.columns for label in (column.name, *column.labels))
     stated = zones_in((*labels, *times.zone_texts))
-    if STANDARD_TIME.search(" ".join(times.zone_texts)) and (local := hints.given or hints.inherited):
+    local = hints.given or hints.inherited
+    if local and not stated and STANDARD_TIME.search(" ".join(times.zone_texts)):
         winter = min(pd.Timestamp(clock.ns[0]).replace(month=m, day=15).tz_localize(local).utcoffset() for m in (1, 7))
         return timezone(winter), "local standard time"
     if hints.given is not None and stated != [UTC]:

@@ -8,6 +8,7 @@ import pandas as pd
 from synth.arrays import Floats
 from synth.errors import InputError
 from trafolife.reading.choices import ChoiceError
+from trafolife.reading.columns.accounting import report_unused
 from trafolife.reading.columns.recording import Recording
 from trafolife.reading.formats.text import listed
 from trafolife.reading.times.zones import HOUR
@@ -66,11 +67,14 @@ def second_file(recording: Recording, source: object, role: str, main: Signal) -
     """Open a file that supplies one role. Unless it says otherwise, it keeps the main file's clock."""
     options = recording.options.for_file(role)
     source = source if isinstance(source, pd.DataFrame) else str(source)
-    return Recording(source, options, recording.notes, zone=main.time.tz, role=role)
+    dates = main.time if role == "ambient" else None
+    return Recording(source, options, recording.notes, zone=main.time.tz, role=role, dates=dates)
 
 
 def check_overlap(recording: Recording, signal: Signal, main: Signal, role: str) -> None:
     recording.describe(signal)
+    if role in ("load", "generation"):
+        report_unused(recording)
     if signal.time.tz is not None and main.time.tz is None:
         recording.notes.warn(
             f"{main.source} names no zone, so it is taken to be in {signal.time.tz} like {signal.source}. "
@@ -80,4 +84,6 @@ def check_overlap(recording: Recording, signal: Signal, main: Signal, role: str)
         raise InputError(
             f"{signal.source} covers {signal.extent()}, and {main.source} {main.extent()}. "
             f"Give the {role} for the same time."
+            + " A file that stands for any year needs the word 'typical' in its name."
+            * (role == "ambient")
         )

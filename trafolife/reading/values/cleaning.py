@@ -29,6 +29,9 @@ IDLE_PU = 0.02
 
 def sentinels(values: Floats) -> Bools:
     """Mark codes such as -9999 that stand apart from the column's other values. Among them, 999 kW is a load."""
+    ends = np.array([np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)])
+    if not (np.abs(ends) > HUGE).any() and not (SENTINELS[:, None] == ends).any():
+        return np.zeros(len(values), dtype=bool)
     found = np.abs(values) > HUGE
     rows = np.flatnonzero((np.abs(values) >= 99) & ~found)
     rows = rows[SENTINELS[np.searchsorted(SENTINELS[:-1], values[rows])] == values[rows]]

@@ -2,27 +2,33 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
 from synth.errors import InputError, Notes
 from trafolife.reading.choices import ChoiceError
-from trafolife.reading.columns import units
+from trafolife.reading.columns import registers, units
 from trafolife.reading.columns import vocabulary as say
 from trafolife.reading.columns.recording import Channel, Recording
 from trafolife.reading.columns.roles import CLEAN, phases_among
-from trafolife.reading.columns.units import ENERGIES, PER_MWH, UNITS, Unit, as_price, named_unit, unit_in
+from trafolife.reading.columns.units import ENERGIES, LOADS, PER_MWH, POWERS, UNITS, Unit, as_price, named_unit, unit_in
 from trafolife.reading.formats.text import fold, listed, quoted, words
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.times.zones import HOUR
 from trafolife.reading.values.cleaning import checked_temperature
+from trafolife.reading.values.counters import is_counter, mean_power, stands_or_rises
 from trafolife.reading.values.signal import SHORT_WEATHER_GAP_NS, Signal
+from trafolife.reading.values.turns import flow_in_turns, in_turns
 from trafolife.wording import counted, number
 
-POWERS = (units.APPARENT, units.POWER, units.APPARENT_ENERGY, units.ENERGY)
-LOADS = (*POWERS, units.CURRENT, units.RELATIVE)
+Written: TypeAlias = Sequence[tuple[Signal, Unit]]
+"""Columns as the file has them, each with its unit."""
+
 TEMPERATURES = (units.TEMPERATURE,)
+MOST_TARIFFS = 6
 EXAMPLES = {
     POWERS: "w, kw, mw, kva or kwh",
     LOADS: "w, kw, mw, kva, mva, kwh, a, pu or %",
@@ -30,7 +36,6 @@ EXAMPLES = {
     (units.PRICE,): "/mwh, /kwh or ct/kwh",
     (units.REACTIVE, units.REACTIVE_ENERGY, *POWERS): "kvar, mvar or kvarh",
 }
-LEAST_COUNTER_ROWS, MOST_RESETS = 12, 0.02
 
 
 def given_unit(options: ReadOptions, role: str, kinds: tuple[str, ...]) -> Unit | None:
@@ -62,34 +67,43 @@ def read_with_unit(
     return signal, unit
 
 
-def in_base_unit(signal: Signal, unit: Unit, notes: Notes, *, beside_counter: bool = False) -> Signal:
-    """Convert to the unit's base. Energy, whether per interval or on a counter, becomes mean power.
+def unit_beside(recording: Recording, role: str, own: Unit | None, load: Channel, unit: Unit) -> Unit:
+    """Return the unit of a column that goes with the load. A meter's multiplier holds for all its registers."""
+    if own is None or role in recording.options.units:
+        return own or unit
+    headed = load.meaning.unit
+    is_multiplied = headed and "load" in recording.options.units and unit.name.endswith(f" {headed.name}")
+    return own.scaled(unit.factor / headed.factor) if headed and is_multiplied else own
 
-    Beside a counter, values that hardly ever fall are one too, though they may stand still for months.
-    """
+
+def in_base_unit(signal: Signal, unit: Unit, notes: Notes, *, beside_counter: bool = False) -> Signal:
+    """Convert to the unit's base. Energy, whether per interval or on a counter, becomes mean power."""
     values = unit.to_base(signal.values)
     if unit.kind not in ENERGIES:
         return signal if values is signal.values else replace(signal, values=values)
-    if is_counter(signal) or (beside_counter and (np.diff(values) < 0).mean() < MOST_RESETS):
-        notes.warn(f"{signal.title} keeps rising, so it is read as a meter's counter.")
-        power = np.append(np.nan, np.diff(values) / (signal.spacing.between_ns / HOUR))
-        return replace(signal, values=power, marks="end").only(power >= 0)
+    if is_counter(signal) or (beside_counter and stands_or_rises(signal)):
+        return mean_power(replace(signal, values=values), notes)
     return replace(signal, values=values / (signal.spacing.by_row(signal.spacing.step_ns, signal.marks) / HOUR))
 
 
-def is_counter(signal: Signal) -> bool:
-    """Whether the values rise for longer than a morning's load does, or from too high a start to be a load."""
-    rises = np.diff(signal.values)
-    if len(rises) < LEAST_COUNTER_ROWS or (rises < 0).mean() >= MOST_RESETS or (rises > 0).mean() <= 0.3:
-        return False
-    return bool(signal.ns[-1] - signal.ns[0] >= 20 * HOUR or signal.values[0] > 200 * rises.max())
+def has_counter(written: Written) -> bool:
+    return any(unit.kind in ENERGIES and is_counter(signal) for signal, unit in written)
 
 
-def read_temperature(recording: Recording, channel: Channel, role: str, usual: Unit = UNITS["c"]) -> Signal:
-    """`usual` is the unit if none is stated."""
+def in_base_units(written: Written, notes: Notes) -> list[Signal]:
+    """Convert the registers of one meter, which are counters if any of them shows that it is."""
+    beside_counter = len(written) > 1 and has_counter(written)
+    return [in_base_unit(signal, unit, notes, beside_counter=beside_counter) for signal, unit in written]
+
+
+def read_temperature(
+    recording: Recording, channel: Channel, role: str, usual: Unit = UNITS["c"], *, is_dry: bool = False
+) -> Signal:
+    """`usual` is the unit if none is stated. A dry type runs so hot that its figures are no sign of Fahrenheit."""
     signal, unit = read_with_unit(recording, channel, role, TEMPERATURES)
     signal = replace(signal, values=(unit or usual).to_base(signal.values), short_ns=SHORT_WEATHER_GAP_NS)
-    signal = checked_temperature(signal, role, recording.notes, is_labelled=unit is not None or usual != UNITS["c"])
+    is_labelled = unit is not None or usual != UNITS["c"] or is_dry
+    signal = checked_temperature(signal, role, recording.notes, is_labelled=is_labelled)
     recording.understood.append(f"{role} from {signal.column} in {(unit or usual).name}{'' if unit else ' (assumed)'}")
     return signal
 
@@ -132,8 +146,12 @@ def power_channels(recording: Recording, role: str, kinds: Sequence[str | None])
     if role in recording.options.columns:
         return recording.named(recording.options.columns[role])
     found = recording.plausible(role)
+    if len(found) > 1 or registers.without_band(found[0]):
+        found = registers.with_other_bands(found, recording.free())
+        found = [channel for channel in found if not registers.is_backward(channel)] or found
     if len(found) == 1:
-        if found[0].meaning.kind in POWERS and say.ONE_PHASE.search(words(found[0].name)):
+        is_one_phase = say.ONE_PHASE.search(words(found[0].name)) or re.search(r"\([ABC]\)$", found[0].name)
+        if found[0].meaning.kind in POWERS and is_one_phase:
             recording.notes.warn(
                 f"{recording.name}: {quoted(found[0].name)} may be one phase alone. If so, give the sum of the phases, "
                 f"or a scale such as --unit {role}=3kw."
@@ -147,17 +165,34 @@ def power_channels(recording: Recording, role: str, kinds: Sequence[str | None])
     alike = next(filter(None, ([c for c in found if c.meaning.kind == kind] for kind in order)), found)
     is_current = alike[0].meaning.kind == units.CURRENT
     chosen = [alike[at] for at in phases_among([channel.name for channel in alike], is_current=is_current)]
+    chosen = chosen or _tariff_registers(recording, alike)
     rest = [channel for channel in alike if channel not in chosen]
-    if not chosen or not all(say.TOTAL.search(words(channel.name)) for channel in rest):
+    if not chosen or not all(say.TOTAL.search(words(c.name)) or ".8.0" in c.name for c in rest):
         chosen = [recording.one_of(rest if len(rest) > 1 and not chosen else alike, role)]
     elif rest and not is_current:
         chosen = [recording.one_of(rest, role)]
     if passed := [channel.name for channel in found if channel not in alike]:
+        recording.accounted.update(channel for channel in found if channel not in alike)
         recording.notes.warn(
             f"{recording.name}: the {role} is taken from {listed(channel.name for channel in chosen)}, not from "
             f"{listed(passed)}. --col {role}=NAME chooses."
         )
     return chosen
+
+
+def _tariff_registers(recording: Recording, channels: Sequence[Channel]) -> list[Channel]:
+    """Return the registers that together count one flow. If only numbers tell them apart, they must take turns."""
+    if bands := registers.only_family(channels, [registers.without_band(channel) for channel in channels]):
+        return bands
+    numbered = registers.only_family(channels, [registers.without_number(channel) for channel in channels])
+    with suppress(InputError):
+        if 1 < len(numbered) <= MOST_TARIFFS and flow_in_turns([recording.aside().read(c)[0] for c in numbered]):
+            recording.notes.warn(
+                f"{recording.name}: {listed(c.name for c in numbered)} never count at the same time, so they are "
+                "taken for one meter's tariff registers. If they are separate meters, choose with --col load=NAME."
+            )
+            return numbered
+    return []
 
 
 def combined(signals: Sequence[Signal], notes: Notes, *, is_current: bool) -> Signal:
@@ -167,6 +202,10 @@ def combined(signals: Sequence[Signal], notes: Notes, *, is_current: bool) -> Si
         return fullest
     values = np.array([signal.at(fullest.time) for signal in signals])
     for signal, is_lacking in zip(signals, np.isnan(values), strict=True):
+        if signal is not fullest:
+            signal.bridged(notes)  # only for its report, as `at` interpolates
+            if beyond := int(np.isnan(fullest.at(signal.time)).sum()):
+                notes.warn(f"{fullest.title} is missing in {counted(beyond, 'row')}, which are left out.")
         if is_lacking.any():
             notes.warn(
                 f"{signal.title} is missing in {counted(int(is_lacking.sum()), 'row')}, "
@@ -179,17 +218,21 @@ def combined(signals: Sequence[Signal], notes: Notes, *, is_current: bool) -> Si
 
 def read_power_kw(recording: Recording, role: str, marks: str | None = None) -> Signal:
     """Read a power where there is no rating to judge it by."""
-    signals, names = [], set()
-    for channel in power_channels(recording, role, (units.POWER, units.ENERGY, *POWERS)):
+    signals, stated = [], []
+    channels = power_channels(recording, role, (units.POWER, units.ENERGY, *POWERS))
+    for channel in channels:
         signal, unit = read_with_unit(recording, channel, role, POWERS, marks)
         if unit is None:
             unit = UNITS["kwh" if channel.meaning.kind == units.ENERGY else "kw"]
             recording.notes.warn(
                 f"{signal.title} has no unit, and is read as {unit.name}. --unit {role}= sets another."
             )
+        signals.append(signal)
+        stated.append(unit)
+    signals = in_turns(signals, recording.notes, are_energies=stated[0].kind in ENERGIES)
+    for channel, signal in zip(channels, signals, strict=True):
         recording.report_ends(channel, signal)
-        names.add(unit.name)
-        signals.append(in_base_unit(signal, unit, recording.notes))
-    signal = combined(signals, recording.notes, is_current=False)
-    recording.understood.append(f"{role} from {signal.column} in {' and '.join(sorted(names))}")
+    parts = in_base_units(list(zip(signals, stated, strict=True)), recording.notes)
+    signal = combined(parts, recording.notes, is_current=False)
+    recording.understood.append(f"{role} from {signal.column} in {' and '.join(sorted({u.name for u in stated}))}")
     return signal

@@ -40,8 +40,8 @@ def read(root: Element, name: str, notes: Notes) -> Table:
     readings: dict[tuple[str, Element], list[Element]] = {}
     for entry in entries:
         if found := list(entry.content.iter("IntervalReading")):
-            point = re.search(r"UsagePoint/([^/]+)", entry.own)
-            key = (point[1] if point else "", _type_of(entry, meters, types, name))
+            linked = re.search(r"UsagePoint/([^/]+)", entry.own)
+            key = (linked[1] if linked else "", _type_of(entry, meters, types, name))
             readings.setdefault(key, []).extend(found)
 
     used = {(point, kind): own for (point, kind), own in readings.items() if _is_electric(kind)}
