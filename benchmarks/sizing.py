@@ -49,7 +49,7 @@ def check_row(name: str, case: Path) -> dict[str, object]:
     sized = size_battery(duty)
     end = int(sized.stored_kwh.argmin()) + duty.day_steps // 4
     hardest = duty[end - 2 * duty.day_steps : end]
-    idle = duty.physics.steady_state(0.0, duty.bench.ambient_c.min())
+    idle = duty.coldest()
 
     def found(share: float) -> str:
         return "a plan" if scheduler_finds_plan(hardest, share * sized.capacity_kwh, idle) else "no plan"

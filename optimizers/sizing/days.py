@@ -55,7 +55,7 @@ def _lower_bound(duty: Duty, first_day: int, last_day: int) -> Progress:
     """Return what these days need after the best past that they could have: an idle transformer, and any charge."""
     spell = duty[max(first_day, 0) * duty.day_steps : (last_day + 1) * duty.day_steps]
     start = Progress(duty.start(duty.load_kw))
-    best = start if first_day <= 0 else Progress(duty.physics.steady_state(0.0, duty.bench.ambient_c.min()))
+    best = start if first_day <= 0 else Progress(duty.coldest())
     if spell.is_met(spell.load_kw, best.state):
         return start
     power_kw = plan_smallest(spell, best, any_charge=first_day > 0)

@@ -11,7 +11,7 @@ from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
 from optimizers.milp.search import MAX_REFINEMENTS, search
 from optimizers.site.model import add_site
-from optimizers.sizing.duty import BATTERY, MAX_CAPACITY_H, Duty, Limits
+from optimizers.sizing.duty import BATTERY, MAX_CAPACITY_H, Duty, Limits, States
 from synth.ageing import ageing_rate
 from synth.arrays import Floats
 
@@ -35,7 +35,7 @@ NEGLIGIBLE_PU = 1e-7
 class Progress:
     """What earlier days have asked of a battery, and how they left it."""
 
-    state: Floats
+    state: States
     """The transformer's."""
     depth_kwh: float = 0.0
     """How far the battery is from full."""
@@ -74,7 +74,8 @@ def _plan(program: Program, duty: Duty, before: Progress, repeating: bool, any_c
     program.add_cost((depth_kwh * DEPTH_WEIGHT + flow_kw * FLOW_WEIGHT_H) / len(flow_kw))
 
     laps = 2 if repeating else 1
-    conditions = Conditions(duty.physics, np.tile(bench.ambient_c, laps), np.tile(bench.step_h, laps), before.state)
+    steps = np.tile(bench.ambient_c, laps), np.tile(bench.step_h, laps)
+    conditions = [Conditions(model, *steps, state) for model, state in zip(duty.models, before.state, strict=True)]
     if duty.limits:
         load_pu = Expr.join(*[block.grid_kw / bench.rated_kw] * laps)
         _add_limits(program, load_pu, conditions, duty.limits, duty)
@@ -106,7 +107,7 @@ def _settled_relaxation(program: Program) -> Solution | None:
     return solution
 
 
-def _add_limits(program: Program, load_pu: Expr, conditions: Conditions, limits: Limits, duty: Duty) -> None:
+def _add_limits(program: Program, load_pu: Expr, conditions: list[Conditions], limits: Limits, duty: Duty) -> None:
     """Hold the last steps, as many as `duty` has, to the limits."""
     steps = np.arange(len(load_pu))
     held = steps >= len(load_pu) - len(duty.load_kw)
@@ -115,7 +116,7 @@ def _add_limits(program: Program, load_pu: Expr, conditions: Conditions, limits:
         return
     # The term refines its tangents as far as its price calls for. So it gets a high one, nearly all of it refunded.
     rated_kw = duty.bench.rated_kw
-    aged_h = AgeingCost(program, load_pu, conditions, AGEING_ACCURACY_WEIGHT * rated_kw / limits.max_ageing).aged_h
+    aged_h = AgeingCost(program, load_pu, conditions[0], AGEING_ACCURACY_WEIGHT * rated_kw / limits.max_ageing).aged_h
     program.add_cost(aged_h * ((AGEING_WEIGHT - AGEING_ACCURACY_WEIGHT) * rated_kw / limits.max_ageing))
     day = steps[: held.sum()] // duty.day_steps
     program.at_most(aged_h[held].sum_by(day, day[-1] + 1), 24 * limits.max_ageing * (1 - AGEING_MARGIN))

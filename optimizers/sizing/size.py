@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimizers.dsm.outcome import Outcome
+from optimizers.site.assets.storage import Storage
 from optimizers.site.replay import Plan, replay
 from optimizers.sizing.days import plan_days
 from optimizers.sizing.duty import BATTERY, Duty
@@ -35,6 +36,10 @@ class Sized:
         stored_kwh = self.plan.operations[BATTERY].stored_kwh if self.plan.operations else None
         return np.zeros(len(self.plan.grid_kw)) if stored_kwh is None else stored_kwh
 
+    @property
+    def initial_kwh(self) -> float:
+        return next((each.initial_kwh for each in self.plan.site.assets if isinstance(each, Storage)), 0.0)
+
     def is_refilled(self) -> bool:
         """Return whether it is full at some time after the first day, within the last three."""
         elapsed_h = np.cumsum(self.plan.site.horizon.step_h)
@@ -52,7 +57,7 @@ def size_battery(duty: Duty) -> Sized:
     capacity_kwh, max_kw = float(np.ptp(depth_kwh)), float(np.abs(power_kw).max())
     storage = duty.battery.storage(capacity_kwh, max_kw, depth_kwh.max()) if capacity_kwh > 0 else None
     site = duty.site(storage, duty.start(duty.load_kw + power_kw))
-    plan = replay(site, {BATTERY: np.array([power_kw, np.sign(power_kw)])}, duty.bench.model)
+    plan = replay(site, {BATTERY: np.array([power_kw, np.sign(power_kw)])}, duty.models[-1])
     if plan.violations or not duty.is_met(plan.grid_kw, duty.start(plan.grid_kw)):
         raise InfeasibleError("The battery that was found failed its replay. Try slightly different limits.")
     return Sized(capacity_kwh, max_kw, capacity_kwh if lower_bound_kwh is None else lower_bound_kwh, plan)

@@ -29,16 +29,21 @@ class Variant:
     bare: Outcome
     thermal: Sized | None
     nameplate: Sized | None
+    price_per_mwh: Floats
+    """What customers pay in each step."""
 
     def figures(self) -> dict[str, float]:
         thermal, nameplate = self.thermal, self.nameplate
-        bare = self.bare.figures()
+        bare, demand_kw = self.bare.figures(), np.maximum(self.place.demand_kw, 0).ravel()
         return {
             "capacity_kwh": thermal.capacity_kwh if thermal else np.nan,
             "power_kw": thermal.max_kw if thermal else np.nan,
             "nameplate_capacity_kwh": nameplate.capacity_kwh if nameplate else np.nan,
             "nameplate_power_kw": nameplate.max_kw if nameplate else np.nan,
             **{f"bare_{key}": bare[key] for key in ("peak_kw", "max_hot_spot_c", "aged_h")},
+            "initial_kwh": thermal.initial_kwh if thermal else np.nan,
+            "nameplate_initial_kwh": nameplate.initial_kwh if nameplate else np.nan,
+            "paid_per_mwh": float(self.price_per_mwh @ demand_kw / demand_kw.sum()),
         }
 
 
@@ -57,7 +62,7 @@ class Study:
         for name, each in places.items():
             log.info("Sizing %s solar", "with" if name == "solar" else "without")
             variants[name] = self._variant(each, required=each is place)
-            priced = self._variant(Tariff.optimised(each, day_types, self.rules).with_all_served())
+            priced = self._priced(each, day_types)
             variants["tariff_and_solar" if name == "solar" else "tariff"] = priced
         return variants
 
@@ -77,13 +82,21 @@ class Study:
 
     def _scenario(self, day: Neighbourhood) -> dict[str, float]:
         only_day: list[Ints] = [np.array([0])]
-        priced = self._variant(Tariff.optimised(day, only_day, self.rules).with_all_served()).figures()
+        priced = self._priced(day, only_day).figures()
         return {**self._variant(day).figures(), **{f"tariff_{key}": value for key, value in priced.items()}}
+
+    def _priced(self, place: Neighbourhood, day_types: list[Ints]) -> Variant:
+        tariff = Tariff.optimised(place, day_types, self.rules)
+        return replace(self._variant(tariff.with_all_served()), price_per_mwh=tariff.price_per_mwh)
 
     def _variant(self, place: Neighbourhood, *, required: bool = False) -> Variant:
         duty = Duty(place.bench, place.net_kw, self.limits, self.battery)
         thermal = size_battery(duty) if required else _if_any(duty)
-        return Variant(place, place.bench.replay(place.net_kw), thermal, _if_any(replace(duty, limits=None)))
+        nameplate, flat_per_mwh = (
+            _if_any(replace(duty, limits=None)),
+            np.full(len(duty.load_kw), self.rules.flat_per_mwh),
+        )
+        return Variant(place, place.bench.replay(place.net_kw), thermal, nameplate, flat_per_mwh)
 
 
 def _if_any(duty: Duty) -> Sized | None:

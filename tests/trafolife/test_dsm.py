@@ -22,7 +22,8 @@ def test_homes_sets_four_strategies_side_by_side():
     series, homes, figures = pd.read_csv("out/series.csv"), pd.read_csv("out/homes.csv"), summary["strategies"]
     assert list(figures) == ["uncontrolled", "fair_share", "water_filling", "thermal"]
     assert figures["uncontrolled"]["peak_kw"] > 37.5 >= figures["water_filling"]["peak_kw"]
-    assert (len(series), len(homes), summary["warnings"]) == (60, 20, [])
+    assert (len(series), len(homes), len(summary["warnings"])) == (60, 20, 1)
+    assert summary["warnings"][0].startswith("Under uncontrolled: The hot spot passed 120 °C")
     model = Clause7(Transformer(rated_kva=37.5, cooling="ONAN"))
     for name, each in figures.items():
         load_kw = series[f"{name}_kw"]

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from optimizers.dsm.homes.settings import CapLimits, Home, HomeSettings, chosen
+from optimizers.dsm.homes.settings import CapLimits, Home, HomeSettings, Prices, chosen
 from optimizers.dsm.homes.street import Street, draw_street
 from optimizers.dsm.outcome import Bench
 from synth.errors import InputError, Notes
@@ -32,6 +32,7 @@ class HomesCase(NeighbourhoodCase, HomeSettings):
     hours: Annotated[float, Field(ge=1, le=MAX_STEPS)] = 15.0
     opt_out_share: Share = 0.0
     limits: CapLimits = CapLimits()
+    prices: Prices = Prices()
     initial: Initial = Initial()
     home: tuple[Home, ...] = ()
 
@@ -41,6 +42,7 @@ class HomesStudy:
     street: Street
     bench: Bench
     limits: CapLimits
+    prices: Prices
 
 
 def read_homes(path: Path, model: ModelSource, seed: int, notes: Notes) -> HomesStudy:
@@ -60,11 +62,11 @@ def read_homes(path: Path, model: ModelSource, seed: int, notes: Notes) -> Homes
     sources.check_scale(inflexible_kw, bench.rated_kw)
     street = draw_street(homes, opted_out, inflexible_kw, sessions, bench, rng)
 
-    _note_assumptions(case, bench, notes)
+    _note_assumptions(case, homes, bench, notes)
     if (load_pu := case.initial.load_pu) is None:
         load_pu = abs(street.background_kw()) / bench.rated_kw
         notes.assume(f"The transformer starts in the steady state of {load_pu:.2f} pu: the households and their rooms.")
-    return HomesStudy(street, replace(bench, initial_load_pu=load_pu), case.limits)
+    return HomesStudy(street, replace(bench, initial_load_pu=load_pu), case.limits, case.prices)
 
 
 def _with_inherited_keys(keys: dict[str, Any], path: Path) -> dict[str, Any]:
@@ -74,7 +76,7 @@ def _with_inherited_keys(keys: dict[str, Any], path: Path) -> dict[str, Any]:
     if not isinstance(homes, list) or not all(isinstance(home, dict) for home in homes):
         raise InputError(f"{path}: 'home' needs tables that begin with [[home]].")
     HomesCase.from_mapping({**keys, "home": []}, str(path))  # so that a general fault is not repeated for each home
-    general = {key: keys[key] for key in ("priority", *APPLIANCES) if key in keys}
+    general = {key.lower(): value for key, value in keys.items() if key.lower() in ("priority", *APPLIANCES)}
 
     def inherited(home: dict[str, Any]) -> dict[str, Any]:
         own = {key: general.get(key, {}) | home[key] for key in APPLIANCES if isinstance(home.get(key), dict)}
@@ -84,11 +86,16 @@ def _with_inherited_keys(keys: dict[str, Any], path: Path) -> dict[str, Any]:
 
 
 def _homes(case: HomesCase, count: int, path: Path) -> list[HomeSettings]:
-    homes: list[HomeSettings] = [case] * count
+    def equipped(home: HomeSettings) -> HomeSettings:
+        """A meter has recorded all that a home has, so only appliances that the case names come on top."""
+        unnamed = set(APPLIANCES) - home.model_fields_set if case.households.profiles else ()
+        return home.model_copy(update={name: getattr(home, name).model_copy(update={"share": 0.0}) for name in unnamed})
+
+    homes = [usual := equipped(case)] * count
     for home in case.home:
-        if home.number > count or homes[home.number - 1] is not case:
+        if home.number > count or homes[home.number - 1] is not usual:
             raise InputError(f"{path}: [[home]] has number = {home.number}. Give 1 to {count}, each at most once.")
-        homes[home.number - 1] = home
+        homes[home.number - 1] = equipped(home)
     return homes
 
 
@@ -102,14 +109,16 @@ def _step_count(case: HomesCase, homes: int, path: Path) -> int:
     return steps
 
 
-def _note_assumptions(case: HomesCase, bench: Bench, notes: Notes) -> None:
-    owned = [name for name in APPLIANCES if getattr(case, name).share]
-    for name in (*owned, "limits"):
+def _note_assumptions(case: HomesCase, homes: list[HomeSettings], bench: Bench, notes: Notes) -> None:
+    owned = [name for name in APPLIANCES if any(getattr(home, name).share for home in homes)]
+    for name in (*owned, "limits", "prices"):
         note_defaults(notes, name, getattr(case, name))
     if case.households.profiles and owned:
         notes.assume(
             f"The profiles are inflexible load, and {', '.join(owned)} come on top. "
-            "Set an appliance's share to 0 if the profiles include it."
+            "Remove an appliance's table if the profiles include it."
         )
+    elif case.households.profiles:
+        notes.assume("The profiles are the homes' whole load, but for EVs. [hvac], [water_heater] or [dryer] adds one.")
     if "hvac" in owned and case.hvac.mode == "heating" and bench.ambient_c.mean() > case.hvac.setpoint_c[0]:
         notes.warn('The air is warmer than the rooms\' set point, but [hvac] heats. Did you mean mode = "cooling"?')

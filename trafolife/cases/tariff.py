@@ -1,9 +1,10 @@
 """The case file of `dsm tariff` and `size`. One file serves both."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,17 @@ from pydantic import Field
 from optimizers.dsm.neighbourhood import Neighbourhood
 from optimizers.dsm.outcome import Bench
 from optimizers.dsm.tariff.response import TariffRules
+from optimizers.site.bill import Bill
+from optimizers.site.horizon import Horizon
+from optimizers.site.tariff import Billing
 from optimizers.sizing.duty import Battery, Limits
 from synth.arrays import Floats
-from synth.errors import InputError, Notes
+from synth.errors import InputError, Notes, located
 from synth.schema import Schema, Share
 from synth.vehicles import Sessions, charging_kw
 from trafolife.cases.neighbourhood import NeighbourhoodCase, Solar, TaperingVehicles
 from trafolife.cases.neighbourhood_data import Sources
+from trafolife.cases.site_tariff import TariffKeys, read_tariff
 from trafolife.cases.tables import note_defaults
 from trafolife.jobs.models import ModelSource, read_model
 from trafolife.reading.toml import read_toml, read_transformer
@@ -51,7 +56,11 @@ class Planning:
     """A case with its files read. `place` is the neighbourhood as the case gives it."""
 
     def __init__(self, path: Path, model: ModelSource, seed: int, notes: Notes) -> None:
-        self.case = case = TariffCase.from_mapping(read_toml(path, notes), str(path))
+        keys, charges = _without_charges(read_toml(path, notes))
+        self.case = case = TariffCase.from_mapping(keys, str(path))
+        self._charges = (
+            read_tariff(TariffKeys.from_mapping(charges, f"{path}, [tariff]"), path, notes) if charges else None
+        )
         thermal = read_model(model, read_transformer(case.transformer, notes, case=path), notes)
         self._sources = sources = Sources(case, path, seed, notes)
         self._dates = dates = self._span()
@@ -76,6 +85,20 @@ class Planning:
             load_pu = min(abs(self.place.net_kw[0]) / bench.rated_kw, 1.0)
             notes.assume(f"The transformer starts in the steady state of {load_pu:.2f} pu.")
             self.place = replace(self.place, bench=replace(bench, initial_load_pu=load_pu))
+
+    def bills(self, loads_kw: Mapping[str, Floats]) -> dict[str, Bill]:
+        """Return the bill for each load at the transformer; none unless `[tariff]` has a utility's charges."""
+        if self._charges is None:
+            return {}
+        bench, notes = self.place.bench, self._sources.notes
+        free = {} if self._charges.charges.energy else {"price_per_mwh": np.zeros(len(bench.time))}
+        columns = {"ambient_c": bench.ambient_c, "load_kw": self.place.net_kw, **free}
+        with located(self._sources.path):
+            billing = Billing(Horizon(bench.time, bench.step_h, columns), self._charges)
+        notes.assume(
+            "The charges of [tariff] bill each plan, but do not steer it. 'schedule' plans for the least bill."
+        )
+        return {name: billing.bill(load_kw) for name, load_kw in loads_kw.items()}
 
     def vehicle_kw(self, share: float | None = None) -> Floats:
         """Return the load of charging on arrival, by day and step; `share` replaces the case's share of EVs."""
@@ -121,6 +144,15 @@ class Planning:
         if case.start is None or case.days is None:
             sources.notes.assume(f"start = {start:%Y-%m-%d}, days = {days}.")
         return pd.date_range(start, periods=days)
+
+
+def _without_charges(keys: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Take out of `[tariff]` the keys that it has in a site's case, and return them apart."""
+    table = keys.get("tariff")
+    if not isinstance(table, dict):
+        return keys, {}
+    charges = {key: value for key, value in table.items() if key.lower() in TariffKeys.model_fields}
+    return keys | {"tariff": {key: value for key, value in table.items() if key not in charges}}, charges
 
 
 def _taper_kwh(sessions: Sessions, taper_kwh: float) -> Floats:

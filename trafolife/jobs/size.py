@@ -15,13 +15,14 @@ from trafolife.cases.tariff import Planning
 from trafolife.jobs.models import ModelSource
 from trafolife.jobs.plans import finished, model_names
 from trafolife.jobs.studies import strategy_warnings
+from trafolife.reports import billing, strategies
 from trafolife.reports import size as report
-from trafolife.reports import strategies
 from trafolife.result import Result
 from trafolife.wording import case_label, counted, number
 
 SHORTEST_STEP_MIN = 10
 NOTABLE_K = 0.5
+NOTABLY_DEARER = 1.005
 
 
 def size(
@@ -34,7 +35,8 @@ def size(
     case : path
         A case file like that of the example ``sizing``.
     model : str, path or ThermalModel
-        What the tariff is designed on. Its physics holds the limits and gives the figures.
+        What the tariff is designed on. Its physics holds the limits and gives the figures. A model that was learned
+        from measurements holds the hot-spot limit too.
     scenarios : bool
         Also size for a mean day of each share of EVs and of solar, typical weather and season: the table ``scenarios``.
     seed : int
@@ -45,7 +47,8 @@ def size(
     Returns
     -------
     Result
-        The summary has ``capacity_kwh`` and ``power_kw``, and the same for a load held to the nameplate.
+        The summary has ``capacity_kwh`` and ``power_kw``, and the same for a load held to the nameplate. The table
+        ``plans`` has every step of each variant.
 
     References
     ----------
@@ -83,6 +86,8 @@ def size(
 
     outcomes = report.outcomes(given)
     table = pd.DataFrame([{"variant": name, **variant.figures()} for name, variant in variants.items()])
+    bills = planning.bills({name: outcome.load_kw for name, outcome in outcomes.items()})
+    seen_c = {name: report.model_hot_spot_c(bench, outcome) for name, outcome in outcomes.items()}
     result = Result(
         title=f"Smallest battery: {case_label(case)}",
         headline=report.headline(given),
@@ -90,19 +95,28 @@ def size(
             **model_names(bench.model),
             "homes": planning.homes,
             "days": len(place),
-            **{key: value for key, value in given.figures().items() if not key.startswith("bare_")},
-            "strategies": {name: outcome.figures() for name, outcome in outcomes.items()},
+            **{key: value for key, value in given.figures().items() if key.endswith(("capacity_kwh", "power_kw"))},
+            "strategies": {
+                name: each.figures() | {f"model_max_{key}": values.max() for key, values in seen_c[name].items()}
+                for name, each in outcomes.items()
+            },
             "variants": {name: variant.figures() for name, variant in variants.items()},
             "scenarios": 0 if grid is None else len(grid),
+            **billing.figures(bills),
         },
         notes=notes,
         series=strategies.series(bench, outcomes).assign(
             battery_kw=given.thermal.plan.grid_kw - place.net_kw, battery_kwh=given.thermal.stored_kwh
         ),
-        tables={"variants": table, **({} if grid is None else {"scenarios": grid})},
+        tables={
+            "variants": table,
+            "plans": report.plans(variants),
+            **billing.tables(bills),
+            **({} if grid is None else {"scenarios": grid}),
+        },
         facts=report.facts(planning, given),
         overview=report.overview(variants),
-        blocks=partial(report.blocks, given, keys.limits, grid),
+        blocks=partial(report.blocks, given, keys.limits, grid, bills),
     )
     return finished(result, "size", case, track=track, seed=seed)
 
@@ -133,6 +147,14 @@ def _note_warnings(variants: dict[str, Variant], sized: Sized, planning: Plannin
                 )
     if sized.capacity_kwh > sized.lower_bound_kwh * (1 + CLOSE_ENOUGH):
         notes.warn(f"This battery may not be the smallest: the lower bound is {number(sized.lower_bound_kwh)} kWh.")
+    flat_per_mwh = planning.case.tariff.flat_per_mwh
+    if (
+        paid_per_mwh := max(each.figures()["paid_per_mwh"] for each in variants.values())
+    ) > NOTABLY_DEARER * flat_per_mwh:
+        notes.warn(
+            f"With the tariff, customers pay up to {number(paid_per_mwh)} per MWh instead of {number(flat_per_mwh)}. "
+            "Set tariff.max_bill_per_mwh to the flat price for one that costs them no more."
+        )
     estimate = place.bench.run(place.bench.model, sized.plan.grid_kw)
     if estimate.hot_spot_c.max() > limit_c + NOTABLE_K:
         notes.warn(

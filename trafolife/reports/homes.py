@@ -10,15 +10,16 @@ from optimizers.dsm.homes.simulation import HomesRun
 from trafolife.cases.homes import HomesStudy
 from trafolife.reports import charts, strategies
 from trafolife.reports.blocks import Block, Table
-from trafolife.wording import model_label, moment, number, span
+from trafolife.wording import model_label, moment, money, number, span
 
 Runs = Mapping[Strategy, HomesRun]
 
 PARTS = {
-    "inflexible": "Inflexible",
+    "household": "Inflexible",
+    "dryer_motor": "Dryers' motors",
     "hvac": "Heating and cooling",
     "water_heater": "Water heaters",
-    "dryer": "Dryers",
+    "dryer": "Dryers' coils",
     "ev": "EVs",
 }
 MAX_HOMES_SHOWN = 10
@@ -68,12 +69,32 @@ def blocks(study: HomesStudy, runs: Runs) -> Iterator[Block]:
     outcomes = {str(name): run.outcome for name, run in runs.items()}
     yield from strategies.blocks(bench, outcomes, max_hot_spot_c=study.limits.max_hot_spot_c, dashed=["thermal"])
     title, rating = "What runs under water-filling", {"Rating": bench.rated_kw}
-    parts_kw = {PARTS[name]: load_kw for name, load_kw in filled.parts_kw.items() if load_kw.any()}
+    parts_kw = {PARTS[name]: load_kw.sum(axis=1) for name, load_kw in filled.powers_kw.items() if load_kw.any()}
     if len(bench.time) <= MAX_BARS:
         yield charts.bars(title, bench.time, parts_kw, "kW", stacked=True, limits=rating)
     else:
         yield strategies.held(title, bench, parts_kw, "kW", limits=rating)
     yield _homes(runs)
+    yield _bills(study, runs)
+
+
+def _bills(study: HomesStudy, runs: Runs) -> Table:
+    out, prices = study.street.opted_out, study.prices
+    groups = {label: chosen for label, chosen in (("taking part", ~out), ("opted out", out)) if chosen.any()}
+    rows = [
+        {
+            "Strategy": strategies.label(name),
+            **{f"Mean bill, {label}": money(run.homes["bill"][chosen].mean()) for label, chosen in groups.items()},
+            "Incentives paid": money(run.homes["incentive"].sum()),
+            "Penalties": money(run.homes["penalty"].sum()),
+        }
+        for name, run in runs.items()
+    ]
+    note = (
+        f"At {number(prices.flat_per_mwh)} per MWh. Homes that take part pay {number(prices.incentive_per_mwh)} less "
+        f"while nothing is curtailed. Those that opted out pay {number(prices.penalty_per_mwh)} more otherwise."
+    )
+    return Table("Bills", pd.DataFrame(rows), note)
 
 
 def _homes(runs: Runs) -> Table:

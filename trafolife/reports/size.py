@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from optimizers.dsm.outcome import Outcome
+from optimizers.dsm.outcome import Bench, Outcome
 from optimizers.sizing.duty import Limits
 from optimizers.sizing.size import Sized
 from optimizers.sizing.study import Variant
+from synth.arrays import Floats
 from trafolife.cases.tariff import Planning
-from trafolife.reports import charts, strategies, tariff
+from trafolife.reports import billing, charts, strategies, tariff
 from trafolife.reports.blocks import Block, Table
+from trafolife.reports.long_tables import stacked
 from trafolife.wording import counted, number
 
 VARIANTS = {
@@ -31,6 +33,42 @@ SIZES = {
 def outcomes(variant: Variant) -> dict[str, Outcome]:
     batteries = {"thermal_battery": variant.thermal, "nameplate_battery": variant.nameplate}
     return {"no_battery": variant.bare, **{name: each.outcome for name, each in batteries.items() if each}}
+
+
+def model_hot_spot_c(bench: Bench, outcome: Outcome) -> dict[str, Floats]:
+    """Return the `hot_spot_c` that a trained model sees; nothing for a physical one."""
+    is_trained = bench.model is not bench.model.physics
+    return {"hot_spot_c": bench.run(bench.model, outcome.load_kw).hot_spot_c} if is_trained else {}
+
+
+def plans(variants: Mapping[str, Variant]) -> pd.DataFrame:
+    """Return a row for each variant, strategy and step."""
+
+    def steps(variant: Variant, name: str, outcome: Outcome) -> pd.DataFrame:
+        place, battery = (
+            variant.place,
+            {"thermal_battery": variant.thermal, "nameplate_battery": variant.nameplate}.get(name),
+        )
+        return pd.DataFrame(
+            {
+                "time": place.bench.time,
+                "ambient_c": place.bench.ambient_c,
+                "price_per_mwh": variant.price_per_mwh,
+                "demand_kw": place.demand_kw.ravel(),
+                "solar_kw": place.solar_kw.ravel(),
+                "battery_kw": outcome.load_kw - place.net_kw,
+                "battery_kwh": battery.stored_kwh if battery else 0.0,
+                "grid_kw": outcome.load_kw,
+                "hot_spot_c": outcome.thermal.hot_spot_c,
+                "aged_h": outcome.thermal.aged_h,
+                **{f"model_{key}": values for key, values in model_hot_spot_c(place.bench, outcome).items()},
+            }
+        )
+
+    def strategies_of(variant: Variant) -> pd.DataFrame:
+        return stacked("strategy", {name: steps(variant, name, each) for name, each in outcomes(variant).items()})
+
+    return stacked("variant", {name: strategies_of(variant) for name, variant in variants.items()})
 
 
 def _size(battery: Sized | None) -> str:
@@ -54,6 +92,9 @@ def headline(given: Variant) -> str:
         )
     else:
         opening = f"No battery is needed: the hot spot peaks at {hottest_c:.0f} °C"
+    bench = given.place.bench
+    if thermal and (seen := model_hot_spot_c(bench, thermal.outcome)):
+        opening += f" by {bench.model.physics.name} ({seen['hot_spot_c'].max():.0f} °C by {bench.model.name})"
     if nameplate is None:
         return f"{opening}; no battery could hold the load to the nameplate."
     if not nameplate.capacity_kwh:
@@ -82,15 +123,21 @@ def overview(variants: Mapping[str, Variant]) -> pd.DataFrame:
             "Hot spot without, °C": f"{variant.bare.thermal.hot_spot_c.max():.1f}",
             "Battery for the limits": _size(variant.thermal),
             "For the nameplate": _size(variant.nameplate),
+            "Paid, per MWh": f"{variant.figures()['paid_per_mwh']:,.0f}",
         }
         for name, variant in variants.items()
     )
 
 
-def blocks(given: Variant, limits: Limits, scenarios: pd.DataFrame | None) -> Iterator[Block]:
+def blocks(given: Variant, limits: Limits, scenarios: pd.DataFrame | None, bills: billing.Bills) -> Iterator[Block]:
     bench, every, days = given.place.bench, outcomes(given), len(given.place)
     note = f"Every step of the study, by {bench.model.physics.name}. Every EV charges on arrival."
-    yield Table("Replay", strategies.overview(every).drop(columns="Unserved, kWh"), note)
+    seen = {
+        name: {f"By {bench.model.name}, °C": f"{values.max():.1f}" for values in model_hot_spot_c(bench, each).values()}
+        for name, each in every.items()
+    }
+    yield Table("Replay", strategies.overview(every, seen).drop(columns="Unserved, kWh"), note)
+    yield from billing.blocks(bills)
     yield from _hardest_days(given, limits)
     if days > 3:
         peaks_c = {

@@ -7,25 +7,54 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optimizers.dsm.tariff.study import OPTIMISED, Tariff
+from optimizers.dsm.tariff.study import NEGLIGIBLE_AGEING, OPTIMISED, Tariff, outlasts_its_parts
+from optimizers.site.bill import Bill
+from synth.lifetime import LONGEST_CREDIBLE_LIFE_YEARS
+from synth.transformer import Transformer
 from trafolife.cases.tariff import Planning
-from trafolife.reports import charts, strategies
+from trafolife.reports import billing, charts, strategies
 from trafolife.reports.blocks import Block, Chart, Table
 from trafolife.wording import counted, model_label, number
 
 Figures = Mapping[str, Mapping[str, Any]]
 
 
-def headline(figures: Figures, days: int) -> str:
+def headline(figures: Figures, days: int, unit: Transformer) -> str:
     flat, best = figures["flat"], figures[OPTIMISED]
-    if best["aged_h"] >= flat["aged_h"]:
-        return f"No tariff within the rules ages the transformer less than the flat price's {number(flat['aged_h'])} h."
+    if best["worth_it"] is False:
+        value = "" if unit.replacement_cost is None else f", worth {number(flat['aged_h'] * unit.cost_per_aged_h())}"
+        return (
+            f"No tariff is worth it: at the flat price the hot spot peaks at {flat['max_hot_spot_c']:.0f} °C, and over "
+            f"{counted(days, 'day')} the transformer ages by {number(flat['aged_h'])} h{value}."
+        )
     return (
         f"Over {counted(days, 'day')} the hot-spot tariff cuts ageing by "
         f"{100 * (1 - best['aged_h'] / flat['aged_h']):.0f} % and takes the peak from {number(flat['peak_kw'])} to "
         f"{number(best['peak_kw'])} kW; customers pay {number(best['paid_per_mwh'])} per MWh instead of "
         f"{number(round(flat['paid_per_mwh'], 6))}."
     )
+
+
+def worth_warnings(figures: Figures, unit: Transformer, hours: float) -> Iterator[str]:
+    flat, best = figures["flat"], figures[OPTIMISED]
+    saved = f"{number(best['saved_h'])} h of the transformer's life"
+    if best["saved_h"] == 0 and flat["aged_h"] < NEGLIGIBLE_AGEING * hours:
+        yield "No hot-spot tariff is worth it, as the transformer hardly ages. Keep the flat price."
+    elif best["saved_h"] == 0:
+        yield "No hot-spot tariff keeps the rules of [tariff] and is worth its cost, so its price is flat."
+    elif best["worth_it"] is None:
+        yield (
+            f"Customers pay {number(best['extra_paid'])} more to save {saved}. That is worth it only if a new unit "
+            f"costs over {number(round(best['extra_paid'] / best['saved_h'] * unit.normal_life_h))}. Give "
+            "replacement_cost to weigh the two, or set max_bill_per_mwh to the flat price."
+        )
+    elif not best["worth_it"] and best["saved_h"] > 0:
+        yield f"The hot-spot tariff is not worth it: it saves {saved} for {number(best['extra_paid'])} more in bills."
+    elif outlasts_its_parts(flat["aged_h"], hours, unit):
+        yield (
+            f"At the flat price's rate of ageing the paper would last over {LONGEST_CREDIBLE_LIFE_YEARS:g} years. "
+            "Something else will end this transformer's life, so the life that the tariff saves may never be used."
+        )
 
 
 def facts(planning: Planning) -> dict[str, str]:
@@ -53,9 +82,13 @@ def overview(outcomes: strategies.Outcomes, figures: Figures) -> pd.DataFrame:
     return strategies.overview(outcomes, extra)
 
 
-def blocks(tariffs: Mapping[str, Tariff], outcomes: strategies.Outcomes) -> Iterator[Block]:
+def blocks(
+    tariffs: Mapping[str, Tariff], outcomes: strategies.Outcomes, figures: Figures, bills: Mapping[str, Bill]
+) -> Iterator[Block]:
     best = tariffs[OPTIMISED]
+    yield _worth(figures)
     yield _published(best)
+    yield from billing.blocks(bills)
     yield _day_types(tariffs)
     kind = int(
         np.argmax([tariffs["flat"].typical(kind).outcome().thermal.aged_h.sum() for kind in range(len(best.days))])
@@ -73,6 +106,22 @@ def blocks(tariffs: Mapping[str, Tariff], outcomes: strategies.Outcomes) -> Iter
         }
         note = "Each day has its own load and weather, and the prices of its day type."
         yield charts.lines("Life used", dates, aged_h, "h", note=note)
+
+
+def _worth(figures: Figures) -> Table:
+    rows = [
+        {
+            "Strategy": strategies.label(name),
+            "Life saved, h": number(each["saved_h"]),
+            "Its value": number(each["life_saved_value"]),
+            "Customers pay more": number(round(each["extra_paid"], 2)),
+            "Worth it": {True: "yes", False: "no", None: "needs replacement_cost"}[each["worth_it"]],
+        }
+        for name, each in figures.items()
+        if name != "flat"
+    ]
+    note = "Against the flat price, over all days. A negative amount is what customers save, and the supplier forgoes."
+    return Table("Is it worth it?", pd.DataFrame(rows), note)
 
 
 def _by_clock(chart: Chart, title: str) -> Chart:

@@ -4,9 +4,17 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
-from synth.arrays import Floats
+from synth.arrays import Bools, Floats
 from synth.schema import Schema, Share
 
 Kind = Literal["hvac", "water_heater", "dryer", "ev"]
@@ -128,6 +136,32 @@ class CapLimits(Schema):
 
     max_hot_spot_c: Annotated[float, Field(ge=40, le=250)] = 110.0
     max_load_pu: Annotated[float, Field(gt=0, le=5)] = 1.5
+
+
+class Prices(Schema):
+    """The `[prices]` table: the reward for taking part, and the penalty for opting out (Haider, section 4, step 3).
+
+    The paper gives no amounts.
+    """
+
+    flat_per_mwh: NonNegativeFloat = 200.0
+    incentive_per_mwh: NonNegativeFloat = 20.0
+    """Off the price for a home that takes part, while the homes want no more than the cap."""
+    penalty_per_mwh: NonNegativeFloat = 200.0
+    """On the price for a home that opted out, while they want more."""
+
+    @model_validator(mode="after")
+    def _leaves_a_price(self) -> Self:
+        self._check_order("incentive_per_mwh", "flat_per_mwh")
+        return self
+
+    def bills(self, home_kwh: Floats, opted_out: Bools, curtailed: Bools) -> dict[str, Floats]:
+        """Return each home's `incentive`, `penalty` and `bill`, for its energy `(steps, homes)`."""
+        bought_mwh = np.maximum(home_kwh, 0) / 1000
+        incentive = self.incentive_per_mwh * (~curtailed @ bought_mwh) * ~opted_out
+        penalty = self.penalty_per_mwh * (curtailed @ bought_mwh) * opted_out
+        bill = self.flat_per_mwh * home_kwh.sum(axis=0) / 1000 - incentive + penalty
+        return {"incentive": incentive, "penalty": penalty, "bill": bill}
 
 
 def draw(appliances: Sequence[Appliance], rng: np.random.Generator) -> dict[str, Floats]:

@@ -69,15 +69,34 @@ class HotSpotDesign:
         load_kw = day.net_kw + np.vstack([shifted_kw(day, tariff.factor) for tariff in tariffs])
         return day.bench.run(day.bench.model, load_kw).aged_h.sum(axis=-1)
 
-    def optimise(self) -> DayTariff:
+    def optimise(self, ageing_cost: float | None = None) -> DayTariff:
         """Return the tariff that ages the transformer least within the rules; the flat one if none does better.
+
+        `ageing_cost` is what such a day's ageing costs at the flat price. With it, a tariff may raise the bill of
+        customers who change nothing only where the life that this saves is worth more.
+        """
+        rules = self._rules
+        if rules.flat_below_c is not None and self.hot_spot_c.max() < rules.flat_below_c:
+            return DayTariff.flat(rules)
+        if ageing_cost is None or (rules.max_bill_per_mwh or np.inf) <= rules.flat_per_mwh:
+            return self._search(rules, 0.0)[0]
+        # The cost has a kink where the bill begins to rise, and that is mostly the best place. So it is a bound too.
+        neutral = self._search(rules.model_copy(update={"max_bill_per_mwh": rules.flat_per_mwh}), 0.0)
+        dearer = [self._search(rules, 1 / ageing_cost)] if ageing_cost else []
+        return min([neutral, *dearer], key=lambda each: each[1])[0]
+
+    def _search(self, rules: TariffRules, bill_weight: float) -> tuple[DayTariff, float]:
+        """Return the tariff of least ageing, as a share of the flat price's, plus weighted rise of the bill; and that.
 
         Ageing jumps wherever an hour changes level, and the rules bound the price differently in each such stretch.
         So SHGO searches a square without constraints: which stretch, and where in its range of prices.
         """
-        rules, stretches = self._rules, self._stretches()
-        if not stretches or (rules.flat_below_c is not None and self.hot_spot_c.max() < rules.flat_below_c):
-            return DayTariff.flat(rules)
+        if not (stretches := self._stretches(rules)):
+            return DayTariff.flat(rules), 1.0
+
+        def costs(tariffs: Sequence[DayTariff]) -> Floats:
+            dearer = (np.array([each.price_per_mwh for each in tariffs]) - rules.flat_per_mwh) @ self._demand_kwh / 1000
+            return self.aged_h(tariffs) / self._flat_aged_h + bill_weight * np.maximum(dearer, 0)
 
         def at(point: Floats) -> DayTariff:
             peak_c, low, high = stretches[min(int(point[0] * len(stretches)), len(stretches) - 1)]
@@ -86,28 +105,28 @@ class HotSpotDesign:
         across = (np.arange(max(len(stretches), 2)) + 0.5) / max(len(stretches), 2)
         samples = np.stack(np.meshgrid(across, PRICE_SAMPLES), axis=-1).reshape(-1, 2)
         # SHGO asks for one point at a time, and a thermal model runs a batch almost as fast.
-        sampled_h = dict(zip(map(tuple, samples), self.aged_h([at(point) for point in samples]), strict=True))
+        sampled = dict(zip(map(tuple, samples), costs([at(point) for point in samples]), strict=True))
 
-        def relative_ageing(point: Floats) -> float:
-            return float(sampled_h.get(tuple(point)) or self.aged_h([at(point)])[0]) / self._flat_aged_h
+        def cost(point: Floats) -> float:
+            return float(sampled.get(tuple(point)) or costs([at(point)])[0])
 
         with _root_logger_kept():
             found = shgo(
-                relative_ageing,
+                cost,
                 [(0, 1), (0, 1)],
                 n=len(samples),
                 sampling_method=lambda *_: samples.copy(),
                 minimizer_kwargs={"method": "SLSQP", "options": {"ftol": 1e-6}},
             )
-        return at(found.x) if found.fun < 1 - NOTABLE_SAVING else DayTariff.flat(rules)
+        return (at(found.x), found.fun) if found.fun < 1 - NOTABLE_SAVING else (DayTariff.flat(rules), 1.0)
 
-    def _stretches(self) -> list[tuple[float, float, float]]:
+    def _stretches(self, rules: TariffRules) -> list[tuple[float, float, float]]:
         """Return a threshold for each distinct pattern of levels that can keep the rules, with its range of prices."""
         rises_k = self.hot_spot_c - self.hot_spot_c.min()
         jumps_k = np.unique(np.round(np.outer(rises_k, PEAK / np.arange(1, PEAK + 1)), 9))
         jumps_k = jumps_k[jumps_k <= rises_k.max() + 1e-9]
         peaks_c = self.hot_spot_c.min() + (jumps_k[:-1] + jumps_k[1:]) / 2
-        ranges = (self._rules.peak_range(self.levels(peak_c), self._demand_kwh) for peak_c in peaks_c)
+        ranges = (rules.peak_range(self.levels(peak_c), self._demand_kwh) for peak_c in peaks_c)
         return [(peak_c, *allowed) for peak_c, allowed in zip(peaks_c, ranges, strict=True) if allowed]
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from optimizers.dsm.homes.appliances import HeatStores, Jobs, RunningJobs, RunningStores
-from optimizers.dsm.homes.settings import CapLimits, HomeSettings
+from optimizers.dsm.homes.settings import CapLimits, HomeSettings, Prices
 from optimizers.dsm.homes.simulation import compare_strategies
 from optimizers.dsm.homes.street import draw_street
 from synth.households import generate_household_kw
@@ -32,7 +32,7 @@ def street_runs(seed, homes, **keys):
     sessions = generate_sessions(homes, [VehicleType(battery_kwh=60, charger_kw=7)], seed=rng)
     inflexible_kw = generate_household_kw(night.time, homes, mean_kw=1.2, seed=rng)
     street = draw_street([HomeSettings(**keys)] * homes, np.zeros(homes, bool), inflexible_kw, sessions, night, rng)
-    return street, compare_strategies(street, night, CapLimits())
+    return street, compare_strategies(street, night, CapLimits(), Prices())
 
 
 @pytest.mark.parametrize("steps", [1, 60])
@@ -78,13 +78,14 @@ def test_a_nights_energy_balances_under_every_strategy(seed, homes):
     for name, run in runs.items():
         load_kw = run.outcome.load_kw
         assert run.homes["energy_kwh"].sum() == pytest.approx(load_kw.sum() / 2)
-        assert run.parts_kw["ev"].sum() / 2 + run.homes["ev_short_kwh"].sum() == pytest.approx(
+        assert run.powers_kw["ev"].sum() / 2 + run.homes["ev_short_kwh"].sum() == pytest.approx(
             street.vehicles.energy_kwh.sum()
         )
-        assert (run.parts_kw["inflexible"] >= street.inflexible_kw.sum(axis=0) - 1e-9).all()
-        assert (load_kw <= np.maximum(run.cap_kw, run.parts_kw["inflexible"]) + 1e-6).all(), name
+        assert_allclose(run.powers_kw["household"], street.inflexible_kw.T)
+        inflexible_kw = (run.powers_kw["household"] + run.powers_kw["dryer_motor"]).sum(axis=1)
+        assert (load_kw <= np.maximum(run.cap_kw, inflexible_kw) + 1e-6).all(), name
     free = runs["uncontrolled"]
-    assert free.parts_kw["dryer"].sum() / 2 == pytest.approx(3.7 * homes)
+    assert free.powers_kw["dryer"].sum() / 2 == pytest.approx(3.7 * homes)
     assert (free.outcome.unserved_kwh, free.figures()["max_late_h"]) == (0, 0)
     assert runs["thermal"].outcome.thermal.hot_spot_c.max() <= 110
 
@@ -102,5 +103,7 @@ def test_water_heaters_supply_the_heat_that_is_drawn():
     home = HomeSettings(water_heater={"people": 4, "setpoint_c": 50})
     sessions = generate_sessions(0, [VehicleType(battery_kwh=60, charger_kw=7)])
     street = draw_street([home] * 500, np.ones(500, bool), np.zeros((500, 96)), sessions, day, rng)
-    used_kwh = compare_strategies(street, day, CapLimits())["uncontrolled"].parts_kw["water_heater"].sum() / 4 / 500
+    used_kwh = (
+        compare_strategies(street, day, CapLimits(), Prices())["uncontrolled"].powers_kw["water_heater"].sum() / 4 / 500
+    )
     assert used_kwh == pytest.approx(200 * 40 * 4.186 / 3600 + 0.8 * 30 * 24 / 1000, rel=0.06)

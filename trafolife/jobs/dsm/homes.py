@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from optimizers.dsm.homes.simulation import HomesRun, compare_strategies
@@ -13,11 +14,13 @@ from trafolife.jobs.plans import finished, model_names
 from trafolife.jobs.studies import strategy_warnings
 from trafolife.reports import homes as report
 from trafolife.reports import strategies
+from trafolife.reports.long_tables import by_step_and_item, stacked
 from trafolife.result import Result
 from trafolife.wording import case_label, number, span
 
 NOTABLE_K = 0.05
 NOTABLE_KW = 1e-6
+MAX_WRITTEN_HOME_STEPS = 1_500_000
 
 
 def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0, track: bool = True) -> Result:
@@ -37,7 +40,8 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
     Returns
     -------
     Result
-        The summary has each strategy's peak, ageing, comfort and unserved energy under ``strategies``.
+        The summary has each strategy's peak, ageing, comfort, unserved energy and bills under ``strategies``. The
+        table ``home_powers`` has the power of each home and appliance in each step.
 
     References
     ----------
@@ -52,13 +56,18 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
     """
     notes = Notes()
     study = read_homes(Path(case), model, seed, notes)
-    bench, runs = study.bench, compare_strategies(study.street, study.bench, study.limits)
+    bench, runs = study.bench, compare_strategies(study.street, study.bench, study.limits, study.prices)
     for name, run in runs.items():
         _note_warnings(name, run, study, notes)
     outcomes = {str(name): run.outcome for name, run in runs.items()}
     notes.warn(*strategy_warnings(bench, outcomes))
-    series = strategies.series(bench, outcomes)
-    homes = pd.concat({name: run.homes for name, run in runs.items()}, names=["strategy", None])
+    series = strategies.series(bench, outcomes).assign(thermal_cap_kw=runs["thermal"].cap_kw)
+    series = series.assign(**{f"{name}_curtailed": run.curtailed for name, run in runs.items()})
+    tables = {"homes": stacked("strategy", {name: run.homes for name, run in runs.items()})}
+    if len(bench.time) * len(study.street) <= MAX_WRITTEN_HOME_STEPS:
+        tables["home_powers"] = stacked("strategy", {name: _powers(run, bench.time) for name, run in runs.items()})
+    else:
+        notes.warn(f"home_powers.csv is left out, as homes times steps are more than {MAX_WRITTEN_HOME_STEPS:,}.")
     result = Result(
         title=f"Direct control: {case_label(case)}",
         headline=report.headline(runs),
@@ -68,13 +77,20 @@ def dsm_homes(case: str | Path, *, model: ModelSource = "clause7", seed: int = 0
             "strategies": {name: run.figures() for name, run in runs.items()},
         },
         notes=notes,
-        series=series.assign(thermal_cap_kw=runs["thermal"].cap_kw),
-        tables={"homes": homes.reset_index("strategy").reset_index(drop=True)},
+        series=series,
+        tables=tables,
         facts=report.facts(study),
         overview=report.overview(runs),
         blocks=partial(report.blocks, study, runs),
     )
     return finished(result, "dsm homes", case, track=track, seed=seed)
+
+
+def _powers(run: HomesRun, time: pd.DatetimeIndex) -> pd.DataFrame:
+    columns = {"kw": np.sum(list(run.powers_kw.values()), axis=0)}
+    columns |= {f"{part}_kw": power_kw for part, power_kw in run.powers_kw.items()}
+    columns |= {f"{store}_c": temperature_c for store, temperature_c in run.temperatures_c.items()}
+    return by_step_and_item(time, {"home": run.homes["home"].to_numpy()}, columns)
 
 
 def _note_warnings(name: str, run: HomesRun, study: HomesStudy, notes: Notes) -> None:

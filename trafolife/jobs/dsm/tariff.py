@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from optimizers.dsm.tariff.response import TariffRules
-from optimizers.dsm.tariff.study import OPTIMISED, Tariff, compare_tariffs
+from optimizers.dsm.tariff.study import OPTIMISED, Tariff, compare_tariffs, worth
 from synth.errors import Notes
 from trafolife.cases.tariff import Planning
 from trafolife.jobs.models import ModelSource
 from trafolife.jobs.plans import finished, model_names
 from trafolife.jobs.studies import strategy_warnings
-from trafolife.reports import strategies
+from trafolife.reports import billing, strategies
 from trafolife.reports import tariff as report
 from trafolife.result import Result
 from trafolife.wording import case_label, number
@@ -41,8 +41,8 @@ def dsm_tariff(case: str | Path, *, model: ModelSource = "clause7", seed: int = 
     Returns
     -------
     Result
-        The summary has each tariff's ageing, peak and prices under ``strategies``. The table ``tariff`` is the one to
-        publish.
+        The summary has each tariff's ageing, peak and prices under ``strategies``, and whether the life that it saves
+        is worth what customers pay for it. The table ``tariff`` is the one to publish.
 
     References
     ----------
@@ -70,30 +70,38 @@ def dsm_tariff(case: str | Path, *, model: ModelSource = "clause7", seed: int = 
     bench, tariffs = planning.place.bench, compare_tariffs(planning.place, planning.case.tariff, seed)
     outcomes = {name: tariff.outcome() for name, tariff in tariffs.items()}
     figures = {name: tariff.figures() for name, tariff in tariffs.items()}
-    notes.warn(*strategy_warnings(bench, outcomes))
+    unit, hours = bench.model.transformer, float(bench.step_h.sum())
+    figures = {name: each | worth(each, figures["flat"], unit, hours) for name, each in figures.items()}
+    notes.warn(*report.worth_warnings(figures, unit, hours), *strategy_warnings(bench, outcomes))
     _note_warnings(tariffs, figures, planning.case.tariff, notes)
+    bills = planning.bills({name: outcome.load_kw for name, outcome in outcomes.items()})
 
-    best = tariffs[OPTIMISED]
+    best, place = tariffs[OPTIMISED], planning.place
     series = strategies.series(bench, outcomes).assign(
         day_type=np.repeat(best.day_type + 1, len(bench.time) // len(planning.place)),
         **{f"{name}_price_per_mwh": tariff.price_per_mwh for name, tariff in tariffs.items()},
+        household_kw=place.household_kw.ravel(),
+        vehicle_kw=place.vehicle_kw.ravel(),
+        solar_kw=place.solar_kw.ravel(),
+        **{f"{name}_demand_kw": (place.demand_kw + tariff.shifted_kw).ravel() for name, tariff in tariffs.items()},
     )
     result = Result(
         title=f"Hot-spot tariff: {case_label(case)}",
-        headline=report.headline(figures, len(planning.place)),
+        headline=report.headline(figures, len(place), unit),
         figures={
             **model_names(bench.model),
             "homes": planning.homes,
             "days": len(planning.place),
             "strategies": figures,
             "typical_days": [_typical_day(tariffs, kind) for kind in range(len(best.days))],
+            **billing.figures(bills),
         },
         notes=notes,
         series=series,
-        tables={"tariff": best.table()},
+        tables={"tariff": best.table(), **billing.tables(bills)},
         facts=report.facts(planning),
         overview=report.overview(outcomes, figures),
-        blocks=partial(report.blocks, tariffs, outcomes),
+        blocks=partial(report.blocks, tariffs, outcomes, figures, bills),
     )
     return finished(result, "dsm tariff", case, track=track, seed=seed)
 
@@ -126,7 +134,7 @@ def _note_warnings(
             )
         if (unserved_pct := figures[name]["unserved_pct"]) > rules.max_unserved_pct + NOTABLE_PCT:
             notes.warn(f"{name} keeps max_unserved_pct on the typical days, but loses {unserved_pct:.2f} % in all.")
-        if name != "flat" and all(day.levels is None for day in tariff.days):
+        if name == "time_of_use" and all(day.levels is None for day in tariff.days):
             notes.warn(f"No {name} was found that keeps the rules of [tariff] and helps, so its price is flat.")
     if figures[OPTIMISED]["aged_h"] > figures["flat"]["aged_h"]:
         notes.warn("The tariff helps on the typical days, but not on the days themselves. Raise typical_days.")
