@@ -217,7 +217,7 @@ def _bare_rows(recording: Recording) -> Signal:
     timeline = recording.timeline(channel)
     if len(timeline.time) < 2:
         raise InputError(f"{recording.name} needs two rows or more, to show its time step.")
-    marks = recording.options.stamp or timeline.marks
+    marks = "start" if recording.options.stamp == "change" else recording.options.stamp or timeline.marks
     return Signal(timeline.time, np.zeros(len(timeline.time)), marks, recording.name, "time")
 
 

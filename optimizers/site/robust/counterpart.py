@@ -1,6 +1,5 @@
 """The plan and rule with the lowest guaranteed cost: a robust counterpart of the site's program."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,14 +9,13 @@ from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Solution
 from optimizers.milp.search import OPTIMAL_GAP, Found, search
 from optimizers.site.assets.base import RELATIVE_TOLERANCE
-from optimizers.site.assets.reaction import differences
 from optimizers.site.model import SiteBlock, add_site, add_transformer
-from optimizers.site.replay import Plan
+from optimizers.site.replay import Plan, replay
 from optimizers.site.robust.affine_rule import add_gains
-from optimizers.site.robust.budget_set import WorstDeviation, band, largest
+from optimizers.site.robust.budget_set import band, largest
 from optimizers.site.robust.exposure import power_exposure, swap_exposure, widest_swap_deviation
+from optimizers.site.robust.limits import Gains, grid_excess_kw, shared_excess_kw
 from optimizers.site.robust.policy import Layout, Policy
-from optimizers.site.robust.shared_limits import Gains, add_shared_limits
 from optimizers.site.robust.source import Source
 from optimizers.site.robust.worst_bill import add_worst_cost, worst_operating_cost
 from optimizers.site.site import Site
@@ -56,7 +54,6 @@ def best_guarantee(
     site, outcomes, program = layout.site, layout.outcomes, Program()
     block = add_site(program, site, model, price_ageing=False)
     gains_kw = add_gains(program, block, outcomes.powers)
-    add_shared_limits(program, layout, block, gains_kw)
     powers = [power_exposure(program, site, source, gains_kw[row]) for row, source in outcomes.powers.items()]
     low_kw, high_kw = band(program, block.grid_kw, block.grid_kw, [each.grid_kw for each in powers])
 
@@ -64,8 +61,13 @@ def best_guarantee(
     # it to the audit, which knows the plan.
     stations = layout.uncertain_stations
     widest = [widest_swap_deviation(*station) for station in stations]
-    _add_limits(program, site, model, *band(program, low_kw, high_kw, widest), margin_k)
-    _add_ramp_limit(program, site, block.grid_kw, [*(each.grid_kw for each in powers), *widest])
+    widest_kw, deviations = band(program, low_kw, high_kw, widest), [*(each.grid_kw for each in powers), *widest]
+    _add_thermal_limits(program, site, model, *widest_kw, margin_k)
+    for excess_kw in (
+        *grid_excess_kw(program, site, block.grid_kw, deviations, widest_kw),
+        *shared_excess_kw(program, layout, block.assets, gains_kw),
+    ):
+        program.at_most(excess_kw, 0)
     swaps = [swap_exposure(*station, None) for station in stations]
     low_kw, high_kw = band(program, low_kw, high_kw, [each.grid_kw for each in swaps])
     add_worst_cost(program, outcomes, block, [*powers, *swaps], low_kw, high_kw)
@@ -87,17 +89,26 @@ def best_guarantee(
 
 
 def certify(policy: Policy, price_ageing: bool) -> Guarantee | None:
-    """Work out a policy's bounds from its numbers alone. Return None if the forecast or a temperature breaks a rule."""
+    """Work out a policy's bounds from its numbers alone. Return None if they pass a limit."""
     layout, outcomes, unused = policy.layout, policy.layout.outcomes, Program()
     site, forecast = outcomes.site, policy.follow(outcomes.forecast)
     exposures = [
         swap_exposure(roles, swaps, policy.decisions[roles.station.name]) for roles, swaps in layout.uncertain_stations
     ]
-    for row, source in outcomes.powers.items():
-        gains_kw = {name: Expr.of(gains[:, source.steps].ravel()) for name, gains in policy.gains_kw[row].items()}
-        exposures.append(power_exposure(unused, layout.site, source, gains_kw))
-    planned_kw = Expr.of(forecast.grid_kw)
-    low_kw, high_kw = (kw.constant for kw in band(unused, planned_kw, planned_kw, [each.grid_kw for each in exposures]))
+    gains_kw = {
+        row: {name: Expr.of(gains[:, source.steps].ravel()) for name, gains in policy.gains_kw[row].items()}
+        for row, source in outcomes.powers.items()
+    }
+    exposures += [power_exposure(unused, layout.site, source, gains_kw[row]) for row, source in outcomes.powers.items()]
+    planned_kw, deviations = Expr.of(forecast.grid_kw), [each.grid_kw for each in exposures]
+    band_kw = band(unused, planned_kw, planned_kw, deviations)
+    low_kw, high_kw = (each.constant for each in band_kw)
+    excesses_kw = [*grid_excess_kw(unused, site, planned_kw, deviations, band_kw)]
+    if outcomes.sources:
+        operations = replay(layout.site, policy.decisions, policy.model.physics).operations
+        excesses_kw += shared_excess_kw(unused, layout, operations, gains_kw)
+    if Expr.join(*excesses_kw).constant.max(initial=0.0) > RELATIVE_TOLERANCE * max(high_kw.max(), -low_kw.min(), 1):
+        return None
     heaviest_kw = np.maximum(high_kw, -low_kw)
     runs = [site.conditions(model).run(heaviest_kw / site.rated_kw) for model in limit_models(policy.model)]
     limit_c = site.grid.max_hot_spot_c
@@ -129,26 +140,11 @@ def _read_policy(layout: Layout, block: SiteBlock, gains_kw: Gains, solution: So
     return Policy(layout, block.model, decisions, by_source)
 
 
-def _add_limits(
+def _add_thermal_limits(
     program: Program, site: Site, model: ThermalModel, low_kw: Expr, high_kw: Expr, margin_k: float
 ) -> None:
     grid = site.grid
-    for key, flow_kw in (("import_limit_kw", high_kw), ("export_limit_kw", -low_kw)):
-        limit_kw = grid.limit_kw(key, site.horizon)
-        program.at_most(flow_kw[np.isfinite(limit_kw)], limit_kw[np.isfinite(limit_kw)])
     if grid.max_hot_spot_c is not None:
         site = replace(site, grid=grid.model_copy(update={"max_hot_spot_c": grid.max_hot_spot_c - margin_k}))
     if grid.max_load_pu is not None or site.temperature_limits(model):
         add_transformer(program, site, model, largest(program, high_kw, -low_kw), price_ageing=False)
-
-
-def _add_ramp_limit(program: Program, site: Site, grid_kw: Expr, deviations: Sequence[WorstDeviation]) -> None:
-    if site.grid.ramp_limit_kw_per_h is None:
-        return
-    first = 1 if site.start.grid_kw is None else 0
-    change_kw = (grid_kw - grid_kw.delayed(site.start.grid_kw or 0.0))[first:]
-    changes = [deviation.mapped(differences(len(grid_kw))[first:]) for deviation in deviations]
-    low_kw, high_kw = band(program, change_kw, change_kw, changes)
-    limit_kw = site.grid.ramp_limit_kw_per_h * site.horizon.step_h[first:]
-    program.at_most(high_kw, limit_kw)
-    program.at_least(low_kw, -limit_kw)
