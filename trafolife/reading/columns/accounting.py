@@ -40,7 +40,10 @@ def report_other_unit(recording: Recording, channel: Channel, unit: Unit | None)
         stated = [(text, unit_in(text) if is_unit(text) else None) for text in texts]
         if any(own == unit for _, own in stated if own) and len(stated) == 1:
             return
-        others = [text for text, own in stated if (own and own.kind in LOADS and own != unit) or unit is None]
+        may_name_equipment = "unit" in words(column.name).split() and unit is not None
+        others = [
+            text for text, own in stated if (own.kind in LOADS and own != unit if own else not may_name_equipment)
+        ]
         if others:
             recording.notes.warn(
                 f"{recording.name}: {quoted(column.name)} holds {listed(others)}, which is not taken for the unit of "

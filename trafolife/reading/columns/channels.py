@@ -188,7 +188,8 @@ def _report_untimed(table: Table, times: Times, untimed: Ints, last_timed: int, 
             "time",
             (column.name for column in table.columns if column not in times.columns and holds_dates(column)),
         )
-    report = notes.assume if is_footer and not re.match(r"\d", times.columns[0].shown(row)) else notes.warn
+    is_worded = any(re.match(r"\W*[^\W\d]", column.shown(row)) for column in table.columns[:2])
+    report = notes.assume if is_footer and is_worded and not times.columns[0].shown(row)[:1].isdigit() else notes.warn
     report(f"{fault}. {counted(len(untimed), 'such row is', 'such rows are')} left out.")
 
 

@@ -282,4 +282,6 @@ def check_roles(options: ReadOptions, extra_roles: Collection[str] = ()) -> None
 
 
 def _terms(header: str) -> set[str]:
-    return set(re.findall(r"[^\W_]+", header.casefold()))
+    """Reactive power flows both ways whichever way the load does, so directions are no likeness."""
+    terms = re.findall(r"[^\W_]+", header.casefold())
+    return {term for term in terms if not (say.IMPORT.search(term) or say.FORWARD.search(term))}

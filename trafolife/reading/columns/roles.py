@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from synth.errors import InputError
+from synth.tables import WINDINGS
 from trafolife.reading.columns import units
 from trafolife.reading.columns import vocabulary as say
 from trafolife.reading.columns.units import Unit, is_unit, unit_in
@@ -37,7 +38,6 @@ TEMPERATURES = ("ambient", "top_oil", "hot_spot")
 SESSION_ROLES: tuple[str, ...] = ("arrival", "departure", "energy", "max_power", "user", "charger", "vehicle")
 SESSION_ROLES += ("duration", "stated_departure", "stated_energy")
 FILE_ROLES = (*dict.fromkeys(CLEAN_NAMES.values()), "export", "power_factor", *WEATHER_ROLES)
-WINDINGS = ("hv", "mv", "lv")
 ROLES = (
     "time",
     *FILE_ROLES,
@@ -121,6 +121,8 @@ def _electrical_role(text: str, kind: str | None) -> tuple[str | None, int]:
     if kind in (units.REACTIVE, units.REACTIVE_ENERGY) or say.REACTIVE.search(text):
         return "reactive", WORDED
     if say.FAN.search(text) or (re.search(r"\bn\b", text) and (kind == units.CURRENT or say.CURRENT.search(text))):
+        return "other", WORDED
+    if kind is None and say.WEATHER_UNIT.search(text):  # wind_m_s is no wind power
         return "other", WORDED
     for role, pattern in (("export", say.EXPORT), ("generation", say.GENERATION)):
         if pattern.search(text) and not re.search(r"\bnet\b", text):

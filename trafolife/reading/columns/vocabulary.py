@@ -132,6 +132,7 @@ WEATHER = {
         _any("dir deg richt gust power output generat chill winding window", whole="[km]wh?"),
     ),
 }
+WEATHER_UNIT = _any(whole="m_s mps km_?h kph mph kn kts? knots k?w_?m_2")
 
 # Long tables
 TAG = _any(

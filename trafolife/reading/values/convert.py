@@ -151,10 +151,11 @@ def power_channels(recording: Recording, role: str, kinds: Sequence[str | None])
         found = [channel for channel in found if not registers.is_backward(channel)] or found
     if len(found) == 1:
         is_one_phase = say.ONE_PHASE.search(words(found[0].name)) or re.search(r"\([ABC]\)$", found[0].name)
-        if found[0].meaning.kind in POWERS and is_one_phase:
+        unit = found[0].meaning.unit or UNITS["kw"]
+        if found[0].meaning.kind in POWERS and is_one_phase and role not in recording.options.units:
             recording.notes.warn(
                 f"{recording.name}: {quoted(found[0].name)} may be one phase alone. If so, give the sum of the phases, "
-                f"or a scale such as --unit {role}=3kw."
+                f"or a scale such as --unit {role}={unit.scaled(3).spelled}."
             )
         return found
     given = given_unit(recording.options, role, LOADS)

@@ -140,7 +140,7 @@ def check_voltage(recording: Recording, unit: Unit, rating: Rating) -> None:
             f"{fault}, but the rated current is that at {number(rating.kv)} kV. If the current is measured at that "
             "voltage, the load is wrong by their ratio: give the metered side's rated_kv or rated_current_a."
         )
-    elif unit.kind in units.POWERS and SAME_SIDE[0] < ratio < LOW_VOLTAGE:
+    elif unit.kind in units.POWERS and SAME_SIDE[0] < ratio < LOW_VOLTAGE and "load" not in recording.options.units:
         recording.notes.warn(
             f"{fault}, or {100 * ratio:.0f} % of the rated voltage. The load is taken at rated voltage, so the true "
             f"current is higher. --unit load={unit.scaled(round(1 / ratio, 2)).spelled} allows for that."

@@ -11,7 +11,7 @@ from trafolife.reading.columns import units
 from trafolife.reading.columns.recording import Channel, Recording
 from trafolife.reading.columns.registers import exports_of, is_forward
 from trafolife.reading.columns.units import POWERS, Unit
-from trafolife.reading.values.convert import Written, combined, in_base_units, read_with_unit, unit_beside
+from trafolife.reading.values.convert import Written, combined, has_counter, in_base_units, read_with_unit, unit_beside
 from trafolife.reading.values.signal import Signal
 from trafolife.reading.values.turns import idle_elsewhere, in_turns, rows_of_turns
 from trafolife.wording import counted
@@ -37,23 +37,26 @@ def _read(
     recording: Recording, channels: Sequence[Channel], load: Channel, loads: Written, unit: Unit
 ) -> tuple[Written, Written]:
     read = [read_with_unit(recording, channel, "export", POWERS) for channel in channels]
-    units_ = [unit_beside(recording, "export", own, load, unit) for _, own in read]
-    are_energies = units_[0].kind in units.ENERGIES
-    signals = in_turns([signal for signal, _ in read], recording.notes, are_energies=are_energies)
-    rows = loads[0][0].ns
+    own_units = [unit_beside(recording, "export", own, load, unit) for _, own in read]
+    signals, are_energies = [signal for signal, _ in read], own_units[0].kind in units.ENERGIES
+    counts = has_counter([*loads, *zip(signals, own_units, strict=True)])
+    signals = in_turns(signals, recording.notes, are_energies=are_energies, beside_counter=counts)
     if (ns := rows_of_turns([loads[0][0], signals[0]])) is not None:
-        loads = [(idle_elsewhere(signal, ns, is_energy=own.kind in units.ENERGIES), own) for signal, own in loads]
-    elif len(signals[0].ns) < (1 - MOST_MISSING) * len(rows) and _is_sparse(signals[0], loads[0][0]):
-        ns = rows
+        loads = [(idle_elsewhere(signal, ns, beside_counter=counts), own) for signal, own in loads]
+    elif _is_sparse(signals[0], loads[0][0]):
+        ns = loads[0][0].ns
     if ns is not None:
         recording.notes.warn(f"{signals[0].title} or the load is often blank, and counts as 0 there.")
-        signals = [idle_elsewhere(signal, ns, is_energy=are_energies) for signal in signals]
-    return loads, list(zip(signals, units_, strict=True))
+        signals = [idle_elsewhere(signal, ns, beside_counter=counts and are_energies) for signal in signals]
+    return loads, list(zip(signals, own_units, strict=True))
 
 
 def _is_sparse(export: Signal, load: Signal) -> bool:
     """Whether the export has some of the load's rows, rather than longer steps of its own."""
-    return bool(export.spacing.between_ns.min() <= load.spacing.usual_ns and np.isin(export.ns, load.ns).all())
+    is_few = len(export.ns) < (1 - MOST_MISSING) * len(load.ns)
+    return bool(
+        is_few and export.spacing.between_ns.min() <= load.spacing.usual_ns and np.isin(export.ns, load.ns).all()
+    )
 
 
 def _are_two_directions(recording: Recording, loads: Written, exports: Written, channels: Sequence[Channel]) -> bool:

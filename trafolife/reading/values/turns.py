@@ -8,13 +8,15 @@ import numpy as np
 from synth.errors import Notes
 from trafolife.reading.formats.table import Ints
 from trafolife.reading.times.zones import as_index
-from trafolife.reading.values.counters import is_counter
+from trafolife.reading.values.counters import is_counter, stands_or_rises
 from trafolife.reading.values.signal import Signal, Spacing
 
 LEAST_ALONE = 0.8
 
 
-def in_turns(signals: Sequence[Signal], notes: Notes, *, are_energies: bool) -> list[Signal]:
+def in_turns(
+    signals: Sequence[Signal], notes: Notes, *, are_energies: bool, beside_counter: bool = False
+) -> list[Signal]:
     """Put columns that are blank in turn on common rows. Any others come back as they are."""
     if (ns := rows_of_turns(signals)) is None:
         return list(signals)
@@ -22,7 +24,8 @@ def in_turns(signals: Sequence[Signal], notes: Notes, *, are_energies: bool) -> 
         f"{signals[0].source}: {', '.join(signal.column for signal in signals)} take turns, so each counts as 0 "
         "where it has no value."
     )
-    return [idle_elsewhere(signal, ns, is_energy=are_energies) for signal in signals]
+    beside_counter = are_energies and (beside_counter or any(map(is_counter, signals)))
+    return [idle_elsewhere(signal, ns, beside_counter=beside_counter) for signal in signals]
 
 
 def rows_of_turns(signals: Sequence[Signal]) -> Ints | None:
@@ -36,11 +39,11 @@ def rows_of_turns(signals: Sequence[Signal]) -> Ints | None:
     return ns if keeps_step and (counts == 1).mean() >= LEAST_ALONE and min(alone) > 0.5 else None
 
 
-def idle_elsewhere(signal: Signal, ns: Ints, *, is_energy: bool) -> Signal:
+def idle_elsewhere(signal: Signal, ns: Ints, *, beside_counter: bool) -> Signal:
     """Return `signal` at the times `ns`. Where it has no value it is 0, or as a counter it stands still."""
     before = np.clip(np.searchsorted(signal.ns, ns, side="right") - 1, 0, None)
     values = signal.values[before]
-    if not (is_energy and is_counter(signal)):
+    if not (beside_counter and (is_counter(signal) or stands_or_rises(signal))):
         values = np.where(signal.ns[before] == ns, values, 0.0)
     return replace(signal, time=as_index(ns, signal.time.tz), values=values)
 

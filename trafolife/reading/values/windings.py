@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 
 from synth.errors import Notes
+from synth.tables import WINDINGS
 from synth.transformer import Transformer
 from trafolife.reading.choices import ChoiceError
 from trafolife.reading.columns.recording import Recording
-from trafolife.reading.columns.roles import WINDINGS
 from trafolife.reading.formats.text import listed
 from trafolife.reading.values.load import read_load_pu
 from trafolife.reading.values.signal import Signal
