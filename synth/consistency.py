@@ -128,4 +128,4 @@ def _differ(one: float, other: float) -> bool:
 
 def _is_fitted(unit: "Transformer", key: str) -> bool:
     """A calibration's value replaces the test report's on purpose."""
-    return unit.calibration is not None and key in unit.calibration.fitted
+    return unit.calibration is not None and getattr(unit, key) == unit.calibration.fitted.get(key)

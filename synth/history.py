@@ -15,6 +15,7 @@ from synth.thermal.protocol import ThermalModel, ThermalRun, joined
 from synth.thermal.three_windings import AGED, SHARES, Physics, with_most_aged
 
 LOSS_FACTORS = ("eddy_loss_factor", "stray_loss_factor")
+ENDLESS_MIN = 1e7
 MAX_SUBSTEPS = 200_000_000
 SUBSTEPS_PER_BLOCK = 250_000  # keeps the temporaries small whatever the history's length
 
@@ -71,10 +72,12 @@ class History:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, rows: slice) -> Self:
-        """Return consecutive rows as a history of their own, which starts from a steady state."""
+    def __getitem__(self, rows: slice | Ints) -> Self:
+        """Return rows as a history of their own. Each run of consecutive ones starts from a steady state."""
         starts = self.starts[rows].copy()
         starts[:1] = True
+        if not isinstance(rows, slice):
+            starts[1:] |= np.diff(rows) != 1
         measured = {name: values[rows] for name, values in self.measured.items()}
         return type(self)(
             self.time[rows], self.load_pu[rows], self.ambient_c[rows], self.step_min[rows], starts, measured
@@ -84,6 +87,11 @@ class History:
     def hours(self) -> float:
         """The time covered, without the gaps."""
         return float(self.step_min.sum() / 60)
+
+    @property
+    def restarting_step_min(self) -> Floats:
+        """The steps, with an endless one at each start. It ends in its steady state, so one run serves for all rows."""
+        return np.where(self.starts, ENDLESS_MIN, self.step_min)
 
     def segments(self) -> list[slice]:
         """Return the unbroken stretches of rows."""

@@ -10,6 +10,8 @@ from synth.arrays import Floats
 from synth.errors import InputError, Notes, check_choice
 from synth.history import History
 from synth.thermal.protocol import ThermalRun
+from synth.thermal.three_windings import AGED, with_most_aged
+from synth.transformer import Transformer
 
 Sensor = Literal["top_oil", "hot_spot"]
 SENSORS: tuple[Sensor, ...] = get_args(Sensor)
@@ -21,6 +23,23 @@ def sensor_named(name: str, what: str) -> Sensor:
     plain = name.strip().lower().replace("-", "_").removesuffix("_c")
     check_choice(what, plain, SENSORS)
     return SENSORS[SENSORS.index(plain)]
+
+
+def with_sensed_fans(sensor: Sensor, history: History, unit: Transformer) -> History:
+    """Return the history with the fan stages that the thermostat chose, if it senses this measured temperature.
+
+    A recorded status stays, and in rows without a reading the thermostat follows the model.
+    """
+    banks = [(stage.on_c, stage.off_c) for stage in unit.fan_stage if stage.on_c is not None]
+    if not banks or sensor != ("hot_spot" if unit.is_dry else "top_oil"):
+        return history
+    sensed_c, stage = history.measured[f"{sensor}_c"], np.zeros(len(history))
+    for on_c, off_c in banks:
+        decides = (sensed_c >= on_c) | (sensed_c <= off_c) | history.starts
+        stage += (sensed_c >= on_c)[np.maximum.accumulate(np.where(decides, np.arange(len(history)), 0))]
+    status = history.measured.get("fan_stage", np.nan)
+    stage = np.where(np.isnan(status), np.where(np.isnan(sensed_c), np.nan, stage), status)
+    return replace(history, measured=history.measured | {"fan_stage": stage})
 
 
 def build_on(
@@ -39,7 +58,17 @@ def build_on(
     hot_spot_c = run.hot_spot_c + offset_k
     hours = run.aged_h / ageing_rate(run.hot_spot_c, law) if fine else history.step_min / 60
     top_oil_c = simulated_c + offset_k if sensor == "top_oil" else run.top_oil_c
-    return replace(run, hot_spot_c=hot_spot_c, aged_h=ageing_rate(hot_spot_c, law) * hours, top_oil_c=top_oil_c)
+    details = dict(run.details)
+    for name, aged in AGED.items():
+        if aged in details:
+            before_c = details[f"hot_spot_{name}_c"]
+            own_hours = details[aged] / ageing_rate(before_c, law) if fine else hours
+            details |= {
+                f"hot_spot_{name}_c": before_c + offset_k,
+                aged: ageing_rate(before_c + offset_k, law) * own_hours,
+            }
+    aged_h = ageing_rate(hot_spot_c, law) * hours
+    return with_most_aged(replace(run, hot_spot_c=hot_spot_c, aged_h=aged_h, top_oil_c=top_oil_c, details=details))
 
 
 def _bridged(offset_k: Floats, history: History, sensor: str, notes: Notes) -> Floats:

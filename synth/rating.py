@@ -81,19 +81,29 @@ def load_multiplier(
     return Rating(0.0, _worst(unloaded)) if max(unloaded.values()) > 0 else Rating(math.inf, None)
 
 
+def passed_limit(run: ThermalRun, history: History, limits: RatingLimits) -> str | None:
+    """Return the limit that a run passes by the most, if it passes any."""
+    excess = _excess(run, history.hours, limits)
+    if max(excess.values()) > 0:
+        return _worst(excess)
+    return "load" if np.abs(history.load_pu).max() > limits.load_pu + 1e-9 else None
+
+
+def steady_rating(model: ThermalModel, ambient_c: float, limits: RatingLimits) -> Rating:
+    """Return the load that may be held for ever in this air."""
+
+    def excess(load_pu: float) -> Excess:
+        return _excess(with_top_oil(model, lambda one: one.simulate([load_pu], ambient_c, 1.0)), 1 / 60, limits)
+
+    return _first_crossing(excess, limits.load_pu, _is_monotonic(model))
+
+
 def steady_rating_pu(model: ThermalModel, ambient_c: Floats, limits: RatingLimits) -> Floats:
-    """Return the load that may be held for ever at each ambient. Many ambients are interpolated on a grid."""
-
-    def rating_pu(air_c: float) -> float:
-        def excess(load_pu: float) -> Excess:
-            return _excess(with_top_oil(model, lambda one: one.simulate([load_pu], air_c, 1.0)), 1 / 60, limits)
-
-        return _first_crossing(excess, limits.load_pu, _is_monotonic(model)).value
-
+    """Return the steady rating at each ambient. Many ambients are interpolated on a grid."""
     grid_c = np.unique(ambient_c)
     if len(grid_c) > MAX_AMBIENTS:
         grid_c = np.linspace(grid_c[0], grid_c[-1], MAX_AMBIENTS)
-    return np.interp(ambient_c, grid_c, [rating_pu(air_c) for air_c in grid_c])
+    return np.interp(ambient_c, grid_c, [steady_rating(model, air_c, limits).value for air_c in grid_c])
 
 
 def overload_minutes(

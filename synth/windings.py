@@ -9,7 +9,8 @@ from synth.errors import InputError, Notes
 from synth.history import History
 from synth.tables import WINDINGS
 from synth.thermal.physical import THREE_WINDINGS
-from synth.thermal.three_windings import SHARES
+from synth.thermal.protocol import ThermalRun
+from synth.thermal.three_windings import AGED, SHARES
 from synth.transformer import Transformer
 
 LOADS = tuple(f"load_{name}_pu" for name in WINDINGS)
@@ -35,6 +36,19 @@ def combined_load(unit: Transformer, columns: Mapping[str, Floats], notes: Notes
     most_pu = loads_pu.max(axis=0)
     shares = np.divide(loads_pu, most_pu, out=np.ones_like(loads_pu), where=most_pu > 0)
     return most_pu, dict(zip(SHARES, shares, strict=True))
+
+
+def binding_winding(limit: str | None, history: History, run: ThermalRun) -> str | None:
+    """Return the winding that meets a limit of a rating; None for the top oil, and for a two-winding unit."""
+    if AGED["hv"] not in run.details or limit in (None, "top_oil"):
+        return None
+    loads_pu = winding_loads_pu(history)
+    levels = {
+        "hot_spot": lambda name: run.details[f"hot_spot_{name}_c"].max(),
+        "ageing": lambda name: run.details[AGED[name]].sum(),
+        "load": lambda name: loads_pu[f"load_{name}_pu"].max(),
+    }
+    return max(WINDINGS, key=levels[str(limit)])
 
 
 def winding_loads_pu(history: History) -> dict[str, Floats]:

@@ -8,18 +8,17 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
-from estimators.calibration.unknowns import Unknown, with_values
+from estimators.calibration.unknowns import PROBE, Unknown, probe_offset_k, with_values
 from estimators.numerics import evenly
 from estimators.sensor_faults import MIN_READINGS, label, readings_c, robust_sd
 from synth.arrays import Bools, Floats
 from synth.errors import InputError
-from synth.history import History, run_history
+from synth.history import History, further_inputs, run_history
 from synth.measured import Sensor
 from synth.thermal.protocol import ThermalModel
 
 MAX_READINGS = 30_000  # of each kind; more would add time, not knowledge
 SETTLING_MIN = 720.0
-ENDLESS_MIN = 1e7  # a step this long ends in its steady state, which restarts a run without splitting it
 LEAST_NOISE_K = 0.05
 CAUCHY_SDS = 2.385  # 95 % as efficient as least squares on normal errors
 BLOCKS = 10
@@ -27,6 +26,7 @@ LEAST_GAIN = 0.01
 CHI_SQUARED_95 = 3.84
 VAGUE = 20.0  # times an unknown's spread: a prior that only keeps the algebra finite
 NUDGE = 1e-5
+LOOSE = 2.0  # times an unknown's spread: as far as a range follows one that the data barely holds
 
 
 class Fit(NamedTuple):
@@ -50,7 +50,7 @@ class Problem:
 
     def __init__(self, history: History, physics: ThermalModel, targets: Sequence[Sensor]) -> None:
         self._history, self._physics = history, physics
-        self._step_min = np.where(history.starts, ENDLESS_MIN, history.step_min)
+        self._step_min = history.restarting_step_min
         self._channels = _channels(history, targets)
         rows = np.concatenate([channel.rows for channel in self._channels])
         self._block = np.searchsorted(np.sort(rows), rows) * BLOCKS // len(rows)
@@ -61,12 +61,14 @@ class Problem:
         if model.transformer.fan_stage:
             run = run_history(model, self._history)
         else:
-            run = model.simulate(self._history.load_pu, self._history.ambient_c, self._step_min)
-        assert run.top_oil_c is not None
+            further = further_inputs(model, self._history)
+            run = model.simulate(self._history.load_pu, self._history.ambient_c, self._step_min, **further)
+        top_oil_c = run.hot_spot_c if run.top_oil_c is None else run.top_oil_c  # a dry type has no channel of oil
+        offset_k = probe_offset_k(values.get(PROBE.key, 1.0))
         return np.concatenate(
             [
-                one.top_oil_weight * run.top_oil_c[one.rows]
-                + one.hot_spot_weight * run.hot_spot_c[one.rows]
+                one.top_oil_weight * top_oil_c[one.rows]
+                + one.hot_spot_weight * (run.hot_spot_c[one.rows] + offset_k)
                 - one.measured
                 for one in self._channels
             ]
@@ -111,23 +113,33 @@ class Problem:
         Errors persist for days, so readings are far from independent. A jackknife that leaves out one block of time
         after another allows for that; the white-noise interval is only its floor.
         """
-        unknowns = [*free, *held]
+        spreads = np.array([*(VAGUE * one.spread for one in free), *(one.spread for one in held)])
+        jackknife, white, step = self._scatter(fit, [*free, *held], spreads)
+        variance = np.maximum(np.diag(jackknife), np.diag(white))
+        # That variance is about the optimum at which `held` moves too, so the interval must reach around it.
+        widths = stdtrit(BLOCKS - 1, 0.975) * np.sqrt(variance) + (np.abs(step) if held else 0.0)
+        return {one.key: float(width) for one, width in zip(free, widths, strict=False)}
+
+    def covariance(self, fit: Fit, free: Sequence[Unknown], held: Sequence[Unknown]) -> Floats:
+        """Return the covariance of the logarithms of `free` and `held`, from the same sources as `half_widths`."""
+        spreads = np.array([*(LOOSE * one.spread for one in free), *(one.spread for one in held)])
+        jackknife, white, step = self._scatter(fit, [*free, *held], spreads)
+        return jackknife * (BLOCKS - 1) / (BLOCKS - 3) + white + np.outer(step, step)  # the variance of Student's t
+
+    def _scatter(self, fit: Fit, unknowns: Sequence[Unknown], spreads: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the jackknife's covariance, that under white noise, and the step to the optimum of all `unknowns`."""
         nudged = ({**fit.values, one.key: fit.values[one.key] * np.exp(NUDGE)} for one in unknowns)
         slopes = np.column_stack([self.errors_k(values, fit.variant) - fit.errors_k for values in nudged])
         slopes /= NUDGE * self.noise_k[:, None]
         errors = fit.errors_k / self.noise_k
         weighted = slopes / (1 + np.square(errors / CAUCHY_SDS))[:, None]
-        spreads = np.array([*(VAGUE * one.spread for one in free), *(one.spread for one in held)])
         information = weighted.T @ slopes + np.diag(spreads**-2.0)
         shifts = [
             np.linalg.solve(information - weighted[rows].T @ slopes[rows], weighted[rows].T @ errors[rows])
             for rows in (self._block == block for block in range(BLOCKS))
         ]
-        variance = np.maximum((BLOCKS - 1) * np.var(shifts, axis=0), np.diag(np.linalg.inv(information)))
-        # That variance is about the optimum at which `held` moves too, so the interval must reach around it.
-        off_centre = np.abs(np.linalg.solve(information, weighted.T @ errors)) if held else 0.0
-        widths = stdtrit(BLOCKS - 1, 0.975) * np.sqrt(variance) + off_centre
-        return {one.key: float(width) for one, width in zip(free, widths, strict=False)}
+        jackknife = (BLOCKS - 1) * np.atleast_2d(np.cov(shifts, rowvar=False, bias=True))
+        return jackknife, np.linalg.inv(information), np.linalg.solve(information, weighted.T @ errors)
 
     def _loss(self, fit: Fit) -> Floats:
         return CAUCHY_SDS**2 * np.log1p(np.square(fit.errors_k / self.noise_k / CAUCHY_SDS))

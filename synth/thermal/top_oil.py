@@ -78,6 +78,24 @@ class TopOilModel(PhysicalModel[Parameters]):
         return ThermalRun(hot_spot_c, aged_h, state, None if self.transformer.is_dry else top_oil_c, details=details)
 
 
+def linear_lags(
+    parameters: Parameters, load_pu: Floats, ambient_c: Floats, lags_ambient: bool
+) -> tuple[Floats, list[tuple[Floats, float]]]:
+    """Return the hot spot as a sum: a part that acts at once, and lags, each as its target and its time constant.
+
+    The first lag is the oil's. This holds for fixed lags, and leaves out the draft's coupling of winding and oil.
+    """
+    rise_k, gradient_k = steady_rises_k(parameters, load_pu, NO_GAINS)
+    oil_min, k21, k22 = parameters.oil_time_constant_min, parameters.k21, parameters.k22
+    lags = [
+        (rise_k + ambient_c if lags_ambient else rise_k, parameters.k11 * oil_min),
+        (k21 * gradient_k, k22 * parameters.winding_time_constant_min),
+    ]
+    if np.any(k21 != 1):
+        lags.append(((1 - k21) * gradient_k, oil_min / k22))
+    return np.zeros(1) if lags_ambient else ambient_c, lags
+
+
 def steady_rises_k(parameters: Parameters, load_pu: Floats, gains: Floats) -> tuple[Floats, Floats]:
     """Return the steady top-oil rise and hot-spot gradient."""
     oil_pu, winding_pu = (load_pu, load_pu) if gains is NO_GAINS else (load_pu * gains[0], load_pu * gains[1])

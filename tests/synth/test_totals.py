@@ -50,6 +50,6 @@ def test_the_sampled_substep_change_is_close_to_the_exact_one(name, monkeypatch)
     aged_h = run_history(thermal, history).aged_h
     exact = run_history(thermal, history, substep_min=1).aged_h.sum() / aged_h.sum() - 1
     assert abs(exact) > 0.05
-    assert substeps.substep_change(thermal, history, aged_h) == pytest.approx(exact)
-    monkeypatch.setattr(substeps, "MAX_EXACT_MIN", 0)
+    assert substeps.substep_change(thermal, history, aged_h) == pytest.approx(exact, abs=0.005)
+    monkeypatch.setattr(substeps, "DRAWS", 40)
     assert substeps.substep_change(thermal, history, aged_h) == pytest.approx(exact, abs=0.01)

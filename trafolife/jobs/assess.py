@@ -12,12 +12,14 @@ from synth.conventions import own_step_min, run_as_configured
 from synth.errors import InputError, Notes
 from synth.history import History, labelled_table
 from synth.lifetime import LONGEST_CREDIBLE_LIFE_YEARS
-from synth.limits import standard_of
-from synth.measured import build_on, sensor_named
+from synth.limits import limit_assumptions, standard_of
+from synth.measured import build_on, sensor_named, with_sensed_fans
 from synth.paper import paper_assumptions
+from synth.ranges import likely_range
 from synth.substeps import substep_change
 from synth.thermal.protocol import ThermalModel, ThermalRun
 from synth.totals import Totals
+from synth.windings import winding_loads_pu
 from trafolife.jobs.models import ModelSource, read_model
 from trafolife.jobs.warnings import (
     implausible_heat,
@@ -35,6 +37,7 @@ from trafolife.reading.times.duration import duration_min
 from trafolife.reading.toml import TransformerSource, read_transformer
 from trafolife.reports import assess as report
 from trafolife.reports import limits as limits_report
+from trafolife.reports import ranges as range_report
 from trafolife.result import Result
 from trafolife.wording import span, unit_name
 
@@ -85,25 +88,30 @@ def assess(
     """
     notes = Notes()
     substep_min = None if substep is None else duration_min(substep, "--substep")
-    if use is not None:
-        use = sensor_named(use, "--use")
+    sensor = None if use is None else sensor_named(use, "--use")
     unit = read_transformer(transformer, notes)
+    if unit.is_dry and sensor == "top_oil":
+        raise InputError("A dry type has no oil. To build on its winding sensor, give --use hot_spot.")
     thermal = read_model(model, unit, notes)
     history = read_history(data, unit, reading, notes, default_ambient_c=STAND_IN_AMBIENT_C if use else None)
-    if use is not None and np.isnan(history.measured.get(f"{use}_c", np.nan)).all():
-        raise InputError(f"--use {use} needs readings in a {use}_c column. Name it with --col {use}=NAME.")
+    if sensor and np.isnan(history.measured.get(f"{sensor}_c", np.nan)).all():
+        raise InputError(f"--use {sensor} needs readings in a {sensor}_c column. Name it with --col {sensor}=NAME.")
+    if sensor and thermal.physics is thermal:
+        history = with_sensed_fans(sensor, history, unit)
 
     log.info("Simulating %s rows with %s", f"{len(history):,}", thermal.name)
     with substep_advice():
         run = run_as_configured(thermal, history, substep_min)
     errors_k = measured_rmse_k(history, run)
-    if use is not None:
-        fine = substep_min is not None or (use == "top_oil" and own_step_min(thermal) is not None)
-        run = build_on(use, history, run, thermal.ageing_law, notes, fine=fine)
+    if sensor:
+        fine = substep_min is not None or (sensor == "top_oil" and own_step_min(thermal) is not None)
+        run = build_on(sensor, history, run, thermal.ageing_law, notes, fine=fine)
     run, physics = _beside_physics(thermal, history, run, substep_min, notes)
     change = substep_change(thermal, history, run.aged_h) if substep_min is None else 0.0
-    applied = {"model": thermal.name, "standard": standard_of(thermal), "ageing_law": thermal.ageing_law, "use": use}
+    applied = {"model": thermal.name, "standard": standard_of(thermal), "ageing_law": thermal.ageing_law, "use": sensor}
     figures = applied | Totals.of(history, run, unit).figures(unit) | {"measured_rmse_k": errors_k, "physics": physics}
+    likely = likely_range(thermal, history, run, sensor)
+    figures["range"] = likely and likely.figures()
 
     notes.warnings = [*limits_report.warnings(figures), *notes.warnings]
     notes.warn(*run.warnings, *input_warnings(thermal, history), *limit_warnings(figures))
@@ -111,13 +119,14 @@ def assess(
         notes.warn(*sensor_warnings(errors_k, "Fit the parameters with 'trafolife calibrate', or pass --use {}."))
     notes.warn(*substep_hint(change))
     notes.assume(*([] if use else variant_assumption(thermal, history)), *paper_assumptions(unit))
+    notes.assume(*limit_assumptions(unit), *range_report.assumptions(figures["range"], unit))
     if unit.age_years is not None:
         notes.assume(f"The remaining life takes all {unit.age_years:g} years of service to have been like this data.")
 
     series = labelled_table(history, run)
-    for name in ("bottom_oil_c", "winding_c", "fan_stage"):
-        if name in run.details:
-            series[name] = run.details[name]
+    for name, values in (winding_loads_pu(history) | run.details).items():
+        if name != "duct_top_oil_c":
+            series[name] = values
     return Result(
         title=f"Assessment of {unit_name(unit)}",
         headline=report.headline(figures),
@@ -136,7 +145,8 @@ def _beside_physics(
     if model.physics is model:
         return run, None
     audit = run_as_configured(model.physics, history, substep_min)
-    if run.top_oil_c is None:
+    notes.warn(*audit.warnings)
+    if run.top_oil_c is None and audit.top_oil_c is not None:
         notes.assume(f"The top oil is that of {model.physics.name}, as {model.name} computes none.")
         run = replace(run, top_oil_c=audit.top_oil_c)
     return run, {"model": model.physics.name, "aged_h": audit.aged_h.sum(), "max_hot_spot_c": audit.hot_spot_c.max()}

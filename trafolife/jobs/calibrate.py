@@ -16,9 +16,11 @@ from estimators.sensor_faults import clean_readings_c, label, readings_c, simula
 from synth.errors import InputError, Notes
 from synth.history import History, labelled_table, run_history
 from synth.measured import Sensor
+from synth.tables import Calibration
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
 from trafolife.jobs.measured import calibratable, chosen_sensor, note_calibration, note_faults, read_span
+from trafolife.jobs.warnings import probe_warnings
 from trafolife.reading.formats.table import TableSource
 from trafolife.reading.measurements import read_history
 from trafolife.reading.options import ReadOptions
@@ -100,7 +102,7 @@ def calibrate(
         "scores": scores,
     }
     note_calibration(fitted, nameplate, notes)
-    notes.warn(*report.fit_warnings(figures))
+    notes.warn(*report.fit_warnings(figures), *([] if fitted.probe_offset_k_ else probe_warnings(history)))
     text = _toml(fitted)
     return CalibrateResult(
         title=f"Calibration of {unit_name(unit)}",
@@ -125,14 +127,17 @@ def _compare(
     series = labelled_table(history, run).assign(held_out=np.arange(len(history)) >= split)
     scores = {}
     for target in fitted.targets_:
+        offset_k = fitted.probe_offset_k_ * (target == "hot_spot")
         model_c, nameplate_c, raw_c = (
-            simulated_c(run, target),
+            simulated_c(run, target) + offset_k,
             simulated_c(nameplate_run, target),
             readings_c(history, target),
         )
         measured_c = clean_readings_c(history, target, model_c)
         note_faults(history, target, measured_c, notes)
         series[f"measured_{target}_c"], series[f"nameplate_{target}_c"] = raw_c, nameplate_c
+        if offset_k:
+            series["corrected_hot_spot_c"] = raw_c - offset_k
         series[f"{target}_error_k"] = error_k = model_c - measured_c
         if np.isfinite(error_k[split:]).any():
             scores[target] = {
@@ -150,7 +155,9 @@ def _compare(
 
 def _toml(fitted: ThermalCalibrator) -> str:
     """Return the transformer's file, with each parameter's standing beside it."""
-    keys = fitted.model_.transformer.model_dump(exclude_unset=True, exclude_none=True)
+    unit = fitted.model_.transformer
+    assert unit.calibration is not None
+    keys = unit.model_dump(exclude_unset=True, exclude_none=True, exclude={"calibration"})
     remarks = {
         key: "not identified: the nameplate's" if one.low is None else f"95 % interval {one.low:.4g} to {one.high:.4g}"
         for key, one in fitted.estimates_.items()
@@ -159,4 +166,18 @@ def _toml(fitted: ThermalCalibrator) -> str:
     lines = [f"{key} = {keys.pop(key)!r}  # {remark}\n" for key, remark in remarks.items()]
     measured = " and ".join(map(label, fitted.targets_))
     heading = f"# Calibrated on measured {measured}. Use it with --model {fitted.model_.name}.\n"
-    return "".join([heading, *lines, "\n", tomli_w.dumps(keys)])
+    return "".join([heading, *lines, "\n", tomli_w.dumps(keys), _record_toml(unit.calibration)])
+
+
+def _record_toml(record: Calibration) -> str:
+    """Write the `[calibration]` table with a line for each row of its matrix, where tomli_w has one for each number."""
+
+    def inline(values: dict[str, float]) -> str:
+        return "{" + ", ".join(f"{key} = {value!r}" for key, value in values.items()) + "}"
+
+    rows = "".join(f"    {list(row)},\n" for row in record.covariance)
+    return (
+        "\n# What the fit saw and how sure it is, for the warnings and ranges of later runs.\n"
+        f"[calibration]\nversion = {record.version}\nload_range_pu = {list(record.load_range_pu)}\n"
+        f"fitted = {inline(record.fitted)}\nassumed = {inline(record.assumed)}\ncovariance = [\n{rows}]\n"
+    )

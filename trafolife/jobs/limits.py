@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from synth.errors import InputError, Notes
 from synth.limits import limit_assumptions
 from synth.rating import RatingLimits, limit_remedy, usual_limits
+from synth.replacement import Growth
 from synth.transformer import Transformer
 from trafolife.reports.rate import limit_text
 
@@ -27,6 +28,14 @@ def asked_limits(
         if remedy := limit_remedy(name, level):
             raise InputError(f"{FLAGS[name]} is {level:g}. {remedy}")
     return asked
+
+
+def asked_growth(
+    load_pct: float | None, ev_kw: float | None, heat_pump_kw: float | None, warming_k: float | None
+) -> Growth | None:
+    """Return what each year adds, or None if nothing was said of it."""
+    given = (load_pct, ev_kw, heat_pump_kw, warming_k)
+    return None if all(value is None for value in given) else Growth(*(value or 0.0 for value in given))
 
 
 def own_limits(unit: Transformer) -> dict[str, float]:

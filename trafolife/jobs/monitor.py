@@ -10,6 +10,7 @@ from estimators.monitor import CONFIRMING_H, SETTLING_H, KalmanMonitor
 from estimators.sensor_faults import label, readings_c
 from synth.errors import InputError, Notes
 from synth.history import History, run_history
+from synth.windings import refuse_three_windings
 from trafolife.jobs.measured import chosen_sensor, modelled_c
 from trafolife.jobs.models import ModelSource, read_model
 from trafolife.reading.formats.table import TableSource
@@ -72,6 +73,7 @@ def monitor(
     """
     notes = Notes()
     unit = read_transformer(transformer, notes)
+    refuse_three_windings(unit)
     thermal = read_model(model, unit, notes)
     history = read_history(data, unit, reading, notes)
     run = run_history(thermal, history)

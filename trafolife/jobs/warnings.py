@@ -18,6 +18,7 @@ from trafolife.wording import span
 
 NOTABLE_CHANGE = 0.05
 NOTABLE_RMSE_K = 5.0
+NOTABLE_SHARE, SENSOR_NOISE_K = 0.1, 0.5
 LONGEST_FAITHFUL_STEP_MIN = 180.0
 
 
@@ -40,7 +41,19 @@ def input_warnings(model: ThermalModel, history: History) -> list[str]:
     if "fan_stage" in unused:
         cause = "the transformer has no [[fan_stage]] table" if model.physics is model else "the model is a trained one"
         warnings.append(f"The fan status is not used, as {cause}.")
-    return warnings
+    return warnings + probe_warnings(history)
+
+
+def probe_warnings(history: History) -> list[str]:
+    if not history.measured.keys() >= {"top_oil_c", "hot_spot_c"}:
+        return []
+    gradient_k = history.measured["hot_spot_c"] - history.measured["top_oil_c"]
+    share = np.sum(gradient_k < -SENSOR_NOISE_K) / max(np.isfinite(gradient_k).sum(), 1)
+    warning = (
+        f"The hot spot reads below the top oil in {100 * share:.0f} % of the rows, which a winding cannot do for long. "
+        "The probe may have an offset: 'trafolife calibrate' on both columns fits it as hot_spot_offset_k."
+    )
+    return [warning] if share > NOTABLE_SHARE else []
 
 
 def variant_assumption(model: ThermalModel, history: History) -> list[str]:

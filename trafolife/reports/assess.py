@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from synth.history import History
 from synth.lifetime import LONGEST_CREDIBLE_LIFE_YEARS, SETTLED_SHARE, lifetime_years, settled_row
 from synth.plausibility import unsurvivable_c
+from synth.tables import WINDINGS
 from synth.transformer import Transformer
-from trafolife.reports import charts, limits
+from trafolife.reports import charts, limits, ranges
 from trafolife.reports.blocks import Block, Chart
 from trafolife.wording import moment, number, span
 
@@ -29,27 +30,31 @@ def headline(figures: Mapping[str, Any]) -> str:
         outlook, joint = f"the insulation lasts {_years(figures['lifetime_years'])}", "The"
     elif figures["dp"] and (dp_years := figures["dp"]["remaining_life_years"]) <= LONGEST_CREDIBLE_LIFE_YEARS:
         outlook, joint = f"paper in the stated condition has {_years(dp_years) if dp_years else 'no life'} left", "The"
-    passed = limits.first_passed(figures)
+    passed, likely = limits.first_passed(figures), figures["range"]
+    used = f"{'about ' * bool(likely)}{ranges.ageing(figures['loss_of_life_pct'], likely)} %"
     return (
-        f"In {span(figures['hours'])} the transformer used {number(figures['loss_of_life_pct'])} % of its life and "
+        f"In {span(figures['hours'])} the transformer used {used} of its life and "
         f"its hot spot peaked at {figures['max_hot_spot_c']:.0f} °C; at this rate {outlook}."
     ) + (f" {joint} {passed}." if passed else "")
 
 
 def facts(figures: Mapping[str, Any], series: pd.DataFrame) -> dict[str, str]:
-    hottest = series["time"].iloc[series["hot_spot_c"].argmax()]
+    hottest, likely = series["time"].iloc[series["hot_spot_c"].to_numpy().argmax()], figures.get("range")
     return {
-        "Life used": f"{number(figures['aged_h'], 6)} h in {number(figures['hours'])} h",
-        "Equivalent ageing": f"{number(figures['equivalent_ageing'])} × normal",
-        "Highest hot spot": f"{figures['max_hot_spot_c']:.2f} °C, {moment(hottest)}",
+        "Life used": f"{ranges.ageing(figures['aged_h'], likely)} h in {number(figures['hours'])} h",
+        "Equivalent ageing": f"{ranges.ageing(figures['equivalent_ageing'], likely)} × normal",
+        "Highest hot spot": f"{ranges.celsius(figures['max_hot_spot_c'], likely)}, {moment(hottest)}",
+        **ranges.facts(likely),
         "Load": f"mean {figures['mean_load_pu']:.2f} pu, peak {figures['max_load_pu']:.2f} pu",
     }
 
 
 def outlook_facts(figures: Mapping[str, Any]) -> dict[str, str]:
-    found = {}
+    found, likely = {}, figures["range"]
     if figures["max_top_oil_c"] is not None:
-        found["Highest top oil"] = f"{figures['max_top_oil_c']:.2f} °C"
+        found["Highest top oil"] = ranges.celsius(figures["max_top_oil_c"], likely)
+    for name, own in figures.get("windings", {}).items():
+        found[f"Winding {name}"] = _used_and_peak(own, likely)
     if (remaining := figures["remaining_life_years"]) is not None:
         found["Remaining life"] = _left(remaining) if figures["heat_limits_life"] else "not limited by heat"
     if (dp := figures["dp"]) is not None:
@@ -60,8 +65,12 @@ def outlook_facts(figures: Mapping[str, Any]) -> dict[str, str]:
     if figures["use"]:
         found["Model"] += f" on the measured {figures['use'].replace('_', ' ')}"
     if physics := figures["physics"]:
-        found[f"By {physics['model']}"] = f"{number(physics['aged_h'], 6)} h used, {physics['max_hot_spot_c']:.2f} °C"
+        found[f"By {physics['model']}"] = _used_and_peak(physics, likely)
     return found
+
+
+def _used_and_peak(figures: Mapping[str, Any], likely: ranges.Likely) -> str:
+    return f"{ranges.ageing(figures['aged_h'], likely)} h used, {ranges.celsius(figures['max_hot_spot_c'], likely)}"
 
 
 def assessment_blocks(
@@ -74,10 +83,15 @@ def assessment_blocks(
         if name in TEMPERATURES and name != f"{figures['use']}_c"
     }
     yield _temperatures(series, history, measured, {"Hot-spot limit": hot_spot_limit_c})
+    if unit.winding:
+        windings = {name.upper(): series[f"hot_spot_{name}_c"] for name in WINDINGS}
+        yield over_time("Hot spot of each winding", history, windings, "°C", limits={"Limit": hot_spot_limit_c})
     yield _load(series, history)
     if "fan_stage" in series:
         yield over_time("Fans", history, {"Fan stage": series["fan_stage"]}, "stage (0 = off)", held="to_end")
     yield limits.table(figures)
+    if figures["range"]:
+        yield ranges.table(figures["range"])
     yield _life_used(series, history)
     yield _convergence(series, history, unit.normal_life_h)
 
@@ -103,7 +117,8 @@ def _temperatures(
 
 
 def _load(series: pd.DataFrame, history: History) -> Chart:
-    return over_time("Load", history, {"Load": series["load_pu"]}, "per unit", limits={"Rating": 1})
+    loads = {name.upper(): series[f"load_{name}_pu"] for name in WINDINGS if f"load_{name}_pu" in series}
+    return over_time("Load", history, loads or {"Load": series["load_pu"]}, "per unit", limits={"Rating": 1})
 
 
 def _life_used(series: pd.DataFrame, history: History) -> Chart:
@@ -134,7 +149,9 @@ def _convergence(series: pd.DataFrame, history: History, normal_life_h: float) -
 
 
 def _years(years: float) -> str:
-    return f"{number(years, 2)} years" if years >= 2 else span(8760 * years) if years > 1e-4 else "under an hour"
+    if years >= 2:
+        return f"{ranges.significant(years, 2)} years"
+    return span(8760 * years) if years > 1e-4 else "under an hour"
 
 
 def _left(years: float) -> str:

@@ -64,10 +64,20 @@ def parameter_warnings(estimates: Mapping[str, Estimate], targets: Sequence[str]
             f"The data pins down {', '.join(loose)} only loosely. Trust the model within the loads seen, not beyond; "
             "a wider range of load, or shorter steps, would help."
         )
-    rise = estimates["top_oil_rise_k"]
+    if offset := estimates.get("hot_spot_offset_k"):
+        yield (
+            f"The hot-spot probe reads {abs(offset.value):.1f} K {'below' if offset.value < 0 else 'above'} what the "
+            "top oil and the load allow, at every load. The written file corrects its readings by hot_spot_offset_k, "
+            "and the paper ages at the corrected temperature. Have the probe checked."
+        )
+    name, rise = (
+        ("top-oil", estimates["top_oil_rise_k"])
+        if "top_oil_rise_k" in estimates
+        else ("winding", estimates["rated_winding_rise_k"])
+    )
     if not 1 / SURPRISING_RISE <= rise.value / rise.nameplate <= SURPRISING_RISE:
         yield (
-            f"The rated top-oil rise came out at {rise.value:.0f} K, against {rise.nameplate:.0f} K from the "
+            f"The rated {name} rise came out at {rise.value:.0f} K, against {rise.nameplate:.0f} K from the "
             "nameplate. Check the rating, the load's unit, and whether fans or pumps were running."
         )
 
@@ -95,6 +105,8 @@ def blocks(series: pd.DataFrame, figures: Mapping[str, Any], toml: str) -> Itera
         first = held_out["time"][error_k.notna()].iloc[0]
         shown = held_out[held_out["time"].between(first, first + CLOSE_UP) & error_k.notna()[held_out.index]]
         curves = {"Measured": f"measured_{target}_c", "Calibrated": f"{target}_c", "Nameplate": f"nameplate_{target}_c"}
+        if target == "hot_spot" and "corrected_hot_spot_c" in series:
+            curves["Measured, less its offset"] = "corrected_hot_spot_c"
         yield charts.lines(
             f"The {name} on the first held-out days",
             shown["time"],
