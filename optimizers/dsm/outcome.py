@@ -57,7 +57,7 @@ class Bench:
 
     @property
     def rated_kw(self) -> float:
-        return self.model.transformer.rated_kva * self.power_factor
+        return self.model.transformer.power_base_kva * self.power_factor
 
     @property
     def edges(self) -> pd.DatetimeIndex:

@@ -125,7 +125,7 @@ class _Model:
                 cost_per_aged_h = model.transformer.cost_per_aged_h() * study.network.transformers[unit].count
                 if cost_per_aged_h * heat.total_aged_h.mean > NEGLIGIBLE_AGEING * _scale(day):
                     self._costs_per_aged_h[unit] = cost_per_aged_h
-                    load_pu = feeder.heating_kva(unit) / model.transformer.rated_kva
+                    load_pu = feeder.heating_kva(unit) / model.transformer.power_base_kva
                     AgeingCost(self._program, load_pu, problem.pricing[unit], cost_per_aged_h)
 
     def within_limits(self, reference: Callable[[], Dispatched] | None = None) -> Dispatched:

@@ -32,7 +32,7 @@ def hottest_days(
         try:
             heating_kva.append(day.flows(day.points.values, controls, set_pu).heating_kva)
         except NotConvergedError:  # no plan will go so far, but one may go far enough to overload any unit
-            rated_kva = [each.model.transformer.rated_kva for each in conditions]
+            rated_kva = [each.model.transformer.power_base_kva for each in conditions]
             heating_kva.append(np.full((*day.points.weights.shape, 1), OVERLOAD_PU) * rated_kva)
     most_kva = np.maximum(*heating_kva)
     return [Heat.of(day.points, most_kva[..., unit], each) for unit, each in enumerate(conditions)]
@@ -49,7 +49,7 @@ class HeldHotSpot:
         self.unit, self.limit_c = unit, day.study.limits.hot_spot_c(conditions.model)
         self.overrun_k: Expr = program.variables(len(conditions.step_h))
         """By step, so that a transformer that starts too hot is still held once it has cooled."""
-        load_pu = feeder.heating_kva(unit) / conditions.model.transformer.rated_kva
+        load_pu = feeder.heating_kva(unit) / conditions.model.transformer.power_base_kva
         self._hot_spot = add_hot_spot(program, load_pu, conditions)
         self._limit: Constraint | None = None
         self._hold(self._latest()[1])

@@ -36,7 +36,7 @@ class Heat:
     @classmethod
     def of(cls, points: Points, heating_kva: Floats, conditions: Conditions) -> "Heat":
         """Oil remembers, so each point of each step is tried in a day that otherwise goes as expected."""
-        load_pu = heating_kva / conditions.model.transformer.rated_kva
+        load_pu = heating_kva / conditions.model.transformer.power_base_kva
         expected_pu = points.spread(load_pu).mean
         usual = conditions.run(expected_pu)
         tried = conditions.run(np.where(np.eye(len(expected_pu), dtype=bool), load_pu[..., None], expected_pu))
@@ -139,7 +139,7 @@ def sample(day: Day, plan: Plan, expected: Expectation, draws: int, seed: int) -
         passed = study.limits.excess(flows).max(axis=-1) > TOLERANCE_NOTCHES
         for unit, heat in enumerate(expected.heat):
             model = heat.conditions.model
-            runs.append(heat.conditions.run(flows.heating_kva[..., unit] / model.transformer.rated_kva))
+            runs.append(heat.conditions.run(flows.heating_kva[..., unit] / model.transformer.power_base_kva))
             passed |= runs[-1].hot_spot_c > study.limits.hot_spot_c(model) + HOT_SPOT_TOLERANCE_K
         by_step |= {"aged_h": runs[expected.most_aged].aged_h, "violations": passed}
         days.append({key: values.sum(axis=1) for key, values in by_step.items()})

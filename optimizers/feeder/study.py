@@ -136,7 +136,7 @@ class Day:
         """Each transformer starts in the steady state of `initial_load_pu`, else of its first step with no plan."""
         horizon, given_pu, found = self.study.horizon, self.study.initial_load_pu, []
         for model, first_kva in zip(models, self._first_kva, strict=True):
-            load_pu = first_kva / model.transformer.rated_kva if given_pu is None else given_pu
+            load_pu = first_kva / model.transformer.power_base_kva if given_pu is None else given_pu
             state = model.steady_state(load_pu, horizon.ambient_c[0])
             found.append(Conditions(model, horizon.ambient_c, horizon.step_h, state))
         return found

@@ -12,10 +12,11 @@ from optimizers.dsm.homes.street import Street, draw_street
 from optimizers.dsm.outcome import Bench
 from synth.errors import InputError, Notes
 from synth.schema import Schema, Share
-from trafolife.cases.neighbourhood import NeighbourhoodCase
+from trafolife.cases.neighbourhood import NeighbourhoodCase, for_unit
 from trafolife.cases.neighbourhood_data import Sources
 from trafolife.cases.tables import note_defaults
-from trafolife.jobs.models import ModelSource, read_model
+from trafolife.jobs.models import ModelSource
+from trafolife.jobs.studies import read_study_model
 from trafolife.reading.toml import read_toml, read_transformer
 
 MAX_STEPS = 10_000
@@ -47,7 +48,7 @@ class HomesStudy:
 
 def read_homes(path: Path, model: ModelSource, seed: int, notes: Notes) -> HomesStudy:
     case = HomesCase.from_mapping(_with_inherited_keys(read_toml(path, notes), path), str(path))
-    thermal = read_model(model, read_transformer(case.transformer, notes, case=path), notes)
+    thermal = read_study_model(model, read_transformer(case.transformer, notes, case=path), notes)
     sources = Sources(case, path, seed, notes)
     dates, steps = sources.span(_step_count(case, sources.homes, path))
     time, step_h = sources.time(dates)[steps], case.step_min / 60
@@ -66,7 +67,8 @@ def read_homes(path: Path, model: ModelSource, seed: int, notes: Notes) -> Homes
     if (load_pu := case.initial.load_pu) is None:
         load_pu = abs(street.background_kw()) / bench.rated_kw
         notes.assume(f"The transformer starts in the steady state of {load_pu:.2f} pu: the households and their rooms.")
-    return HomesStudy(street, replace(bench, initial_load_pu=load_pu), case.limits, case.prices)
+    limits = for_unit(case.limits, thermal.transformer, notes)
+    return HomesStudy(street, replace(bench, initial_load_pu=load_pu), limits, case.prices)
 
 
 def _with_inherited_keys(keys: dict[str, Any], path: Path) -> dict[str, Any]:
@@ -111,7 +113,7 @@ def _step_count(case: HomesCase, homes: int, path: Path) -> int:
 
 def _note_assumptions(case: HomesCase, homes: list[HomeSettings], bench: Bench, notes: Notes) -> None:
     owned = [name for name in APPLIANCES if any(getattr(home, name).share for home in homes)]
-    for name in (*owned, "limits", "prices"):
+    for name in (*owned, "prices"):
         note_defaults(notes, name, getattr(case, name))
     if case.households.profiles and owned:
         notes.assume(

@@ -2,16 +2,34 @@
 
 from collections.abc import Mapping
 from datetime import date, datetime
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
+from synth.errors import Notes
 from synth.schema import Schema, Share
+from synth.transformer import Transformer
 from synth.vehicles import Driving, VehicleType
+from trafolife.cases.tables import note_defaults
 from trafolife.reading.keys import FileKeys
 
 MAX_HOMES = 20_000
+PAPER_IN_OIL_C = 120
+"""The limit for normal loading that corresponds to a dry type's class."""
+
+
+Limited = TypeVar("Limited", bound=Schema)
+
+
+def for_unit(limits: Limited, unit: Transformer, notes: Notes) -> Limited:
+    """Return `[limits]` with its defaults noted. For a dry type, the default hot spot moves with its class."""
+    if unit.insulation_class_c and "max_hot_spot_c" not in limits.model_fields_set:
+        limit_c = dict(limits)["max_hot_spot_c"] + unit.insulation_class_c - PAPER_IN_OIL_C
+        notes.assume(f"[limits] max_hot_spot_c = {limit_c:g}, for a dry type of class {unit.insulation_class_c}.")
+        limits = limits.model_copy(update={"max_hot_spot_c": limit_c})
+    note_defaults(notes, "limits", limits)
+    return limits
 
 
 class Source(Schema):

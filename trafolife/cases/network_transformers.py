@@ -10,7 +10,8 @@ from optimizers.feeder.network import Nameplate, Network, listed
 from synth.errors import InputError, Notes, located, suggestion
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
-from trafolife.jobs.models import ModelSource, read_model, resolve_model
+from trafolife.jobs.models import ModelSource, resolve_model
+from trafolife.jobs.studies import read_study_model
 from trafolife.reading.toml import read_transformer
 from trafolife.wording import number
 
@@ -55,7 +56,7 @@ def read_models(source: ModelSource, network: Network, units: list[Transformer],
     resolved, by_name, models = resolve_model(source), {}, []
     for plate, unit in zip(network.transformers, units, strict=True):
         by_name[plate.name] = Notes()
-        models.append(read_model(resolved, unit, by_name[plate.name]))
+        models.append(read_study_model(resolved, unit, by_name[plate.name]))
     notes.gather(by_name, lambda names, text: text if len(names) == len(units) else f"For {listed(names)}: {text}")
     return models
 

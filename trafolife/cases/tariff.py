@@ -25,7 +25,8 @@ from trafolife.cases.neighbourhood import NeighbourhoodCase, Solar, TaperingVehi
 from trafolife.cases.neighbourhood_data import Sources
 from trafolife.cases.site_tariff import TariffKeys, read_tariff
 from trafolife.cases.tables import note_defaults
-from trafolife.jobs.models import ModelSource, read_model
+from trafolife.jobs.models import ModelSource
+from trafolife.jobs.studies import read_study_model
 from trafolife.reading.toml import read_toml, read_transformer
 from trafolife.wording import number
 
@@ -61,7 +62,7 @@ class Planning:
         self._charges = (
             read_tariff(TariffKeys.from_mapping(charges, f"{path}, [tariff]"), path, notes) if charges else None
         )
-        thermal = read_model(model, read_transformer(case.transformer, notes, case=path), notes)
+        thermal = read_study_model(model, read_transformer(case.transformer, notes, case=path), notes)
         self._sources = sources = Sources(case, path, seed, notes)
         self._dates = dates = self._span()
         self.homes = sources.homes
@@ -98,6 +99,11 @@ class Planning:
         notes.assume(
             "The charges of [tariff] bill each plan, but do not steer it. 'schedule' plans for the least bill."
         )
+        notes.warn(*billing.charges.unbilled)
+        if (interval_min := billing.charges.demand_interval_min or self.case.step_min) < self.case.step_min:
+            notes.warn(
+                f"The steps are longer than the demand interval of {interval_min} min, so the meter may bill more."
+            )
         return {name: billing.bill(load_kw) for name, load_kw in loads_kw.items()}
 
     def vehicle_kw(self, share: float | None = None) -> Floats:

@@ -6,10 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from optimizers.sizing.days import CLOSE_ENOUGH
-from optimizers.sizing.duty import MAX_CAPACITY_H
+from optimizers.sizing.duty import MAX_CAPACITY_H, Limits
 from optimizers.sizing.size import Sized
 from optimizers.sizing.study import Study, Variant
 from synth.errors import InputError, Notes
+from trafolife.cases.neighbourhood import for_unit
 from trafolife.cases.tables import note_defaults
 from trafolife.cases.tariff import Planning
 from trafolife.jobs.models import ModelSource
@@ -75,14 +76,14 @@ def size(
     keys, place, bench = planning.case, planning.place, planning.place.bench
     if keys.step_min < SHORTEST_STEP_MIN:
         raise InputError(f"{case}: size needs a step_min of {SHORTEST_STEP_MIN} or more, not {keys.step_min}.")
-    note_defaults(notes, "limits", keys.limits)
+    limits = for_unit(keys.limits, bench.model.transformer, notes)
     note_defaults(notes, "battery", keys.battery)
-    study = Study(keys.limits, keys.battery, keys.tariff, seed)
+    study = Study(limits, keys.battery, keys.tariff, seed)
     grid = _scenarios(planning, study, notes) if scenarios else None
     variants = study.variants(place)
     given = next(iter(variants.values()))
     assert given.thermal is not None
-    _note_warnings(variants, given.thermal, planning, notes)
+    _note_warnings(variants, given.thermal, limits, planning, notes)
 
     outcomes = report.outcomes(given)
     table = pd.DataFrame([{"variant": name, **variant.figures()} for name, variant in variants.items()])
@@ -114,9 +115,9 @@ def size(
             **billing.tables(bills),
             **({} if grid is None else {"scenarios": grid}),
         },
-        facts=report.facts(planning, given),
+        facts=report.facts(planning, given, limits),
         overview=report.overview(variants),
-        blocks=partial(report.blocks, given, keys.limits, grid, bills),
+        blocks=partial(report.blocks, given, limits, grid, bills),
     )
     return finished(result, "size", case, track=track, seed=seed)
 
@@ -130,8 +131,10 @@ def _scenarios(planning: Planning, study: Study, notes: Notes) -> pd.DataFrame:
     return table
 
 
-def _note_warnings(variants: dict[str, Variant], sized: Sized, planning: Planning, notes: Notes) -> None:
-    place, limit_c = planning.place, planning.case.limits.max_hot_spot_c
+def _note_warnings(
+    variants: dict[str, Variant], sized: Sized, limits: Limits, planning: Planning, notes: Notes
+) -> None:
+    place, limit_c = planning.place, limits.max_hot_spot_c
     notes.warn(*strategy_warnings(place.bench, report.outcomes(next(iter(variants.values())))))
     for name, variant in variants.items():
         for aim, battery in (("limits", variant.thermal), ("nameplate", variant.nameplate)):

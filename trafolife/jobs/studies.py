@@ -1,4 +1,4 @@
-"""The warnings about a transformer that every study of a network or a neighbourhood gives."""
+"""What every study of a network or a neighbourhood refuses, assumes and warns of about a transformer."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -12,14 +12,27 @@ from optimizers.dsm.outcome import Bench, Outcome
 from optimizers.feeder.network import listed
 from optimizers.hot_spot import Conditions
 from synth.arrays import Floats
+from synth.errors import InputError, Notes
 from synth.history import History
-from synth.limits import standard_of
-from synth.thermal.protocol import ThermalRun
+from synth.limits import limit_assumptions, standard_of
+from synth.thermal.protocol import ThermalModel, ThermalRun
 from synth.totals import Totals
+from synth.transformer import Transformer
+from trafolife.jobs.models import ModelSource, read_model
 from trafolife.jobs.warnings import implausible_heat
 from trafolife.reports import limits
 
 MAX_UNITS_NAMED = 5
+
+
+def read_study_model(source: ModelSource, unit: Transformer, notes: Notes) -> ThermalModel:
+    if unit.winding:
+        raise InputError(
+            "This study gives a transformer one load, and cannot share it between three windings. Describe the "
+            "winding that feeds these customers as a two-winding unit, without [[winding]] tables."
+        )
+    notes.assume(*limit_assumptions(unit))
+    return read_model(source, unit, notes)
 
 
 @dataclass(frozen=True)

@@ -103,8 +103,8 @@ def headline(given: Variant) -> str:
     return f"{opening}; the nameplate would ask for {only}{_up(nameplate.capacity_kwh)} kWh."
 
 
-def facts(planning: Planning, given: Variant) -> dict[str, str]:
-    limits, bare, days = planning.case.limits, given.bare, len(given.place)
+def facts(planning: Planning, given: Variant, limits: Limits) -> dict[str, str]:
+    bare, days = given.bare, len(given.place)
     past = (bare.thermal.hot_spot_c > limits.max_hot_spot_c).reshape(days, -1).any(axis=1)
     past |= (np.abs(bare.load_kw) > limits.max_load_pu * given.place.bench.rated_kw).reshape(days, -1).any(axis=1)
     past |= bare.thermal.aged_h.reshape(days, -1).sum(axis=1) > 24 * limits.max_ageing

@@ -98,7 +98,7 @@ class HomesController:
             raise InputError("Give a power_factor above 0 and up to 1, a positive max_load_pu and a finite hot spot.")
         self._model, self._strategy = model, strategy
         self._max_hot_spot_c, self._max_load_pu, self._initial_load_pu = max_hot_spot_c, max_load_pu, initial_load_pu
-        self._rated_kw = model.transformer.rated_kva * power_factor
+        self._rated_kw = model.transformer.power_base_kva * power_factor
         self._state: Floats | None = None
 
     def step(

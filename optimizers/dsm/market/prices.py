@@ -57,7 +57,7 @@ class AgeingPrice:
 
     def __init__(self, bench: Bench, expected_kva: Floats) -> None:
         self._bench, self._model = bench, bench.model
-        self._pu_per_kva = 1 / bench.model.transformer.rated_kva
+        self._pu_per_kva = 1 / bench.model.transformer.power_base_kva
         self._expected_pu = expected_kva * self._pu_per_kva
         self._edges_pu = np.linspace(0, HIGHEST_LEVEL * max(self._expected_pu.max(), LOWEST_PEAK_PU), LOAD_LEVELS + 1)
         self._first_state = bench.conditions(self._model, self._expected_pu).state
