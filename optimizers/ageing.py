@@ -20,6 +20,7 @@ COST_TOLERANCE = 5e-6  # of the whole objective
 NEGLIGIBLE_RATE = 1e-6
 EXACT_MARGIN_K = 2e-4  # tangents approach a limit from the wrong side, so they aim just under it
 LINEARISED_MARGIN_K = 0.01
+MANY_STEPS = 150  # beyond it the wider margin holds too: each halving of the margin takes a round of slow solves
 EXCESS_COST_PER_K_KVA = 10.0  # far above what any energy price makes a kelvin worth
 
 
@@ -119,7 +120,7 @@ class HotSpotLimit:
     def _with_margin(self, program: Program, conditions: Conditions, hot_spot: HotSpot) -> Expr:
         hot_spot_c = hot_spot.hot_spot_c[: len(self._load_pu)]
         if hot_spot.is_lower_bound:
-            return hot_spot_c + EXACT_MARGIN_K
+            return hot_spot_c + (EXACT_MARGIN_K if len(hot_spot_c) <= MANY_STEPS else LINEARISED_MARGIN_K)
         excess_k = program.variables(len(hot_spot_c))
         program.add_cost(excess_k * EXCESS_COST_PER_K_KVA * conditions.model.transformer.rated_kva)
         program.is_relaxation = False

@@ -13,6 +13,7 @@ Function = Callable[[Floats], tuple[Floats, Floats]]
 
 FIRST_TANGENTS_PU = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 3.0)
 CURVE_TOLERANCE = 1e-5
+ROOM_PU = 0.01  # so that a variable's bound never meets a tangent in one point
 
 
 class Load:
@@ -23,7 +24,7 @@ class Load:
         low_pu, high_pu = program.reach(active_pu)
         self.lowest_pu, self.highest_pu = np.maximum(np.maximum(low_pu, -high_pu), 0), np.maximum(high_pu, -low_pu)
         """The reach of the active load's magnitude."""
-        self.magnitude_pu = program.variables(len(active_pu))
+        self.magnitude_pu = program.variables(len(active_pu), 0, self.highest_pu + ROOM_PU)
         program.at_least(self.magnitude_pu[high_pu > 0], active_pu[high_pu > 0])
         program.at_least(self.magnitude_pu[low_pu < 0], -active_pu[low_pu < 0])
 
@@ -36,7 +37,10 @@ class Curve:
         self._steps = np.arange(len(load.active_pu))
         self.unloaded = self._at(self._steps, np.zeros(len(self._steps)))[0]
         """With no active load."""
-        self.value = program.variables(len(self._steps), self.unloaded)
+        highest = np.full(len(self._steps), np.inf)
+        bounded = np.flatnonzero(np.isfinite(load.highest_pu))
+        highest[bounded] = self._at(bounded, load.highest_pu[bounded] + ROOM_PU)[0]
+        self.value = program.variables(len(self._steps), self.unloaded, highest)
         grid_pu = np.array(FIRST_TANGENTS_PU)
         lowest_pu, highest_pu = load.lowest_pu[:, None], load.highest_pu[:, None]
         near = (grid_pu > lowest_pu - 0.125) & (grid_pu <= highest_pu + 0.125)

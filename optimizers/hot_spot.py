@@ -100,9 +100,7 @@ class _Clause7HotSpot:
             if model.transformer.options.variant == "draft_ode":
                 winding_drive_k += (oil_k.delayed(0.0) - added_rise_k) * unit.winding_coupling(step_min)
             added_k = oil_k + program.lagged(winding_drive_k, winding_decay)
-        # A variable, because every tangent of the ageing law repeats it.
-        self.hot_spot_c = program.variables(steps, -np.inf)
-        program.equal(self.hot_spot_c, added_k + conditions.run(np.zeros(steps)).hot_spot_c)
+        self.hot_spot_c = program.named(added_k + conditions.run(np.zeros(steps)).hot_spot_c)
 
     def refine(self, solution: Solution) -> bool:
         changes = [curve.refine(solution) for curve in self._curves]

@@ -26,6 +26,10 @@ OUT_OF_SCALE = "The solver cannot work with numbers this far apart. Check the un
 Sense = Literal["minimum", "maximum"]
 
 
+class SolverError(InputError):
+    """The solver neither found a solution nor proved that there is none."""
+
+
 @dataclass(frozen=True, eq=False)
 class Rule:
     """Names constraints that stand for a user's demand or limit, as opposed to a definition or a law of physics."""
@@ -96,6 +100,10 @@ class Program:
         self._highs = Highs()
         self._highs.silent()
 
+    def is_integral(self, solution: Solution) -> bool:
+        values = solution.values[self._integers[self._integers < len(solution.values)]]
+        return bool((np.abs(values - values.round()) <= INTEGER_TOLERANCE).all())
+
     def forget_basis(self) -> None:
         """Make the next solve start afresh, without the rounding errors that warm starts gather."""
         self._highs.clearSolver()
@@ -148,9 +156,21 @@ class Program:
             total += term
         if decay.prod() < SAFE_DECAY:
             self._highs.setOptionValue("presolve_rule_off", SUBSTITUTION_RULES)
-        lag = self.variables(len(drive), -np.inf)
+        widest = np.abs(self.reach(drive)).sum() + 1
+        lag = self.variables(len(drive), -widest, widest)
         self.equal(lag, lag.delayed(0.0) * decay + drive)
         return lag
+
+    def named(self, expr: Expr) -> Expr:
+        """Return variables that equal `expr`, for one that many rows repeat.
+
+        They are bounded by its reach, since the solver's proof that a program is infeasible fails on rounding errors
+        in the weights of unbounded variables.
+        """
+        lowest, highest = self.reach(expr)
+        variables = self.variables(len(expr), lowest - 1, highest + 1)
+        self.equal(variables, expr)
+        return variables
 
     def set_bounds(self, variables: Expr, lower: ArrayLike, upper: ArrayLike) -> None:
         """Change the bounds of plain variables, as `variables` returned them. The basis is kept."""
@@ -250,7 +270,7 @@ class Program:
             if not searching or info.primal_solution_status != SolutionStatus.kSolutionStatusFeasible:
                 raise TimeoutError
         elif status != HighsModelStatus.kOptimal:
-            raise InputError(OUT_OF_SCALE)
+            raise SolverError(OUT_OF_SCALE)
         objective = info.objective_function_value
         bound = info.mip_dual_bound if searching else objective
         return Solution(np.array(highs.getSolution().col_value), objective, bound, status != HighsModelStatus.kOptimal)
@@ -259,10 +279,10 @@ class Program:
         highs = self._highs
         highs.run()
         # Steep cuts can spoil an old basis or presolve's scaling, and simplex may not decide a near miss.
-        for solver in ("choose", "ipx"):
+        for solver, presolve in (("choose", "off"), ("ipx", "choose"), ("ipx", "off")):
             if highs.getModelStatus() not in (HighsModelStatus.kOptimal, HighsModelStatus.kTimeLimit, *INFEASIBLE):
                 highs.clearSolver()
-                highs.setOptionValue("presolve", "off")
+                highs.setOptionValue("presolve", presolve)
                 highs.setOptionValue("mip_lp_solver" if searching else "solver", solver)
                 highs.run()
                 highs.setOptionValue("presolve", "choose")

@@ -8,7 +8,7 @@ from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
-from optimizers.milp.program import NEGLIGIBLE_COST, Program, Refiner, Solution
+from optimizers.milp.program import NEGLIGIBLE_COST, Program, Refiner, Solution, SolverError
 from synth.errors import InfeasibleError
 
 Plan = TypeVar("Plan")
@@ -92,8 +92,13 @@ def search(
         state.run()
     except TimeoutError:
         state.timed_out = True
+        state.consider_latest()
+    except SolverError:
+        state.consider_latest()
+        if state.plan is None:
+            raise
     else:
-        with suppress(TimeoutError):
+        with suppress(TimeoutError, SolverError):
             state.break_ties()
     found = state.found()
     if found is None and state.timed_out:
@@ -115,6 +120,8 @@ class _Search(Generic[Plan]):
     timed_out: bool = False
     solution: Solution | None = None
     """The one behind `plan`."""
+    latest: Solution | None = None
+    """The last one of a linear program, which may never have been audited."""
 
     @property
     def left_s(self) -> float:
@@ -152,6 +159,10 @@ class _Search(Generic[Plan]):
             stalled = self.plan is not None and not proving and earlier_cost - self.cost <= self.solver_tolerance
             if not repaired and (stalled or not program.approximations):
                 return
+
+    def consider_latest(self) -> None:
+        if self.latest is not None and self.program.is_integral(self.latest):
+            self._consider(self.latest)
 
     def break_ties(self) -> None:
         """Among the plans with the best one's integers and cost, take the one that the program prefers."""
@@ -207,6 +218,7 @@ class _Search(Generic[Plan]):
         """Refine the approximations on linear programs, which cost little beside an integer search."""
         for _ in range(MAX_REFINEMENTS):
             solution = self.program.solve(near, relaxed=True, time_limit_s=self.left_s)
+            self.latest = solution or self.latest
             if solution is None or not _refine(self.program.approximations, solution):
                 break
         return solution

@@ -10,7 +10,7 @@ from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Rule
 from optimizers.site.assets.base import MAX_NAME_LENGTH, Asset, Block, Operation, Violation, violations
 from optimizers.site.assets.ev_fleet import EVFleet
-from synth.errors import InputError, suggestion
+from synth.errors import InputError, Notes, suggestion
 from synth.schema import Schema
 
 
@@ -48,11 +48,20 @@ class Circuit(Schema):
             raise ValueError("nothing is on it. List its assets or its chargers")
         return self
 
-    def check_assets(self, assets: Sequence[Asset]) -> None:
+    def review(self, assets: Sequence[Asset], notes: Notes) -> None:
         names = [asset.name for asset in assets]
         if unknown := [name for name in self.assets if name not in names]:
             remedy = suggestion(unknown[0], names) if names else "The site has none."
             raise InputError(f"The circuit {self.name!r} lists {unknown[0]!r}, which is no asset. {remedy}")
+        used = {name for asset in assets if isinstance(asset, EVFleet) for name in asset.chargers()}
+        has_sessions = any(len(asset.sessions) for asset in assets if isinstance(asset, EVFleet))
+        if self.chargers and has_sessions and not used:
+            raise InputError(
+                f"The circuit {self.name!r} lists chargers, but no session names its own. Give the sessions a column "
+                "'charger', or list the whole fleet under assets."
+            )
+        if idle := [name for name in self.chargers if name not in used]:
+            notes.warn(f"{self.name}: no session is on {', '.join(idle)}. Check the spelling against the sessions.")
 
     def add_limit(self, program: Program, assets: Sequence[Asset], blocks: Mapping[str, Block], steps: int) -> None:
         power_kw = self._power_kw(assets, blocks, Expr.of(np.zeros(steps)))
@@ -67,6 +76,6 @@ class Circuit(Schema):
         for asset in assets:
             if asset.name in self.assets:
                 total_kw = total_kw + parts[asset.name].power_kw
-            elif self.chargers and isinstance(asset, EVFleet):
+            elif self.chargers and parts[asset.name].power_at is not None:
                 total_kw = total_kw + parts[asset.name].power_at(self.chargers)
         return total_kw

@@ -12,6 +12,7 @@ class Curtailment(Asset):
     """A site with ``curtail = true`` has one among its assets, whose column is ``curtailed_kw``."""
 
     table = "curtailment"
+    changes_generation = True
 
     name: str = "curtailed"
 

@@ -9,8 +9,9 @@ import numpy as np
 from optimizers.milp.elastic import Key
 from optimizers.milp.search import SearchLimits
 from optimizers.site.assets.base import Violation
+from optimizers.site.assets.own_supply import off_grid_stores
 from optimizers.site.grid import GRID, Grid
-from optimizers.site.horizon import Horizon
+from optimizers.site.horizon import LIMIT_COLUMNS, Horizon
 from optimizers.site.relaxation import AllowedViolations, demand_weights, least_miss, limit_weights
 from optimizers.site.site import Site
 from optimizers.site.solve import is_recovery, starts_outside
@@ -44,9 +45,9 @@ def explain(site: Site, model: ThermalModel, time_limit_s: float, *, goes_on: bo
         error = _blame_an_asset(site, model, search_limits, goes_on) or _blame_the_limits(
             site, model, search_limits, goes_on
         )
-    limits = ", ".join(f"{key} = {value:g}" for (_, key), value in site.grid.limits().items())
+    limits = ", ".join(_setting(key, value) for key, value in site.limits().items())
     if error is None and limits:
-        return InfeasibleError(f"No plan was found within the limits of [grid] ({limits}). Ease one.", asset=GRID)
+        return InfeasibleError(f"No plan was found within {_limits_of(site)} ({limits}). Ease one.", asset=GRID)
     return error or InfeasibleError(
         "No plan passed the exact replay. Check the case for numbers in the wrong unit, and ease any minimum power "
         "or time."
@@ -56,8 +57,12 @@ def explain(site: Site, model: ThermalModel, time_limit_s: float, *, goes_on: bo
 def _blame_an_asset(
     site: Site, model: ThermalModel, search_limits: SearchLimits, goes_on: bool
 ) -> InfeasibleError | None:
+    columns = {name: values for name, values in site.horizon.columns.items() if name not in LIMIT_COLUMNS}
+    horizon, sources = replace(site.horizon, columns=columns), [each for each in site.assets if each.changes_generation]
     for asset in site.assets:
-        alone = replace(site, assets=[asset], grid=Grid())
+        if off_grid_stores([asset]) and sources:  # it charges from them, so it cannot be judged alone
+            continue
+        alone = replace(site, assets=[asset], grid=Grid(), circuits=(), horizon=horizon)
         if (demands := demand_weights(alone)) and (
             miss := least_miss(alone, model, demands, search_limits, free=starts_outside(alone, model))
         ):
@@ -71,23 +76,26 @@ def _blame_the_limits(
     site: Site, model: ThermalModel, search_limits: SearchLimits, goes_on: bool
 ) -> InfeasibleError | None:
     outside, demands, horizon = list(starts_outside(site, model)), demand_weights(site), site.horizon
-    limits = list(dict.fromkeys([*site.grid.limits(), *outside]))
+    limits = list(dict.fromkeys([*site.limits(), *outside]))
     if (excess := least_miss(site, model, limit_weights(site, limits), search_limits, free=demands)) is None:
         return None
     lasting = [key for key in limits if key not in outside or not is_recovery(excess.plan, [key])]
     if past := _of(excess.plan.violations, lasting, goes_on):
+        remedy = "Ease that limit, or give the site more means to keep it."
+        step = past[0].step
+        if excess.plan.grid_kw[step] < 0 < horizon.generation_kw[step] and not site.grid.curtail:
+            remedy += " With curtail = true in [grid], generation may be cut."
         return PassedLimitError(
-            f"Even with no demand served, {first_of(past, horizon)}. Ease that limit, or give the site more means "
-            "to keep it.",
+            f"Even with no demand served, {first_of(past, horizon)}. {remedy}",
             asset=past[0].owner,
         )
     miss = least_miss(site, model, demands, search_limits, within=AllowedViolations(excess.by_step))
     if miss is None or not (short := _of(miss.plan.violations, list(demands), goes_on)):
         return None
     free = [*outside, *(demand_weights(site, ends_only=True) if goes_on else ())]
-    remedies = [words for key in site.grid.limits() if (words := _easing(site, model, key, search_limits, free))]
+    remedies = [words for key in site.limits() if (words := _easing(site, model, key, search_limits, free))]
     remedy = f"All could be served with {' or with '.join(remedies)}." if remedies else "Ease the limits."
-    return UnmetDemandError(f"Within the limits of [grid], {first_of(short, horizon)}. {remedy}", asset=short[0].owner)
+    return UnmetDemandError(f"Within {_limits_of(site)}, {first_of(short, horizon)}. {remedy}", asset=short[0].owner)
 
 
 def _easing(site: Site, model: ThermalModel, key: Key, search_limits: SearchLimits, free: Sequence[Key]) -> str | None:
@@ -96,11 +104,22 @@ def _easing(site: Site, model: ThermalModel, key: Key, search_limits: SearchLimi
         weights, others = {key: np.ones(len(site.horizon))}, [each for each in free if each != key]
         miss = least_miss(site, model, weights, search_limits, free=others, at_peak=True)
         if miss is not None and key in miss.by_step:
-            limit = site.grid.limits()[key]
+            digits = 3 if key[1] == "max_load_pu" else 1
+            limit, excess = site.limits()[key], miss.by_step[key].max()
+            least = np.ceil(10**digits * ((limit or 0) + excess) - 1e-4) / 10**digits
             return (
-                f"{key[1]} = {np.ceil(10 * (limit + miss.by_step[key].max()) - 1e-4) / 10:.10g} in place of {limit:g}"
+                f"{least:g} kW more of {key[1]}" if limit is None else f"{_setting(key, least)} in place of {limit:g}"
             )
     return None
+
+
+def _setting(key: Key, value: float | None) -> str:
+    name = key[1] if key[0] == GRID else ".".join(key)
+    return f"the series' {name}" if value is None else f"{name} = {value:.10g}"
+
+
+def _limits_of(site: Site) -> str:
+    return "the limits of [grid] and [[circuit]]" if site.circuits else "the limits of [grid]"
 
 
 def _of(broken: Sequence[Violation], keys: Sequence[Key], goes_on: bool) -> list[Violation]:

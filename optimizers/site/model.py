@@ -11,6 +11,7 @@ from optimizers.hot_spot import is_convex
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Rule, Solution
 from optimizers.site.assets.base import Block
+from optimizers.site.assets.own_supply import add_own_supply
 from optimizers.site.grid import GRID
 from optimizers.site.replay import Plan, replay
 from optimizers.site.site import Site
@@ -46,6 +47,7 @@ def add_site(program: Program, site: Site, model: ThermalModel, *, price_ageing:
     site.grid.add_limits(program, grid_kw, horizon, site.start.grid_kw)
     for circuit in site.circuits:
         circuit.add_limit(program, site.assets, assets, len(horizon))
+    add_own_supply(program, site.assets, assets, horizon)
     bill = site.billing.add_cost(program, add_metered(program, site, grid_kw))
     operating_cost = sum((block.cost.sum() for block in assets.values()), bill)
     program.add_cost(operating_cost)

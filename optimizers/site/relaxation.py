@@ -10,7 +10,7 @@ from optimizers.milp.elastic import ElasticProgram, Key
 from optimizers.milp.program import Solution
 from optimizers.milp.search import SearchLimits, search
 from optimizers.site.assets.base import Violation
-from optimizers.site.grid import GRID
+from optimizers.site.grid import TEMPERATURE_KEYS
 from optimizers.site.model import SiteBlock, add_site
 from optimizers.site.replay import Plan
 from optimizers.site.site import Site
@@ -67,7 +67,8 @@ def limit_weights(site: Site, keys: Collection[Key]) -> dict[Key, Floats]:
     step_h = site.horizon.step_h
     by_step = step_h / step_h.mean() * (1 + np.arange(len(step_h)) / len(step_h))
     # A kelvin is about a hundredth of the rating.
-    return {key: by_step * (site.rated_kw / 100 if key[1] == "max_hot_spot_c" else 1.0) for key in keys}
+    kw_per_unit = {"max_load_pu": site.rated_kw, **dict.fromkeys(TEMPERATURE_KEYS, site.rated_kw / 100)}
+    return {key: by_step * kw_per_unit.get(key[1], 1.0) for key in keys}
 
 
 def demand_weights(site: Site, *, ends_only: bool = False) -> dict[Key, Floats]:
@@ -128,7 +129,7 @@ def least_miss(
 
 
 def _padded(key: Key, amounts: Floats) -> Floats:
-    return amounts + (amounts > ROUNDING) * (HOT_SPOT_ROUNDING_K if key == (GRID, "max_hot_spot_c") else ROUNDING)
+    return amounts + (amounts > ROUNDING) * (HOT_SPOT_ROUNDING_K if key[1] in TEMPERATURE_KEYS else ROUNDING)
 
 
 def _loose(amount: float) -> float:

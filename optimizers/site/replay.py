@@ -10,7 +10,9 @@ import pandas as pd
 
 from optimizers.ageing import limit_models
 from optimizers.site.assets.base import Decision, Operation, Violation
+from optimizers.site.assets.own_supply import check_own_supply
 from optimizers.site.bill import Bill
+from optimizers.site.grid import GRID, TEMPERATURE_KEYS
 from optimizers.site.site import Site, SiteState
 from optimizers.site.tariff import energy_cost
 from synth.arrays import Floats
@@ -84,6 +86,10 @@ class Plan:
     def objective(self, price_ageing: bool) -> float:
         return self.total_cost + self.ageing_cost_after if price_ageing else self.operating_cost
 
+    @property
+    def is_too_hot(self) -> bool:
+        return any(each.owner == GRID and each.key in TEMPERATURE_KEYS for each in self.violations)
+
     def estimate(self) -> ThermalRun:
         """Return what the steering model itself makes of the plan."""
         if self.model is self.model.physics:
@@ -113,6 +119,9 @@ class Plan:
             **({} if self.site.tariff is None else {"bill": self.bill.figures()}),
             **({} if self.site.final_load_pu is None else {"ageing_cost_after": self.ageing_cost_after}),
         }
+
+    def unserved(self) -> dict[str, float]:
+        return {"unserved_kwh": self.unserved_kwh, "unserved_swaps": self.unserved_swaps}
 
     def shortfalls(self) -> pd.DataFrame:
         """Return a row for each rule that the plan misses, with the start of the step in which it does."""
@@ -167,6 +176,7 @@ def replay(site: Site, decisions: Decisions, model: ThermalModel) -> Plan:
     broken += site.grid.check(grid_kw, np.max([run.hot_spot_c for run in runs], axis=0), horizon, site.start.grid_kw)
     broken += site.check_load(grid_kw, runs[0].top_oil_c)
     broken += [violation for circuit in site.circuits for violation in circuit.check(site.assets, operations)]
+    broken += check_own_supply(site.assets, operations, horizon)
     return Plan(site, model, decisions, operations, grid_kw, runs[0], broken)
 
 

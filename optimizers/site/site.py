@@ -1,7 +1,7 @@
 """A site: a transformer, its connection, its assets and the series that they run under."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from optimizers.hot_spot import Conditions, TopOilConditions
 from optimizers.site.assets.base import Asset, State, Violation, violations
 from optimizers.site.circuit import Circuit
 from optimizers.site.curtailment import Curtailment
-from optimizers.site.grid import GRID, Grid
+from optimizers.site.grid import GRID, TEMPERATURE_KEYS, Grid
 from optimizers.site.horizon import LIMIT_COLUMNS, Horizon
 from optimizers.site.losses import Losses
 from optimizers.site.rates.tables import Tariff
@@ -87,6 +87,7 @@ class Site:
     def __post_init__(self) -> None:
         if self.grid.curtail and not any(isinstance(asset, Curtailment) for asset in self.assets):
             object.__setattr__(self, "assets", [*self.assets, Curtailment()])
+        object.__setattr__(self, "assets", [asset.fitted_to(self.horizon) for asset in self.assets])
         taken = {GRID: "the connection"}
         named = [(each.name, each.table) for each in self.assets] + [(each.name, "circuit") for each in self.circuits]
         for name, kind in named:
@@ -98,7 +99,9 @@ class Site:
     @property
     def rated_kw(self) -> float:
         """The active power that alone loads the transformer to 1 pu. A `load_kvar` replaces the power factor."""
-        return self.transformer.rated_kva * (1.0 if "load_kvar" in self.horizon.columns else self.grid.power_factor)
+        return self.transformer.power_base_kva * (
+            1.0 if "load_kvar" in self.horizon.columns else self.grid.power_factor
+        )
 
     @property
     def reactive_pu(self) -> Floats:
@@ -111,7 +114,7 @@ class Site:
     @cached_property
     def losses(self) -> Losses | None:
         """The losses that the site pays for."""
-        return Losses.of(self.transformer) if self.grid.pay_losses else None
+        return Losses(*self.transformer.rated_losses_kw()) if self.grid.pay_losses else None
 
     def metered_kw(self, grid_kw: Floats) -> Floats:
         return grid_kw if self.losses is None else grid_kw + self.losses.at(self.load_pu(grid_kw))
@@ -119,9 +122,9 @@ class Site:
     @cached_property
     def billing(self) -> Billing:
         """The prices in each step, the demand charges, and the bill for any metered power."""
-        return Billing(self.horizon, self.tariff, self.start.months, self._uncontrolled_kw)
+        return Billing(self.horizon, self.tariff, self.start.months, self.uncontrolled_kw)
 
-    def _uncontrolled_kw(self) -> Floats:
+    def uncontrolled_kw(self) -> Floats:
         horizon, grid_kw = self.horizon, self.horizon.fixed_kw
         for asset in self.assets:
             state = self.state_of(asset)
@@ -132,6 +135,9 @@ class Site:
         """Return the limits of the connection and the circuits, by owner and key. One that varies in time is None."""
         varying = {(GRID, key): None for key in LIMIT_COLUMNS if key in self.horizon.columns}
         return {**self.grid.limits(), **varying, **{(each.name, "max_kw"): each.max_kw for each in self.circuits}}
+
+    def without_temperature_limits(self) -> "Site":
+        return replace(self, grid=self.grid.model_copy(update=dict.fromkeys(TEMPERATURE_KEYS)))
 
     def check_load(self, grid_kw: Floats, top_oil_c: Floats | None) -> list[Violation]:
         """Return the violations of `max_load_pu` and `max_top_oil_c`."""
@@ -180,13 +186,12 @@ class Site:
         options, ambient_c = self.transformer.options, self.horizon.ambient_c[0]
         if self.start.thermal or self.initial_load_pu is not None:
             return None
-        if options.initial_top_oil_c is not None and options.initial_hot_spot_c is not None:
-            return options.initial_top_oil_c, options.initial_hot_spot_c
-        return (ambient_c, ambient_c) if options.initial == "cold" else None
+        return (ambient_c, ambient_c) if options.initial == "cold" else options.initial_c
 
     def _thermal_state(self, model: ThermalModel) -> Floats:
         if model.name in self.start.thermal:
             return np.array(self.start.thermal[model.name], dtype=float)
         if self.start_c is not None and isinstance(model, PhysicalModel):
-            return model.given_state(*self.start_c, self.horizon.ambient_c[0])
+            is_cold, ambient_c = self.transformer.options.initial == "cold", self.horizon.ambient_c[0]
+            return model.cold_state(ambient_c) if is_cold else model.given_state(*self.start_c, ambient_c)
         return model.steady_state(self.start_load_pu, self.horizon.ambient_c[0])

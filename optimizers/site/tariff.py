@@ -1,65 +1,24 @@
 """What grid power costs: exactly, for the replay, and as a linear expression, for the solver."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program
-from optimizers.site.bill import Bill, Line, minimum_lines
+from optimizers.site.bill import MINIMUM, Bill, Line, minimum_lines
 from optimizers.site.horizon import Horizon
+from optimizers.site.meter import Months, MonthSoFar, Peak
 from optimizers.site.rates.calendar import Calendar
-from optimizers.site.rates.charges import FLAT, Charges, DemandCharge, Tiers, tier_edges, tiered_cost
+from optimizers.site.rates.charges import FLAT, Charges, tier_edges, tiered_cost
 from optimizers.site.rates.tables import Tariff
 from synth.arrays import Bools, Floats
 from synth.errors import InputError
 
 NUDGE = 1e-3  # kWh or kW, for the slopes of tiered prices
 REMEMBERED_MONTHS = 36
-
-
-@dataclass(frozen=True)
-class MonthSoFar:
-    """What the meter has recorded in a billing month."""
-
-    peaks_kw: Mapping[str, float] = field(default_factory=dict)
-    """By the name of the demand charge."""
-    imported_kwh: float = 0.0
-
-
-Months = Mapping[str, MonthSoFar]
-"""By the month, such as ``2025-07``."""
-
-
-@dataclass(frozen=True, eq=False)
-class Peak:
-    """One demand charge in one month."""
-
-    charge: DemandCharge
-    month: str
-    means: csr_array
-    """`(intervals, steps)`: turns import into its mean in each demand interval in which the charge applies."""
-    so_far_kw: float
-    is_unfinished: bool
-    """Whether the last of those intervals goes on after the last step."""
-
-    @property
-    def tiers(self) -> Tiers:
-        return self.charge.tiers_by_month[int(self.month[-2:]) - 1]
-
-    @property
-    def is_convex(self) -> bool:
-        return bool((np.diff([0.0, *(tier.price for tier in self.tiers)]) >= 0).all())
-
-    def ratchets_on(self, month: str) -> bool:
-        """Return whether that month's peak sets a floor under this one."""
-        charge, back = self.charge, int((np.datetime64(self.month) - np.datetime64(month)).astype(int))
-        return (
-            charge.ratchet_share > 0 and 0 < back <= charge.ratchet_range and charge.ratchet_months[int(month[-2:]) - 1]
-        )
 
 
 def energy_cost(metered_kw: Floats, horizon: Horizon) -> float:
@@ -111,6 +70,13 @@ class Billing:
         """Whether the solver's form differs from the bill by more than a minimum charge."""
         return self.charges.has_energy_tiers or not all(peak.is_convex for peak in self.peaks)
 
+    @cached_property
+    def sunk_cost(self) -> float:
+        """What is paid whatever the plan: the fixed charges, and the peaks so far."""
+        if not (self.peaks or self.charges.fixed_per_month or self.charges.fixed_per_day):
+            return 0.0
+        return sum(line.cost for line in self.bill(np.zeros(len(self._horizon))).lines if line.charge != MINIMUM)
+
     def bill(self, metered_kw: Floats) -> Bill:
         """Return the exact bill for a power in each step, import positive."""
         calendar, charges, lines = self._calendar, self.charges, []
@@ -161,6 +127,19 @@ class Billing:
         """Return what the meter has recorded once these steps have passed."""
         months = self._recorded(np.maximum(metered_kw, 0), goes_on=True)
         return dict(sorted(months.items())[-REMEMBERED_MONTHS:])
+
+    def so_far_by_step(self, metered_kw: Floats) -> Iterator[tuple[str, MonthSoFar]]:
+        """Yield after each step its month, and that month's record. An unfinished interval does not count yet."""
+        calendar, import_kw = self._calendar, np.maximum(metered_kw, 0)
+        is_last = np.diff(calendar.step, append=-1) != 0
+        for row, month in enumerate(self.months):
+            pieces, before = np.flatnonzero(calendar.month == row), self.before.get(month, MonthSoFar())
+            steps = calendar.step[pieces]
+            kwh = before.imported_kwh + np.cumsum(import_kw[steps] * calendar.hours[pieces])
+            peaks_kw = {each.charge.name: each.after(steps, import_kw) for each in self.peaks if each.month == month}
+            for place in np.flatnonzero(is_last[pieces]):
+                so_far_kw = {name: float(kw[place]) for name, kw in peaks_kw.items()}
+                yield month, MonthSoFar({**before.peaks_kw, **so_far_kw}, float(kwh[place]))
 
     def _peaks(self) -> Iterator[Peak]:
         for charge in self.charges.demand:

@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from threading import current_thread, main_thread
 
 import numpy as np
 import pandas as pd
@@ -118,7 +119,7 @@ def interrupted(monkeypatch):
 
     def append_and_stop(journal, commit):
         append(journal, commit)
-        if commit.days.stop == 2:
+        if commit.days.stop == 2 and current_thread() is main_thread():  # the baselines have a thread of their own
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
@@ -140,7 +141,8 @@ def test_interrupted_run_resumes_to_the_same_plan(interrupted):
 
 
 def test_damaged_day_is_planned_again(interrupted):
-    max(Path("out/.progress").iterdir()).write_bytes(b"PK")
+    for second_day in Path("out/.progress").glob("*-000001.npz"):
+        second_day.write_bytes(b"PK")
     assert resumed_after(planned(interrupted, "--out", "out")) == [1]
 
 

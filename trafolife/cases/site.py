@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from pydantic import create_model
 
+from optimizers.control.settings import ControlSettings
 from optimizers.site.assets import ASSET_KINDS
 from optimizers.site.assets.base import Asset
 from optimizers.site.assets.ev_fleet import EVFleet
@@ -26,7 +27,7 @@ from trafolife.cases.tables import Edge
 from trafolife.reading.columns.roles import SESSION_ROLES
 from trafolife.reading.keys import FileKeys, with_files
 from trafolife.reading.options import ReadOptions
-from trafolife.reading.series import read_series
+from trafolife.reading.series import read_series, with_positive_generation
 from trafolife.reading.sessions import read_sessions
 from trafolife.reading.toml import read_toml, read_transformer
 
@@ -46,6 +47,8 @@ class SiteCase(Schema):
     tariff: TariffKeys | None = None
     circuit: tuple[Circuit, ...] = ()
     uncertainty: Uncertainty | None = None
+    control: ControlSettings = ControlSettings()
+    """For `operate` and `serve`."""
 
     @classmethod
     def from_mapping(cls, keys: Mapping[str, Any], source: str = "input") -> "SiteCase":
@@ -117,12 +120,16 @@ def _read_series(case: SiteCase, tariff: Tariff | None, path: Path, flags: ReadO
     prices = () if tariff is not None and tariff.charges.energy else ("price_per_mwh",)
     required = list(dict.fromkeys([*prices, *REQUIRED_COLUMNS, *own_columns]))
     options = case.series.options(with_files(flags, case.files, path))
-    series = read_series(case.series.path(path), required, [*OPTIONAL_COLUMNS, *LIMIT_COLUMNS], options, notes)
+    source, optional = case.series.path(path), [*OPTIONAL_COLUMNS, *LIMIT_COLUMNS]
+    has_choices = case.assets() or case.tables(EVFleet) or case.grid.curtail
+    finer = [name for name in optional if has_choices or not name.endswith("_per_mwh")]
+    series = read_series(source, required, optional, options, notes, split_for=finer)
     known = [name for name in series if name not in ("time", "step_h")]
     for name in case.scale:
         if name not in known:
             raise InputError(f"{path}: scale.{name} is no column of the series. {suggestion(name, known)}")
-    return series.assign(**{name: series[name] * factor for name, factor in case.scale.items()})
+    scaled = series.assign(**{name: series[name] * factor for name, factor in case.scale.items()})
+    return with_positive_generation(scaled, source.name, notes)
 
 
 def _read_fleet(

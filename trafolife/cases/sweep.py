@@ -7,18 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from optimizers.site.assets import ASSET_KINDS
+from optimizers.site.circuit import Circuit
 from optimizers.site.grid import Grid
+from optimizers.site.rates.tables import DemandTable, EnergyTable
 from optimizers.site.robust.uncertainty import Uncertainty
 from synth.errors import InputError, Notes, suggestion
 from synth.schema import Schema
 from synth.transformer import Transformer
 from trafolife.cases.site import SiteCase
+from trafolife.cases.site_tariff import TariffKeys
 from trafolife.cases.tables import Edge
 from trafolife.reading.toml import read_toml, read_transformer
 
 MAX_VALUES = 100
 TABLES: dict[str, type[Schema]] = {
     "grid": Grid,
+    "tariff": TariffKeys,
     "transformer": Transformer,
     "uncertainty": Uncertainty,
     "initial": Edge,
@@ -71,7 +75,7 @@ def _locate(keys: Keys, key: str, path: Path) -> tuple[list[Keys], str]:
         raise InputError(f"{path}: {key!r} is a key of several tables. Sweep one of: {', '.join(matches)}.")
     if matches:
         tables, name = places[matches[0]], matches[0].rpartition(".")[2]
-        if (owner := matches[0].partition(".")[0]) in TABLES and "." in matches[0]:
+        if (owner := matches[0].rpartition(".")[0]) in TABLES:
             keys.setdefault(owner, tables[0])
         return tables, name
     owner, _, name = key.rpartition(".")
@@ -85,11 +89,22 @@ def _locate(keys: Keys, key: str, path: Path) -> tuple[list[Keys], str]:
 
 
 def _places(keys: Keys) -> dict[str, list[Keys]]:
-    """Return the tables that each full key stands for: NAME.KEY and KIND.NAME.KEY one asset, KIND.KEY all of a kind."""
+    """Return the tables that each full key stands for: NAME.KEY and KIND.NAME.KEY one asset, KIND.KEY all of a kind.
+
+    A tariff's energy tables have no names, and go by their numbers from 1.
+    """
     places = {"series": [keys], "transformer": [keys]}
-    for schema in ASSET_KINDS:
-        kind, tables = schema.table, keys.get(schema.table, [])
-        owners = {f"{prefix}{table.get('name')}": [table] for prefix in ("", f"{kind}.") for table in tables}
+    tariff = keys.get("tariff") or {}
+    lists: list[tuple[str, type[Schema], list[Keys]]] = [
+        *((kind.table, kind, keys.get(kind.table, [])) for kind in ASSET_KINDS),
+        ("circuit", Circuit, keys.get("circuit", [])),
+        ("tariff.energy", EnergyTable, tariff.get("energy", [])),
+        ("tariff.demand", DemandTable, tariff.get("demand", [])),
+    ]
+    for kind, schema, tables in lists:
+        names = [table.get("name", number) for number, table in enumerate(tables, 1)]
+        owners = {f"{kind}.{name}": [table] for name, table in zip(names, tables, strict=True)}
+        owners = {table["name"]: [table] for table in tables if "name" in table} | owners
         for owner, owned in {**owners, **({kind: tables} if tables else {})}.items():
             places |= {f"{owner}.{name}": owned for name in schema.model_fields if name != "name"}
     for owner, table_schema in TABLES.items():

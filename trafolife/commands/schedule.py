@@ -26,7 +26,8 @@ def schedule(
         ),
     ] = None,
     start: Annotated[
-        Path | None, Option(metavar="DIR", help="Start in the state that the run in this --out folder leaves.")
+        Path | None,
+        Option(metavar="DIR", help="Start in the state that the run in this --out folder has at the first row."),
     ] = None,
     sweep: Annotated[
         str | None,

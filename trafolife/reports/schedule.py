@@ -1,19 +1,30 @@
 """What a site's schedule says and shows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from optimizers.ageing import limit_models
+from optimizers.site.bill import KINDS
+from optimizers.site.horizon import LIMIT_COLUMNS
 from optimizers.site.replay import Plan
 from optimizers.site.schedule import Schedule
 from synth.arrays import Floats
 from synth.thermal.protocol import ThermalModel
 from trafolife.reports import charts
+from trafolife.reports.bill import bill_blocks
 from trafolife.reports.blocks import Block, Chart, Table
 from trafolife.wording import counted, model_label, moment, money, number, span
 
-LABELS = {"price_only": "Price only", "uncontrolled": "Uncontrolled"}
+LABELS = {"nameplate": "Nameplate cap", "price_only": "Price only", "uncontrolled": "Uncontrolled"}
+ALTERNATIVES = {
+    "nameplate": "a cap at the nameplate rating",
+    "uncontrolled": "uncontrolled operation",
+    "price_only": "following prices alone",
+}
+"""The headline names the first that does worse."""
 THIS_PLAN = "This plan"
 MAX_BARS = 200
 MAX_CHARGERS_SHOWN = 60
@@ -27,21 +38,42 @@ def headline(found: Schedule) -> str:
         f"Over {span(plan.site.horizon.step_h.sum())} the plan costs {money(plan.total_cost)}, of which "
         f"{money(plan.ageing_cost)} is ageing, and the hot spot peaks at {plan.thermal.hot_spot_c.max():.0f} °C"
     )
+    if len(limit_models(plan.model)) > 1:
+        opening += f" ({plan.estimate().hot_spot_c.max():.0f} °C by {plan.model.name})"
+    if not plan.site.assets and plan.site.tariff is not None:
+        bill = plan.bill.figures()
+        charges = ", ".join(f"{money(bill[kind])} {kind}" for kind in KINDS if bill[kind])
+        opening = (
+            f"Over {span(plan.site.horizon.step_h.sum())} the bill is {money(bill['total'])} "
+            f"({charges or 'no charge'}), and the hot spot peaks at {plan.thermal.hot_spot_c.max():.0f} °C"
+        )
     if plan.violations:
         return f"{opening}, but {_missed(found)}."
-    for name, words in (("price_only", "following prices alone"), ("uncontrolled", "uncontrolled operation")):
-        other = found.baselines[name]
-        if (saving := other.total_cost - plan.total_cost) >= 0.005:
+    for name, words in ALTERNATIVES.items():
+        if (other := found.baselines.get(name)) is None:
+            continue
+        if name == "nameplate" and (unserved := _unserved(other)):
+            return f"{opening}; {words} would leave {unserved} unserved."
+        if (saving := other.total_cost - plan.total_cost) >= 0.005 and not (name == "nameplate" and other.violations):
+            share = (
+                f" ({100 * saving / other.total_cost:.0f} % of its total)"
+                if 100 * saving >= other.total_cost > saving
+                else ""
+            )
             hottest_c = other.thermal.hot_spot_c.max()
-            return f"{opening}; {words} would cost {money(saving)} more in all and reach {hottest_c:.0f} °C."
+            return f"{opening}; {words} would cost {money(saving)} more{share} and reach {hottest_c:.0f} °C."
     return f"{opening}."
 
 
+def _unserved(plan: Plan) -> str:
+    amounts = [f"{number(plan.unserved_kwh)} kWh"] if plan.unserved_kwh else []
+    amounts += [counted(plan.unserved_swaps, "swap")] if plan.unserved_swaps else []
+    return " and ".join(amounts)
+
+
 def _missed(found: Schedule) -> str:
-    summary, broken = found.summary, found.plan.violations
-    amounts = [f"{number(summary['unserved_kwh'])} kWh"] if summary["unserved_kwh"] else []
-    amounts += [counted(summary["unserved_swaps"], "swap")] if summary["unserved_swaps"] else []
-    parts = [f"leaves {' and '.join(amounts)} unserved"] if amounts else []
+    broken, unserved = found.plan.violations, _unserved(found.plan)
+    parts = [f"leaves {unserved} unserved"] if unserved else []
     if keys := [each.key for each in broken if not each.is_unserved or each.key == "full_at_end"]:
         parts.append(f"does not always keep {' or '.join(dict.fromkeys(keys))}")
     return f"it {' and '.join(parts)}"
@@ -63,6 +95,8 @@ def search_facts(status: str, gap: float | None, solve_s: float, model: ThermalM
 
 
 def overview(found: Schedule) -> pd.DataFrame:
+    plans = _plans(found)
+    is_short = any(_unserved(plan) for plan in plans.values())
     return pd.DataFrame(
         {
             "Operation": label,
@@ -72,8 +106,9 @@ def overview(found: Schedule) -> pd.DataFrame:
             "Aged, h": number(plan.aged_h),
             "Hot spot, °C": f"{plan.thermal.hot_spot_c.max():.1f}",
             "Peak, kW": number(abs(plan.grid_kw).max()),
+            **({"Unserved": _unserved(plan) or "–"} if is_short else {}),
         }
-        for label, plan in _plans(found).items()
+        for label, plan in plans.items()
     )
 
 
@@ -81,7 +116,8 @@ def blocks(found: Schedule) -> Iterator[Block]:
     plan, plans = found.plan, _plans(found)
     site, horizon = plan.site, plan.site.horizon
     if plan.violations:
-        yield _shortfalls(plan)
+        yield shortfalls(plan)
+    yield from bill_blocks(plans)
     yield _hot_spot(found)
     limits = {"Rating": site.rated_kw}
     if site.grid.import_limit_kw is not None:
@@ -89,10 +125,25 @@ def blocks(found: Schedule) -> Iterator[Block]:
     if site.grid.export_limit_kw is not None and min(each.grid_kw.min() for each in plans.values()) < 0:
         limits["Export limit"] = -site.grid.export_limit_kw
     grid_kw = {label: each.grid_kw for label, each in plans.items()}
-    yield held("Power through the transformer", plan, grid_kw, "kW, import positive", limits)
-    prices = {"Import": site.billing.price_per_mwh}
-    if "export_price_per_mwh" in horizon.columns:
-        prices["Export"] = site.billing.export_price_per_mwh
+    for key, sign in zip(LIMIT_COLUMNS, (1, -1), strict=True):
+        if key in horizon.columns:
+            label, limit_kw = key.removesuffix("_kw").replace("_", " ").capitalize(), site.grid.limit_kw(key, horizon)
+            grid_kw[label] = np.where(np.isfinite(limit_kw), sign * limit_kw, np.nan)
+            limits.pop(label, None)
+    chart = held("Power through the transformer", plan, grid_kw, "kW, import positive", limits)
+    capped = found.baselines.get("nameplate")
+    if capped and site.assets and any(each.key == "max_load_pu" for each in capped.violations):
+        chart = replace(chart, note="The fixed load is too high for any plan to keep to the rating at all times.")
+    yield chart
+    yield from asset_blocks(plan)
+
+
+def asset_blocks(plan: Plan) -> Iterator[Block]:
+    """Yield the prices, and what the assets do."""
+    billing = plan.site.billing
+    prices = {"Import": billing.price_per_mwh}
+    if billing.export_price_per_mwh.any() and (billing.export_price_per_mwh != billing.price_per_mwh).any():
+        prices["Export"] = billing.export_price_per_mwh
     yield held("Price", plan, prices, "per MWh")
     if plan.operations:
         yield _dispatch(plan)
@@ -105,7 +156,8 @@ def blocks(found: Schedule) -> Iterator[Block]:
 
 
 def _plans(found: Schedule) -> dict[str, Plan]:
-    return {THIS_PLAN: found.plan, **{LABELS[name]: plan for name, plan in found.baselines.items()}}
+    baselines = found.baselines if found.plan.site.assets else {}
+    return {THIS_PLAN: found.plan, **{LABELS[name]: plan for name, plan in baselines.items()}}
 
 
 def held(title: str, plan: Plan, series: dict[str, Floats], unit: str, limits: dict[str, float] | None = None) -> Chart:
@@ -115,11 +167,11 @@ def held(title: str, plan: Plan, series: dict[str, Floats], unit: str, limits: d
 def _hot_spot(found: Schedule) -> Chart:
     plan, model = found.plan, found.plan.model
     series = {label: each.thermal.hot_spot_c for label, each in _plans(found).items()}
-    note = f"At the end of each step, by {model.physics.name}."
+    note, limit_c = f"At the end of each step, by {model.physics.name}.", plan.site.grid.max_hot_spot_c
     if model is not model.physics:
         estimate_c = series[f"This plan, by {model.name}"] = plan.estimate().hot_spot_c
+        note += f" The limit holds in {model.name} too." if len(limit_models(model)) > 1 and limit_c else ""
         note += f" On this plan {model.name} is within {abs(estimate_c - plan.thermal.hot_spot_c).max():.2f} K of it."
-    limit_c = plan.site.grid.max_hot_spot_c
     limits = None if limit_c is None else {"Limit": limit_c}
     return charts.lines(
         "Hot spot", plan.site.horizon.edges[1:], series, "°C", limits=limits, dashed=LABELS.values(), note=note
@@ -177,7 +229,7 @@ def _vehicles(plan: Plan) -> Iterator[Chart]:
             )
 
 
-def _shortfalls(plan: Plan) -> Table:
+def shortfalls(plan: Plan) -> Table:
     table = plan.shortfalls()
     rows = [
         {

@@ -15,6 +15,8 @@ COSTS = {
     "worst_case_cost": "Worst case",
     "hindsight_cost": "Worst case with hindsight",
 }
+BASELINES = {"nameplate": "Nameplate cap", "price_only": "Price only"}
+BILL = {"bill_energy": "Energy", "bill_demand": "Demand", "bill_fixed": "Fixed"}
 NO_PLAN = "infeasible"
 
 
@@ -42,11 +44,17 @@ def overview(key: str, points: pd.DataFrame) -> pd.DataFrame:
 
 def blocks(key: str, points: pd.DataFrame) -> Iterator[Block]:
     costs = {label: points[name] for name, label in COSTS.items() if name in points and name != "ageing_cost"}
+    if "nameplate_total_cost" in points and not points["nameplate_unserved_kwh"].any():
+        costs[BASELINES["nameplate"]] = points["nameplate_total_cost"]
     yield _chart("Cost", key, points, costs, "in the currency of the prices")
+    if "bill_total" in points:
+        charges = {label: points[name] for name, label in BILL.items()}
+        yield charts.bars("Bill by charge", points["value"].astype(str), charges, "cost", x_label=key, stacked=True)
     for title, name, unit in (("Normal life used", "aged_h", "h"), ("Highest hot spot", "max_hot_spot_c", "°C")):
         series = {"This plan": points[name]}
-        if f"price_only_{name}" in points:
-            series["Price only"] = points[f"price_only_{name}"]
+        series |= {
+            label: points[f"{other}_{name}"] for other, label in BASELINES.items() if f"{other}_{name}" in points
+        }
         yield _chart(title, key, points, series, unit, log_y=name == "aged_h")
     if "reason" in points:
         failed = points.dropna(subset="reason")
@@ -61,7 +69,7 @@ def _chart(
         return charts.bars(title, values.astype(str), series, unit, x_label=key)
     order = values.sort_values().index
     ordered = {name: column[order] for name, column in series.items()}
-    chart = charts.lines(title, values[order], ordered, unit, x_label=key, dashed=["Price only"], log_y=log_y)
+    chart = charts.lines(title, values[order], ordered, unit, x_label=key, dashed=BASELINES.values(), log_y=log_y)
     for trace in chart.traces:
         trace["mode"] = "lines+markers"
     return chart

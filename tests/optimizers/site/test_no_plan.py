@@ -116,9 +116,28 @@ def test_start_that_a_plan_cannot_take_is_flagged():
     assert "initial = 'cyclic' is not used" in found.notes.warnings[0]
 
 
-def test_time_limit_without_a_plan_says_so():
+@pytest.fixture
+def no_time(monkeypatch):
+    def time_out(*arguments, **keys):
+        raise TimeoutError
+
+    monkeypatch.setattr(Program, "solve", time_out)
+
+
+@pytest.mark.parametrize("steps", [4, 96])
+def test_time_limit_gives_the_plain_plan_if_it_is_valid(steps, no_time):
+    found = schedule(make_site([1] * steps, LOAD))
+    assert (found.status, found.plan.violations) == ("time_limit", [])
+    assert found.plan.grid_kw.tolist() == found.baselines["uncontrolled"].grid_kw.tolist()
+    assert any("as early as they can" in warning for warning in found.notes.warnings)
+
+
+@pytest.mark.parametrize("steps", [4, 96])
+def test_time_limit_without_a_valid_plan_says_so_unless_any_will_do(steps, no_time):
+    site = make_site([1] * steps, LOAD, grid={"import_limit_kw": LOAD.max_kw - 0.1})
     with pytest.raises(InfeasibleError, match="Time ran out"):
-        schedule(make_site([1] * 4, LOAD), time_limit_s=1e-9)
+        schedule(site)
+    assert {each.key for each in schedule(site, best_effort=True).plan.violations} == {"import_limit_kw"}
 
 
 def test_time_limit_gives_the_best_plan_so_far_with_a_true_gap(monkeypatch):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from optimizers import FlexibleLoad, Storage, schedule
-from optimizers.site.schedule import solve
+from optimizers.site.planning import solve
 from synth import Clause7
 from synth.errors import InfeasibleError, Notes
 from tests.optimizers.site.audit import audit

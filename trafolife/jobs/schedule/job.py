@@ -22,6 +22,7 @@ from trafolife.deferred import after_writing
 from trafolife.jobs.models import ModelSource, read_model
 from trafolife.jobs.plans import finished, model_names
 from trafolife.jobs.schedule import journal, state
+from trafolife.jobs.schedule.limits import limit_warnings
 from trafolife.jobs.schedule.uncertainty import plan_robustly
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.toml import read_toml
@@ -36,7 +37,7 @@ SWEPT_FIGURES = (
     *sweep_report.COSTS,
     *("aged_h", "max_hot_spot_c", "peak_kw", "unserved_kwh", "unserved_swaps", "status", "gap", "solve_s"),
 )
-SWEPT_BASELINE_FIGURES = ("operating_cost", "total_cost", "aged_h", "max_hot_spot_c")
+SWEPT_BASELINE_FIGURES = ("operating_cost", "total_cost", "aged_h", "max_hot_spot_c", "unserved_kwh")
 ADVICE: dict[type[InfeasibleError], str] = {
     UnmetDemandError: "With --best-effort, the plan serves as much as it can.",
     PassedLimitError: "With --best-effort, the plan exceeds the limit by as little as it can.",
@@ -74,7 +75,8 @@ def schedule(
     time_limit_s : float, optional
         Stop the search after this long, with its best plan. The default is 60 s, for each day of a long series.
     start : path, optional
-        An earlier run's output folder or ``state.json``, whose state at this series' first row is the start.
+        An earlier run's output folder or ``state.json``, whose state at this series' first row is the start. That
+        may be any step of the earlier plan.
     sweep : (str, sequence), optional
         A key of the case and values for it, such as ``("station.batteries", [12, 16])``. The result's `series` then
         has a row for each value.
@@ -90,7 +92,8 @@ def schedule(
     Returns
     -------
     Result
-        The replayed figures of the plan and its baselines, a row for each step in `series`, and the assets' `tables`.
+        The replayed figures of the plan and its baselines, a row for each step in `series`, and in `tables` the
+        assets' details and any ``bill``.
 
     References
     ----------
@@ -188,13 +191,14 @@ class _Request:
             raise _advised(error, ADVICE.get(type(error), "")) from None
         notes.add(found.notes)
         plan = found.plan
+        notes.warn(*limit_warnings(plan))
         return Result(
             title=self.title,
             headline=report.headline(found),
             figures={**model_names(model), **found.summary},
             notes=notes,
             series=plan.series(),
-            tables=plan.tables() | {"shortfalls": plan.shortfalls()},  # even if empty, to replace an earlier run's
+            tables=plan.tables() | {"shortfalls": plan.shortfalls()},
             facts=report.facts(found),
             overview=report.overview(found),
             blocks=partial(report.blocks, found),
@@ -222,7 +226,9 @@ def _sweep(request: _Request, key: str, values: Sequence[Any], notes: Notes) -> 
     notes.gather(own, lambda some, note: note if len(some) == len(own) else f"With {key} = {', '.join(some)}: {note}")
     notes.sources.update(*(each.sources for each in own.values()))
 
-    points = pd.DataFrame(rows).assign(value=pd.Series(list(values), dtype=object))
+    points = (
+        pd.DataFrame(rows).drop(columns="bill", errors="ignore").assign(value=pd.Series(list(values), dtype=object))
+    )
     return Result(
         title=f"{request.title}, over {key}",
         headline=sweep_report.headline(key, points),
@@ -235,8 +241,9 @@ def _sweep(request: _Request, key: str, values: Sequence[Any], notes: Notes) -> 
 
 
 def _swept_figures(figures: dict[str, Any]) -> dict[str, Any]:
-    price_only = figures.get("baselines", {}).get("price_only", {})
-    return {
-        **{name: figures[name] for name in SWEPT_FIGURES if name in figures},
-        **{f"price_only_{name}": price_only[name] for name in SWEPT_BASELINE_FIGURES if name in price_only},
-    }
+    swept = {name: figures[name] for name in SWEPT_FIGURES if name in figures}
+    swept |= {f"bill_{kind}": cost for kind, cost in figures.get("bill", {}).items()}
+    for baseline in sweep_report.BASELINES:
+        own = figures.get("baselines", {}).get(baseline, {})
+        swept |= {f"{baseline}_{name}": own[name] for name in SWEPT_BASELINE_FIGURES if name in own}
+    return swept | ({"bill": figures["bill"]} if "bill" in figures else {})

@@ -12,10 +12,10 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
+from optimizers.site.meter import MonthSoFar
 from optimizers.site.rolling import Commit
 from optimizers.site.site import Site
 from optimizers.site.solve import Objective
-from optimizers.site.tariff import MonthSoFar
 from synth.errors import InputError, Notes
 from synth.schema import Schema
 from trafolife import __version__
@@ -94,4 +94,6 @@ def _plain(value: Any) -> Any:
         return [list(value), pd.util.hash_pandas_object(value).tolist()]
     if isinstance(value, date | MonthSoFar):
         return repr(value)
-    return dict(value) if isinstance(value, Schema) else value.tolist()
+    if isinstance(value, Schema):
+        return {name: getattr(value, name) for name in type(value).model_fields}
+    return value.tolist()
