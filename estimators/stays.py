@@ -111,7 +111,7 @@ def _traits(stays: pd.DataFrame) -> dict[str, np.ndarray]:
     }
     for name in ("vehicle", "charger"):
         labels = stays[name].to_numpy(dtype=object) if name in stays else np.full(len(stays), None)
-        traits[name] = np.where(pd.isna(labels), None, labels)
+        traits[name] = np.array([None if pd.isna(label) else label for label in labels], dtype=object)
     return traits
 
 

@@ -53,7 +53,7 @@ class Ledger:
             for name, bounds in {**flows, "ambient_c": AMBIENT_C, "top_oil_c": TOP_OIL_C}.items()
         }
         values |= {name: self._screened(name, value) for name, value in reading.columns.items()}
-        stored_kwh = {}
+        stored_kwh: dict[str, float] = {}
         for asset in self.site.assets:
             name = asset.name
             if isinstance(asset, SwapStation) and name in reading.swaps:

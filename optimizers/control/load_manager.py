@@ -115,7 +115,7 @@ def _range_kw(asset: Asset, state: State, decision: Decision, kw: float, step: H
 
 def store_range_kw(store: Storage, state: State, step_h: float) -> tuple[float, float]:
     """Return the most that a store can give (as a negative power) and take for a whole step."""
-    idle_kwh = state["stored_kwh"] * float(store.kept(step_h))
+    idle_kwh = state["stored_kwh"] * float(store.kept(np.array(step_h)))
     low_kw = (store.min_kwh - idle_kwh) / step_h * store.discharge_efficiency
     high_kw = (store.capacity_kwh - idle_kwh) / step_h / store.charge_efficiency
     return float(np.clip(low_kw, -store.max_kw, 0)), float(np.clip(high_kw, 0, store.max_kw))

@@ -94,7 +94,7 @@ def issue(step: Site, proposal: Proposal, band: Band, queues: Mapping[str, Queue
     # The load manager stops a store's charging first, so that power is to spare too.
     yielding_kw = sum(max(power_kw[each.name], 0) for each in step.assets if isinstance(each, Storage))
     spare_kw = ceiling_kw - float(horizon.fixed_kw[0]) - sum(power_kw.values()) + yielding_kw
-    wiring, limits_kw = Wiring(step.circuits, power_kw), {}
+    wiring, limits_kw = Wiring(step.circuits, power_kw), dict[str, float]()
 
     for asset in sorted(step.assets, key=lambda asset: isinstance(asset, EVFleet)):
         if (name := asset.name) in proposal.decisions:

@@ -182,4 +182,5 @@ def _solve(program: Program, deadline_s: float, cost_scale: float) -> Solution:
             raise RuntimeError("the program is infeasible")
         if not any([rule(solution) for rule in program.lazy_rules]):  # noqa: C419 (each must see the solution)
             break
+    assert solution is not None
     return solution

@@ -175,7 +175,9 @@ def _outcome(
     row = {name: float(values[0]) for name, values in horizon.columns.items()}
     reading = Reading(
         horizon.time[0],
-        *(row.get(name) for name in ("load_kw", "generation_kw", "load_kvar")),
+        load_kw=row.get("load_kw"),
+        generation_kw=row.get("generation_kw"),
+        load_kvar=row.get("load_kvar"),
         ambient_c=row["ambient_c"],
         top_oil_c=top_oil_c,
         stored_kwh={

@@ -47,7 +47,7 @@ class Blocks:
             name: np.minimum.reduceat(values, self.firsts) if name in LIMIT_COLUMNS else self.mean(values)
             for name, values in columns.items()
         }
-        return Horizon(self.time, self.counts * self.step_h, joined)
+        return Horizon(self.time, self.step_h * self.counts.astype(float), joined)
 
 
 class Announcements:
