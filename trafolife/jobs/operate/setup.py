@@ -81,4 +81,4 @@ def read_operation(
     for asset in site.assets:
         if getattr(asset, "discharge", False):
             notes.warn(f"{asset.name}: the controller only charges it, whatever discharge says. Hindsight may do both.")
-    return Setup(site, read_model(model, site.transformer, notes), getattr(case, "control", None) or ControlSettings())
+    return Setup(site, read_model(model, site.transformer, notes), case.control)
