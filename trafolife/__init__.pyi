@@ -11,6 +11,7 @@ from .jobs.fleet import fleet
 from .jobs.forecast.job import forecast
 from .jobs.models import load_model
 from .jobs.monitor import monitor
+from .jobs.operate.job import operate
 from .jobs.rate import rate
 from .jobs.schedule.job import schedule
 from .jobs.size import size
@@ -36,6 +37,7 @@ __all__ = [
     "forecast",
     "load_model",
     "monitor",
+    "operate",
     "rate",
     "schedule",
     "size",

@@ -15,7 +15,7 @@ from trafolife.terminal import tolerate_any_encoding
 COMMANDS = {
     "Start here": ("demo", "example", "serve"),
     "Temperature and life": ("assess", "rate", "fleet", "calibrate", "monitor", "forecast"),
-    "Plans": ("schedule", "cluster", "size", "dsm", "feeder"),
+    "Plans": ("schedule", "operate", "cluster", "size", "dsm", "feeder"),
     "Learning": ("synth", "train", "evaluate", "ui"),
 }
 """Each is the function, or the group, of that name in trafolife/commands/NAME.py."""
