@@ -10,6 +10,7 @@ from optimizers.site.replay import Plan
 from synth.thermal.protocol import ThermalModel
 from trafolife.reports import charts
 from trafolife.reports import schedule as schedule_report
+from trafolife.reports.bill import bill_blocks
 from trafolife.reports.blocks import Block, Chart, Table
 from trafolife.wording import counted, model_label, money, number, span
 
@@ -92,6 +93,7 @@ def blocks(
     if (binds := ceiling_kw < 1.5 * max(plan.grid_kw.max(), site.rated_kw)).any():
         shown = {"Import": plan.grid_kw, "Ceiling": np.where(binds, ceiling_kw, np.nan)}
         yield charts.steps("The controller's ceiling", site.horizon.edges, shown, "kW", dashed=["Ceiling"])
+    yield from bill_blocks(plans)
     yield from schedule_report.asset_blocks(plan)
     if len(estimates):
         yield _estimates(estimates)

@@ -14,8 +14,9 @@ from optimizers.control.comparison import NameplateCap, figures, from_time, judg
 from optimizers.control.controller import SHORT_OF_PRICES
 from optimizers.control.simulation import Run, Sensor, simulate
 from optimizers.site.infeasible import first_of
+from optimizers.site.planning import best_plan
 from optimizers.site.replay import Plan, uncontrolled
-from optimizers.site.schedule import best_plan, note_warnings, review
+from optimizers.site.review import note_warnings, review
 from optimizers.site.site import Site
 from optimizers.site.solve import Objective
 from synth.errors import InfeasibleError, InputError, Notes

@@ -4,6 +4,7 @@ Each day is predicted at its start, from the days before it alone.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ def fleet_scores(sessions: pd.DataFrame, midnights: pd.DatetimeIndex) -> Iterato
     if midnights.tz is not None:
         sessions = sessions.assign(**{name: sessions[name].dt.tz_convert(midnights.tz) for name in times})
     guesses, counts, arrivals = [], [], pd.Series(1.0, sessions["arrival"])
-    for begin, end in zip(midnights[:-1], midnights[1:], strict=True):
+    for begin, end in pairwise(midnights):
         past = sessions[sessions["departure"] <= begin].tail(KEPT_STAYS)
         today = sessions[sessions["arrival"].between(begin, end, "left")]
         if "stated_departure" in sessions or "stated_kwh" in sessions:
