@@ -64,15 +64,16 @@ class Circuit(Schema):
             notes.warn(f"{self.name}: no session is on {', '.join(idle)}. Check the spelling against the sessions.")
 
     def add_limit(self, program: Program, assets: Sequence[Asset], blocks: Mapping[str, Block], steps: int) -> None:
-        power_kw = self._power_kw(assets, blocks, Expr.of(np.zeros(steps)))
+        power_kw = self.power_kw(assets, blocks, Expr.of(np.zeros(steps)))
         for way in (power_kw, -power_kw):
             program.at_most(way, self.max_kw, Rule(self.name, "max_kw", "kW", np.arange(steps)))
 
     def check(self, assets: Sequence[Asset], operations: Mapping[str, Operation]) -> list[Violation]:
-        power_kw = np.abs(self._power_kw(assets, operations, np.zeros(1)))
+        power_kw = np.abs(self.power_kw(assets, operations, np.zeros(1)))
         return violations(self.name, "max_kw", power_kw - self.max_kw, "kW", max(power_kw.max(), 1.0))
 
-    def _power_kw(self, assets: Sequence[Asset], parts: Mapping[str, Any], total_kw: Any) -> Any:
+    def power_kw(self, assets: Sequence[Asset], parts: Mapping[str, Any], total_kw: Any) -> Any:
+        """Return `total_kw` plus the power on the circuit. `parts` are the assets' blocks or their operations."""
         for asset in assets:
             if asset.name in self.assets:
                 total_kw = total_kw + parts[asset.name].power_kw

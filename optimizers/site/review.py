@@ -16,7 +16,6 @@ from synth.plausibility import HIGHEST_POWER_HOT_SPOT_C, highest_hot_spot_c
 from synth.thermal.protocol import ThermalModel
 
 BUBBLE_RISK_C = 140.0
-NOTABLE_GAP = 0.05
 NOTABLE_EXCESS_K = 1.0
 
 
@@ -123,12 +122,6 @@ def note_warnings(plan: Plan, without_plan: Plan, notes: Notes) -> None:
             "The uncontrolled baseline is not held to the rules: "
             f"{without_plan.violations[0].describe(plan.site.horizon)}."
         )
-
-
-def gap_warnings(gap: float | None) -> list[str]:
-    if gap is None or gap <= NOTABLE_GAP:
-        return []
-    return [f"The search could only prove that no plan is more than {100 * gap:.0f} % cheaper than this one."]
 
 
 def _note_tariff(site: Site, notes: Notes) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
+from optimizers.gaps import gap_warnings
 from optimizers.milp.program import NEGLIGIBLE_COST
 from optimizers.milp.search import Found, Status
 from optimizers.site.baselines import Baselines
@@ -12,7 +13,6 @@ from optimizers.site.planning import DEFAULT_TIME_LIMIT_S, Journals, best_plan, 
 from optimizers.site.replay import Plan, replay
 from optimizers.site.review import (
     check_time_limit,  # noqa: F401
-    gap_warnings,
     misses_no_more,
     note_misses,
     note_warnings,

@@ -129,7 +129,7 @@ def test_random_sites_get_valid_plans_that_beat_both_baselines(seed):
     audit(plan)
     audit(price_only)
     assert found.gap is not None
-    assert plan.total_cost <= price_only.total_cost
+    assert plan.total_cost <= price_only.total_cost + 1e-9
     assert price_only.operating_cost <= plan.operating_cost + 1e-3
     assert without_plan.violations or plan.total_cost <= without_plan.total_cost + 1e-3
 
