@@ -3,6 +3,7 @@
 import re
 import shlex
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from tests.trafolife.reading.support import UNIT, history_and_notes, known_serie
 from trafolife.reading.choices import ChoiceError
 from trafolife.reading.measurements import read_history
 from trafolife.reading.options import ReadOptions
+from trafolife.reading.records import read_records
 
 SERIES = known_series(start="2024-06-14", days=2)
 TIME, KW, AIR_C = (SERIES[name] for name in SERIES)
@@ -187,3 +189,10 @@ def test_the_options_in_a_warning_give_the_right_load(name):
     notes = Notes()
     assert_allclose(read_history(table, LOW_VOLTAGE, options, notes).load_pu * 1000, kw)
     assert not warned(notes, words, "--") or name in ("other load", "disagreement")
+
+
+@pytest.mark.parametrize("blank_rows", [1, 2, 7])
+def test_first_records_without_a_number_are_no_header(blank_rows):
+    lines = [f"T{at},base.toml,{'' if at < blank_rows else 30}" for at in range(blank_rows + 3)]
+    Path("units.csv").write_text("\n".join(["unit,transformer,age_years", *lines]))
+    assert list(read_records("units.csv", Notes())["unit"]) == [f"T{at}" for at in range(blank_rows + 3)]

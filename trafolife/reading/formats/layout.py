@@ -111,7 +111,17 @@ def _first_data_row(rows: Sequence[Row]) -> int:
                 continue  # a second table, which must not displace the first
             data = [row for row in data if row > at]
             break
-    return _with_spoilt_rows(rows, data[0], value_columns, date_columns)
+    first = data[0] if date_columns else _with_worded_rows(rows, data[0], value_columns)
+    return _with_spoilt_rows(rows, first, value_columns, date_columns)
+
+
+def _with_worded_rows(rows: Sequence[Row], first: int, value_columns: list[int]) -> int:
+    """Move the start up to a full header, over records that leave all their numbers blank."""
+    for at in reversed(range(first)):
+        if any(rows[at][column] for column in value_columns if column < len(rows[at])):
+            is_header = _names_each_column(rows[at], rows[first]) and all(rows[at][: _filled_width(rows[first])])
+            return at + 1 if is_header and not any(map(_is_unit_row, filter(any, rows[at + 1 : first]))) else first
+    return first
 
 
 def _with_spoilt_rows(rows: Sequence[Row], first: int, value_columns: list[int], date_columns: list[int]) -> int:
