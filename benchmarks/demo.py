@@ -1,4 +1,4 @@
-"""How soon `--help` answers and `demo` ends. Also takes the README's picture, which needs Chromium."""
+"""How soon `--help` answers and `demo` ends. Also takes the manual's pictures, which needs Chromium."""
 
 import shutil
 import subprocess
@@ -17,18 +17,30 @@ def python_s(*arguments: str) -> float:
     return best_s(partial(subprocess.run, [sys.executable, *arguments], capture_output=True, check=True))
 
 
-def photograph(report: Path, picture: Path) -> None:
-    """Keep the page down to the end of its first chart."""
-    with sync_playwright() as playwright:
+def photograph(result: trafolife.Result, name: str) -> None:
+    """Keep the report down to the end of its first chart, as docs/NAME.png."""
+    with TemporaryDirectory() as folder, sync_playwright() as playwright:
+        result.write(folder)
         flags = ["--disable-background-networking", "--disable-component-update"]
         page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags).new_page(offline=True)
-        page.set_viewport_size({"width": 1090, "height": 1400})
-        page.goto(report.as_uri())
+        page.set_viewport_size({"width": 1090, "height": 1800})
+        page.goto((Path(folder) / "report.html").as_uri())
         page.wait_for_selector(".chart .trace")
         chart = page.locator(".chart").first.bounding_box()
-        page.screenshot(
-            path=picture, clip={"x": 0, "y": 16, "width": 1090, "height": chart["y"] + chart["height"] - 16}
-        )
+        clip = {"x": 0, "y": 16, "width": 1090, "height": chart["y"] + chart["height"] - 16}
+        page.screenshot(path=ROOT / "docs" / f"{name}.png", clip=clip)
+
+
+def take_pictures() -> None:
+    with TemporaryDirectory() as folder:
+        case = trafolife.example("export", folder)
+        export, unit = case.with_name("export.csv"), case.with_name("transformer.toml")
+        photograph(trafolife.assess(export, unit), "tutorial-assessment")
+        tomorrow = trafolife.forecast(export, unit, track=False)
+        tomorrow.write(case.with_name("tomorrow"))
+        photograph(tomorrow, "tutorial-forecast")
+        photograph(trafolife.schedule(case, track=False), "tutorial-plan")
+    photograph(trafolife.operate(trafolife.example("workplace"), track=False), "operate")
 
 
 def main() -> None:
@@ -39,9 +51,7 @@ def main() -> None:
         {"Process": "`trafolife demo --out demo`", "Time": f"{demo.wall_s:.0f} s", "Memory": f"{demo.peak_mb:.0f} MB"},
     ]
     publish("demo", table(rows))
-    with TemporaryDirectory() as folder:
-        trafolife.schedule(trafolife.example("swap-station"), track=False).write(folder)
-        photograph(Path(folder) / "report.html", ROOT / "docs" / "schedule.png")
+    take_pictures()
 
 
 if __name__ == "__main__":
