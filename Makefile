@@ -27,7 +27,7 @@ docs: $(INSTALLED)
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/manual
 
 # Rewrites docs/results.md, from the real data in ../shared. One alone: make bench BENCHMARKS=thermal
-BENCHMARKS ?= demo thermal reading fleet calibrate train dissertation forecast \
+BENCHMARKS ?= demo thermal ranges reading fleet calibrate train dissertation forecast \
 	schedule sites year uncertainty cluster dsm sizing feeder market
 bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'

@@ -1,5 +1,6 @@
-"""Fleets of 1,000 and 10,000 unit-years, beside one `assess` for each unit and transformer-thermal-model."""
+"""Fleets of 1,000 and 10,000 unit-years, beside the least work that they need."""
 
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -9,9 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import trafolife
-from benchmarks.harness import best_s, publish, run_command, table
-from benchmarks.thermal import peer_hot_spot_c
-from synth import IEC, Transformer
+from benchmarks.harness import cpu_s, publish, run_command, table
+from synth import Clause7, Transformer
 from synth.generators import generate_history
 
 UNITS_A_FILE = 100
@@ -39,8 +39,26 @@ def write_fleet(folder: Path, count: int, *, by_time: bool) -> None:
         pq.write_table(pa.table(rows), folder / "data" / f"{number:03}.parquet")
 
 
+def floor(folder: Path) -> None:
+    """Read, check, simulate and sum, knowing the layout and keeping no limits, months, notes or state."""
+    model = Clause7(Transformer(rated_kva=400, cooling="ONAN"))
+    for file in sorted((folder / "data").iterdir()):
+        rows = pq.read_table(file, use_threads=False)
+        load_kw, ambient_c = (rows[name].to_numpy().reshape(UNITS_A_FILE, -1) for name in ("load_kw", "ambient_c"))
+        assert np.isfinite(load_kw).all()
+        assert np.isfinite(ambient_c).all()
+        model.simulate(load_kw / 400, ambient_c, 60.0).aged_h.sum(axis=1)
+
+
+def unit_year_ms() -> dict[str, float]:
+    with TemporaryDirectory() as name:
+        write_fleet(folder := Path(name), 1000, by_time=False)
+        job = partial(trafolife.fleet, folder / "units.csv", folder / "data", workers=1)
+        return {"fleet": cpu_s(job, 3), "floor": cpu_s(partial(floor, folder), 3)}
+
+
 def main() -> None:
-    rows = []
+    rows, wall_s = [], {}
     for count, by_time, flags, where in (
         (1000, False, [], "one process"),
         (1000, False, ["--workers", 2], "Dask"),
@@ -51,25 +69,25 @@ def main() -> None:
             write_fleet(Path(folder), count, by_time=by_time)
             run = run_command("fleet", "units.csv", "data", "--out", "out", *flags, cwd=Path(folder))
         assert (run.summary["rows"], run.summary["failed"]) == (count * 8760, 0)
+        wall_s.setdefault(count, run.wall_s)
         rows.append(
             {
                 "Unit-years": f"{count:,}",
                 "Rows ordered by": "time" if by_time else "unit",
                 "Run on": where,
                 "Time": f"{run.wall_s:.1f} s",
-                "For each": f"{1000 * run.wall_s / count:.1f} ms",
                 "Largest process": f"{run.peak_mb:.0f} MB",
             }
         )
-    year = pd.DataFrame({"time": YEARS[0].time, "load_pu": YEARS[0].load_pu, "ambient_c": YEARS[0].ambient_c})
-    assess_s = best_s(lambda: trafolife.assess(year, {"rated_kva": 400, "cooling": "ONAN"}))
-    _, peer_s = peer_hot_spot_c(IEC(Transformer(rated_kva=40_000, cooling="ONAF")), YEARS[0])
+    each_ms = unit_year_ms()
     publish(
         "fleet",
         "`trafolife fleet units.csv data --out out` as a whole process, on synthetic hourly Parquet, with Clause 7.",
         table(rows),
-        f"For comparison, one year that is already in memory takes {1000 * assess_s:.0f} ms in `trafolife.assess`, "
-        f"and {1000 * peer_s:.0f} ms in transformer-thermal-model's simulation alone.",
+        f"Ten times the units take {wall_s[10_000] / wall_s[1000]:.1f} times as long. In one process, after the "
+        f"imports, a unit-year costs {each_ms['fleet']:.2f} ms of CPU time. A bare script that only reads the same "
+        f"files, checks that their values are finite, simulates and sums takes {each_ms['floor']:.2f} ms.",
+        headlines={"10,000 unit-years ranked, as a whole job": f"{wall_s[10_000]:.0f} s"},
     )
 
 

@@ -8,6 +8,7 @@ import re
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,6 +43,11 @@ def best_s(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times_s.append(time.perf_counter() - start)
     return min(times_s)
+
+
+def cpu_s(work: Callable[[], object], repeats: int = 1) -> float:
+    """Return the least processor time of several runs, as a millisecond's work suffers most from other processes."""
+    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=repeats))
 
 
 def run_command(*arguments: object, cwd: Path | None = None) -> Process:

@@ -4,9 +4,6 @@ The peer asks for another pandas, so install it with `pip install --no-deps tran
 """
 
 import json
-import time
-import timeit
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,9 +17,10 @@ from transformer_thermal_model.schemas import InputProfile, UserTransformerSpeci
 from transformer_thermal_model.schemas.thermal_model.initial_state import InitialLoad
 from transformer_thermal_model.transformer import PowerTransformer
 
-from benchmarks.harness import SHARED, publish, run_command, table
+import trafolife
+from benchmarks.harness import SHARED, cpu_s, publish, run_command, table
 from optimizers.site.schedule import schedule
-from synth import IEC, ThermalModel, Transformer
+from synth import IEC, Clause7, ThermalModel, Transformer
 from synth.errors import Notes
 from synth.generators import generate_history
 from synth.history import History
@@ -33,11 +31,6 @@ from trafolife.writing import write_csv
 CASES = SHARED / "cases"
 DATA, UNIT = CASES / "stentaway-2019.csv", CASES / "transformer-3150kva.toml"
 STEP_MIN = 15
-
-
-def cpu_s(work: Callable[[], object], repeats: int = 1) -> float:
-    """Return the least processor time of several runs, as a millisecond's work suffers most from other processes."""
-    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=repeats))
 
 
 def reference_unit(name: str) -> dict:
@@ -104,6 +97,22 @@ def model_speeds() -> tuple[str, str]:
     )
 
 
+def whole_job() -> tuple[str, dict[str, str]]:
+    """Time `assess` on a table in memory, with the default keys that make it compute a range too."""
+    keys, year = {"rated_kva": 25_000, "cooling": "ONAF"}, generate_history(step_min=60, seed=0)
+    rows = pd.DataFrame({"time": year.time, "load_pu": year.load_pu, "ambient_c": year.ambient_c})
+    iec = IEC(Transformer(**keys))
+    job_ms = 1000 * cpu_s(lambda: trafolife.assess(rows, keys).summary, 50)
+    kernel_ms = 1000 * cpu_s(partial(Clause7(iec.transformer).simulate, year.load_pu, year.ambient_c, 60), 50)
+    peer_ms = 1000 * peer_hot_spot_c(iec, year)[1]
+    return (
+        f"On an hourly year in memory, `trafolife.assess` takes {job_ms:.1f} ms of CPU time as a whole job: reading "
+        "the table, the simulation, the limits, the range and the check for coarse rows. Its kernel takes "
+        f"{kernel_ms:.2f} ms, and the peer's simulation alone {peer_ms:.0f} ms.",
+        {"An hourly year assessed, as a whole job": f"{job_ms:.0f} ms; transformer-thermal-model {peer_ms:.0f} ms"},
+    )
+
+
 def commands() -> tuple[str, str]:
     def row(command: str, data: Path) -> dict[str, str]:
         process = min((run_command(command, data, "-t", UNIT) for _ in range(2)), key=lambda one: one.wall_s)
@@ -146,7 +155,8 @@ def plans() -> tuple[str, str]:
 
 
 def main() -> None:
-    publish("thermal", *model_speeds(), *commands(), *plans())
+    job, headlines = whole_job()
+    publish("thermal", *model_speeds(), job, *commands(), *plans(), headlines=headlines)
 
 
 if __name__ == "__main__":

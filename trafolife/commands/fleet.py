@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from trafolife.commands.rate import EvKw, GrowthPct, HeatPumpKw, WarmingK
 from trafolife.options import MaxAgeing, MaxHotSpot, MaxLoad, MaxTopOil, Model, ReadFlags, RunFlags, Substep, command
 
 if TYPE_CHECKING:
@@ -29,6 +30,10 @@ def fleet(
     max_top_oil: MaxTopOil = None,
     max_load: MaxLoad = None,
     max_ageing: MaxAgeing = None,
+    growth_pct: GrowthPct = None,
+    ev_kw: EvKw = None,
+    heat_pump_kw: HeatPumpKw = None,
+    warming_k: WarmingK = None,
 ) -> "Result":
     """Assess many transformers, and rank them by loss of life."""
     from trafolife.jobs.fleet import fleet
@@ -48,4 +53,8 @@ def fleet(
         scheduler=scheduler,
         workers=workers,
         reading=reading.options(),
+        growth_pct=growth_pct,
+        ev_kw=ev_kw,
+        heat_pump_kw=heat_pump_kw,
+        warming_k=warming_k,
     )

@@ -82,9 +82,10 @@ def assess_batch(scratch: Scratch, method: Method, earlier: Path | None, number:
     for group in _alike(readings.values()) if method.substep_min is None else ():
         with suppress(Exception), np.errstate(over="ignore"):  # each is then run alone, which finds the one at fault
             advance_together(group)
+    entries = {entry.name: entry for entry in batch.entries}
     for name, reading in readings.items():
         with _failing_alone(name, outcomes):
-            found = standing(reading, method)
+            found = standing(entries[name], reading, method)
             outcomes[name] = Outcome(
                 table_row(found.figures), found.months, reading.notes.warnings, reading.notes.assumptions
             )

@@ -84,6 +84,8 @@ class Layout:
 
     def read(self, rows: pa.Table, unit: Transformer) -> History | None:
         """Return the history of rows that fit, or None if the reader has something to repair or to say."""
+        if unit.winding:
+            return None
         notes = Notes()
         try:
             load_pu, ambient_c = self._load_pu(rows, unit, notes), self._ambient_c(rows, notes)
@@ -103,7 +105,7 @@ class Layout:
                 raise _NeedsTheReader
             load = replace(load, values=np.hypot(load.values, reactive.values))
         if column.unit.kind != units.RELATIVE:
-            load = replace(load, values=load.values / unit.rated_kva)
+            load = replace(load, values=load.values / unit.power_base_kva)
         if load.values.max() < LEAST_PEAK_PU:
             raise _NeedsTheReader
         return checked_load_pu(load, "", "", notes).values

@@ -9,7 +9,7 @@ import pandas as pd
 
 from synth.errors import InputError, Notes
 from synth.lifetime import NEARLY_A_YEAR_H
-from trafolife.fleets import months
+from trafolife.fleets import months, replacements
 from trafolife.fleets.batches import Outcome
 from trafolife.fleets.register import UNIT, Entry
 from trafolife.fleets.sorting import Sorted
@@ -71,16 +71,20 @@ def fleet_result(entries: Sequence[Entry], outcomes: Sequence[Outcome], model: s
         "first": done[UNIT].head(MAX_LISTED).tolist(),
         "failures": failures,
     }
+    tables = {"units": table, "unit-notes": unit_notes}
+    if "replacement_year" in table:
+        tables["replacements"] = due = replacements.by_year(table, {entry.name: entry for entry in entries})
+        figures["replacements"] = due.groupby("year").size().to_dict()
     return Result(
         title=f"A fleet of {counted(len(table), 'transformer')}",
         headline=report.headline(figures, done),
         figures=figures,
         notes=notes,
         series=series,
-        tables={"units": table, "unit-notes": unit_notes},
+        tables=tables,
         facts=report.facts(figures, done),
         overview=report.overview(done),
-        blocks=partial(report.blocks, table, series),
+        blocks=partial(report.blocks, table, series, tables.get("replacements")),
     )
 
 
@@ -88,6 +92,7 @@ def _ranked(entries: Sequence[Entry], outcomes: Sequence[Outcome]) -> pd.DataFra
     table = pd.DataFrame([outcome.row for outcome in outcomes])
     table = table.reindex(columns=[*table.columns.drop(["concern", "failure"], errors="ignore"), "concern", "failure"])
     table = table.astype({"rows": "Int64", "heat_limits_life": "boolean", "concern": object, "failure": object})
+    table = table.astype({name: "Int64" for name in replacements.YEARS if name in table})
     table.insert(0, UNIT, [entry.name for entry in entries])
     remarks = pd.DataFrame([entry.remarks for entry in entries])
     table = table.join(remarks.rename(columns={name: f"{name}_given" for name in (*table, "rank")}))

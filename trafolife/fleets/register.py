@@ -1,7 +1,7 @@
 """The table of units: a row of transformer keys for each."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cache
@@ -23,6 +23,7 @@ UNIT, BASE_FILE = "unit", "transformer"
 MAX_UNITS = 1_000_000
 MISSPELT_LIKENESS = 0.8
 RATING = re.compile(r"(rated|rating|nameplate|size|capacity|power|sn?)*(?P<prefix>[km])va(rating)?")
+SPECTRUM = ("harmonics.orders", "harmonics.current_pu_of_fundamental")  # lists, in which a comma is no decimal mark
 COOLING = re.compile(r"cooling(type|class|mode|method|code)")
 
 
@@ -42,17 +43,20 @@ class Entry:
         return Transformer.from_mapping(self.keys, self.place)
 
 
-def read_register(source: TableSource, unit_column: str, notes: Notes) -> list[Entry]:
-    """Return the units in the order of their names. A fault in one row stays with that unit."""
+def read_register(source: TableSource, unit_column: str, notes: Notes, *, used: Collection[str] = ()) -> list[Entry]:
+    """Return the units in the order of their names. A fault in one row stays with that unit.
+
+    `used` names the columns beside the transformer's keys that this run takes from the remarks.
+    """
     path = Path("the table of units" if isinstance(source, pd.DataFrame) else source)
     headers = list(read_records(source, Notes()))
-    table = read_records(source, notes, text=[*identifiers(headers), *_named(unit_column, headers)])
+    table = read_records(source, notes, text=[*identifiers(headers), *_named(unit_column, headers), *SPECTRUM])
     table = _with_keys(
         table.rename(columns={_unit_header(table, unit_column, path.name, notes): UNIT}), path.name, notes
     )
     if len(table) > MAX_UNITS:
         raise InputError(f"{path.name} has {len(table):,} units, and the limit is {MAX_UNITS:,}. Split the fleet.")
-    remarks = _remarks(list(table), path.name, notes)
+    remarks = _remarks(list(table), used, path.name, notes)
     base = cache(lambda name: read_toml(beside(path, name), notes))
 
     entries: dict[str, Entry] = {}
@@ -114,15 +118,16 @@ def _with_keys(table: pd.DataFrame, name: str, notes: Notes) -> pd.DataFrame:
     return table
 
 
-def _remarks(columns: list[str], name: str, notes: Notes) -> list[str]:
+def _remarks(columns: list[str], used: Collection[str], name: str, notes: Notes) -> list[str]:
     """Return the columns that are no keys. One that is nearly a key is refused, as a default would take its place."""
     known = [*Transformer.model_fields, *Options.model_fields]
     others = [column for column in columns if column.partition(".")[0] not in (UNIT, BASE_FILE, *known)]
-    nearest = {column: get_close_matches(column, known, 1, MISSPELT_LIKENESS) for column in others}
+    unused = [column for column in others if column not in used]
+    nearest = {column: get_close_matches(column, [*known, *used], 1, MISSPELT_LIKENESS) for column in unused}
     if faults := [f"{quoted(column)}. Did you mean {near[0]!r}?" for column, near in nearest.items() if near]:
         raise InputError(f"{name} has the unknown column {' It also has '.join(faults)}")
-    if others:
-        notes.warn(f"{name}: no model reads {listed(others)}, which the results only repeat.")
+    if unused:
+        notes.warn(f"{name}: no model reads {listed(unused)}, which the results only repeat.")
     return others
 
 
@@ -133,7 +138,14 @@ def _with_cells(keys: Mapping[str, Any], cells: Mapping[str, Any]) -> dict[str, 
         *tables, key = ["options", column] if column in Options.model_fields else column.split(".")
         inner = merged
         for name in tables:
-            inner[name] = dict(inner[name]) if isinstance(inner.get(name), Mapping) else {}
+            inner[name] = _as_table(inner.get(name))
             inner = inner[name]
         inner[key] = cell
     return merged
+
+
+def _as_table(value: object) -> dict[str, Any]:
+    """Return a copy of a file's table. Tables with names, as [[winding]], go under those."""
+    if isinstance(value, list) and all(isinstance(table, Mapping) and "name" in table for table in value):
+        return {table["name"]: table for table in value}
+    return dict(value) if isinstance(value, Mapping) else {}

@@ -12,9 +12,10 @@ import pyarrow as pa
 
 from synth.errors import InputError, Notes
 from synth.history import History, instants
-from synth.limits import standard_of
+from synth.limits import limit_assumptions, standard_of
 from synth.paper import paper_assumptions
 from synth.rating import load_multiplier
+from synth.replacement import Growth
 from synth.thermal.protocol import ThermalModel
 from synth.transformer import Transformer
 from trafolife.fleets import rows as arrow
@@ -22,6 +23,7 @@ from trafolife.fleets.checkpoints import Reading, advance, binding_keys
 from trafolife.fleets.layout import Layout
 from trafolife.fleets.months import Months
 from trafolife.fleets.register import Entry
+from trafolife.fleets.replacements import years_due
 from trafolife.fleets.state import Checkpoint, Saved
 from trafolife.jobs.assess import limit_warnings
 from trafolife.jobs.limits import rating_limits
@@ -48,6 +50,12 @@ class Method:
     substep_min: float | None
     limits: dict[str, float] | None
     """The limits asked of a rating; None for no rating."""
+    growth: Growth | None = None
+    """What each year adds to a unit that has no figures of its own; None for no years of replacement."""
+
+    @property
+    def scales_load(self) -> bool:
+        return self.limits is not None or self.growth is not None
 
 
 @dataclass(frozen=True)
@@ -105,7 +113,7 @@ class Reader:
         return model
 
 
-def standing(reading: Reading, method: Method) -> Standing:
+def standing(entry: Entry, reading: Reading, method: Method) -> Standing:
     """Return where a unit stands, and simulate it first unless that was done together with others."""
     if reading.end is None:
         advance(reading, method.substep_min)
@@ -113,12 +121,14 @@ def standing(reading: Reading, method: Method) -> Standing:
     assert end is not None
     figures: dict[str, Any] = end.totals.figures(unit) | {"standard": standard_of(model)}
     notes.warn(*limit_warnings(figures))
-    notes.assume(*paper_assumptions(unit))
+    notes.assume(*paper_assumptions(unit), *limit_assumptions(unit))
     if unit.replacement_cost is not None:
         figures["ageing_cost"] = figures["aged_h"] * unit.cost_per_aged_h()
     if method.limits is not None:
         rating = load_multiplier(model, reading.history, rating_limits(method.limits, unit, notes), method.substep_min)
         figures |= {"load_multiplier": rating.value, "binding_limit": rating.binding_limit}
+    if method.growth:
+        figures |= years_due(entry, reading, method.limits or {}, method.growth, method.substep_min)
     return Standing(figures, end.months, Saved(reading.kept, reading.tail) if reading.tail else None)
 
 

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from synth.errors import InputError, Notes
 from synth.rating import RatingLimits
+from synth.replacement import Growth
 from synth.thermal.protocol import ThermalModel
 from trafolife import __version__
 from trafolife.fleets import state
@@ -21,12 +22,13 @@ from trafolife.fleets.batches import assess_batch, into_batches
 from trafolife.fleets.partition import Piece, cut_into_pieces, data_files
 from trafolife.fleets.ranking import fleet_result, note_files
 from trafolife.fleets.register import UNIT, Entry, read_register
+from trafolife.fleets.replacements import GROWTH_COLUMNS
 from trafolife.fleets.scratch import Scratch, scratch_for
 from trafolife.fleets.sorting import sort_piece
 from trafolife.fleets.unit import Method
 from trafolife.fleets.workers import Runner, in_this_process, on_dask
 from trafolife.folders import check_output
-from trafolife.jobs.limits import asked_limits
+from trafolife.jobs.limits import asked_growth, asked_limits
 from trafolife.jobs.models import ModelSource, resolve_model
 from trafolife.manifest import ALWAYS_WRITTEN
 from trafolife.reading.columns.recording import check_roles
@@ -60,6 +62,10 @@ def fleet(
     scheduler: str | None = None,
     workers: int | None = None,
     reading: ReadOptions | None = None,
+    growth_pct: float | None = None,
+    ev_kw: float | None = None,
+    heat_pump_kw: float | None = None,
+    warming_k: float | None = None,
 ) -> Result:
     """Assess every unit as `assess` would. The ranked table is ``result.tables["units"]``.
 
@@ -82,6 +88,9 @@ def fleet(
     workers : int, optional
         The number of local processes; 1 for this process alone. By default, small fleets run here, and larger ones
         on every core. A script that starts processes needs Python's usual ``if __name__ == "__main__":``.
+    growth_pct, ev_kw, heat_pump_kw, warming_k : float, optional
+        As for `rate`. Any of them adds each unit's year of replacement, and the list ``tables["replacements"]``.
+        A column of the same name in `units` then gives a unit its own figure.
 
     Returns
     -------
@@ -98,20 +107,21 @@ def fleet(
     notes, reading, out = Notes(), reading or ReadOptions(), None if out is None else Path(out)
     unit_column = reading.columns.get(UNIT, UNIT)
     limits = asked_limits(max_hot_spot_c, max_top_oil_c, max_load_pu, max_ageing)
-    method = _method(model, reading, substep, limits if rate or limits else None)
+    growth = asked_growth(growth_pct, ev_kw, heat_pump_kw, warming_k)
+    method = _method(model, reading, substep, limits if rate or limits else None, growth)
     choices: dict[str, Any] = {"model": _identity(method.model), "substep_min": method.substep_min}
     earlier = _earlier_state(out, choices, method) if update else None
 
-    entries = read_register(units, unit_column, notes)
+    entries = read_register(units, unit_column, notes, used=GROWTH_COLUMNS if growth else ())
     if isinstance(reading.ambient, str | Path) and Path(reading.ambient).is_file():
         notes.sources.add(Path(reading.ambient).resolve())
         method = replace(method, reading=replace(method.reading, ambient=Path(reading.ambient).resolve()))
     files = data_files(Path(data), notes.sources | ({out.resolve()} if out else set()), notes)
     notes.sources.update(files.values())
-    _check_apart(out, Path(data), notes)
+    _check_apart(out, Path(data), [*OUTPUTS, *["replacements.csv"] * bool(growth)], notes)
     pieces = cut_into_pieces(files)
 
-    inputs = [__version__, choices, method.limits, asdict(reading), [vars(entry) for entry in entries]]
+    inputs = [__version__, choices, method.limits, growth, asdict(reading), [vars(entry) for entry in entries]]
     with scratch_for(out, _fingerprint(inputs, [*notes.sources, *filter(None, [earlier])])) as scratch:
         if scratch.has("register"):
             notes.assume("This run went on from the work that an interrupted one had left.")
@@ -138,15 +148,20 @@ def fleet(
     return result
 
 
-def _method(model: ModelSource, reading: ReadOptions, substep: str | None, limits: dict[str, float] | None) -> Method:
+def _method(
+    model: ModelSource,
+    reading: ReadOptions,
+    substep: str | None,
+    limits: dict[str, float] | None,
+    growth: Growth | None,
+) -> Method:
     """Refuse now what would fail for every unit."""
     columns = {role: name for role, name in reading.columns.items() if role != UNIT}
     reading = replace(reading, columns=columns, decimal=None)  # the first round uses up both
     check_roles(reading)
     RatingLimits(**(limits or {}))
-    return Method(
-        resolve_model(model), reading, None if substep is None else duration_min(substep, "--substep"), limits
-    )
+    substep_min = None if substep is None else duration_min(substep, "--substep")
+    return Method(resolve_model(model), reading, substep_min, limits, growth)
 
 
 def _identity(model: str | ThermalModel) -> str:
@@ -159,8 +174,10 @@ def _identity(model: str | ThermalModel) -> str:
 def _earlier_state(out: Path | None, choices: dict[str, Any], method: Method) -> Path:
     if out is None:
         raise InputError("--update goes on from an earlier run. Give that run's folder with --out.")
-    if method.limits is not None:
-        raise InputError("A rating scales a unit's whole history, which --update does not read. Leave out one of them.")
+    if method.scales_load:
+        raise InputError(
+            "A rating or a growth scales a unit's whole history, which --update does not read. Leave out one of them."
+        )
     path = out.resolve() / state.FILE_NAME
     if (saved := state.saved_method(path)) != choices:
         substep = f"--substep {saved['substep_min']:g}min" if saved["substep_min"] else "no --substep"
@@ -171,11 +188,11 @@ def _earlier_state(out: Path | None, choices: dict[str, Any], method: Method) ->
     return path
 
 
-def _check_apart(out: Path | None, data: Path, notes: Notes) -> None:
+def _check_apart(out: Path | None, data: Path, outputs: Sequence[str], notes: Notes) -> None:
     if out and (out.resolve() == data.resolve() or (out / "units.csv").resolve() in notes.sources):
         raise InputError(f"Writing to {out} would mix results with the inputs there. Choose another folder.")
     if out:
-        check_output(out, OUTPUTS)
+        check_output(out, outputs)
 
 
 def _fingerprint(inputs: list[Any], files: Sequence[Path]) -> str:
@@ -188,7 +205,7 @@ def _runner(
 ) -> AbstractContextManager[Runner]:
     if workers is not None and (scheduler or workers < 1):
         raise InputError("Give --workers a number of 1 or more, or else --scheduler, which brings its own workers.")
-    is_quick = method.limits is None and method.substep_min is None and method.model in ("clause7", "iec")
+    is_quick = not method.scales_load and method.substep_min is None and method.model in ("clause7", "iec")
     size_bytes = sum(part.size_bytes for piece in pieces for part in piece)
     is_small = size_bytes <= SMALL_BYTES and len(entries) <= (SMALL_UNITS if is_quick else SMALL_SLOW_UNITS)
     if scheduler is None and (workers == 1 or (workers is None and is_small)):

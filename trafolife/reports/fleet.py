@@ -6,11 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from synth.replacement import HORIZON_YEARS
+from trafolife.reading.formats.text import listed
 from trafolife.reports import charts, limits
 from trafolife.reports.blocks import Block, Table
 from trafolife.wording import counted, number
 
 SOON_YEARS = 5.0
+REASONS = {
+    "load": "Load limit",
+    "hot_spot": "Hot-spot limit",
+    "top_oil": "Top-oil limit",
+    "ageing": "Ageing limit",
+    "end_of_life": "End of life",
+}
 IN_OVERVIEW, IN_CHARTS, IN_TABLES = 10, 25, 100
 
 
@@ -20,9 +29,10 @@ def table_row(figures: Mapping[str, Any]) -> dict[str, Any]:
     for key in ("standard", "dp"):
         row.pop(key, None)
     normal = figures["limits"][figures["standard"]]["normal"]
-    row["hot_spot_over_limit_h"], row["top_oil_over_limit_h"] = (
-        normal[q]["hours"] for q in ("hot_spot_c", "top_oil_c")
-    )
+    for part in ("hot_spot", "top_oil"):
+        row[f"{part}_over_limit_h"] = normal.get(f"{part}_c", {}).get("hours")
+    for name, winding in figures.get("windings", {}).items():
+        row |= {f"aged_{name}_h": winding["aged_h"], f"max_hot_spot_{name}_c": winding["max_hot_spot_c"]}
     text = "; ".join(_concerns(figures))
     return row | {"concern": text[:1].upper() + text[1:] or None}
 
@@ -36,6 +46,8 @@ def _concerns(figures: Mapping[str, Any]) -> Iterator[str]:
         yield passed
     if figures.get("load_multiplier", 1) < 1:
         yield f"load must fall by {number(100 * (1 - figures['load_multiplier']), 2)} %"
+    if (year := figures.get("replacement_year")) and 0 < year - figures["data_year"] <= SOON_YEARS:
+        yield f"due for replacement in {year}"
 
 
 def headline(figures: Mapping[str, Any], done: pd.DataFrame) -> str:
@@ -57,6 +69,11 @@ def facts(figures: Mapping[str, Any], done: pd.DataFrame) -> dict[str, str]:
     if "ageing_cost" in done:
         priced = counted(int(done["ageing_cost"].count()), "unit")
         found["Cost of the life used"] = f"{number(done['ageing_cost'].sum())} for {priced}"
+    if "replacement_year" in done:
+        years_left = done["replacement_year"] - done["data_year"]
+        due = {f"within {years} years": int((years_left <= years).sum()) for years in (int(SOON_YEARS), 20)}
+        counts = {"now": int((years_left <= 0).sum())} | due
+        found["Due for replacement"] = ", ".join(f"{count:,} {when}" for when, count in counts.items())
     return found
 
 
@@ -65,10 +82,13 @@ def overview(done: pd.DataFrame) -> pd.DataFrame:
     return _shown(flagged.head(IN_OVERVIEW)) if len(flagged) else _shown(done.head(IN_OVERVIEW)).drop(columns="Why")
 
 
-def blocks(table: pd.DataFrame, series: pd.DataFrame) -> Iterator[Block]:
+def blocks(table: pd.DataFrame, series: pd.DataFrame, replacements: pd.DataFrame | None) -> Iterator[Block]:
     done, failed = table[table["failure"].isna()], table[table["failure"].notna()]
     flagged, top = done[done["concern"].notna()], done.head(IN_CHARTS)
     yield charts.bars("Life used", top["unit"], {"Life used": top["loss_of_life_pct"]}, "% of normal life")
+
+    if replacements is not None and len(replacements):
+        yield from _by_year(replacements, len(done))
 
     months = series[series["unit"].isin(top["unit"])].pivot(index="unit", columns="month", values="max_hot_spot_c")
     heat = charts.heatmap(
@@ -102,6 +122,24 @@ def blocks(table: pd.DataFrame, series: pd.DataFrame) -> Iterator[Block]:
         yield Table("Not assessed", reasons, _rest(len(failed)))
 
 
+def _by_year(replacements: pd.DataFrame, assessed: int) -> Iterator[Block]:
+    years = replacements.groupby("year")
+    reasons = pd.crosstab(replacements["year"], replacements["reason"].map(REASONS))
+    yield charts.bars("Units due for replacement", reasons.index, dict(reasons.items()), "Units", stacked=True)
+    shown = {
+        "Year": list(map(str, years.groups)),
+        "Units": years.size().map("{:,}".format).tolist(),
+        "Rating, kVA": years["rated_kva"].sum().map("{:,.0f}".format).tolist(),
+        "Which": [listed(names) for _, names in years["unit"]],
+    }
+    if replacements["replacement_cost"].notna().all():
+        shown["Cost"] = years["replacement_cost"].sum().map("{:,.0f}".format).tolist()
+    note = "A unit is due when it first passes a limit or its life ends, and is listed in replacements.csv."
+    if later := assessed - len(replacements):
+        note += f" For {counted(later, 'unit')}, neither comes within {HORIZON_YEARS} years."
+    yield Table("Replacements by year", pd.DataFrame(shown), note)
+
+
 def _rest(count: int) -> str:
     return f"The other {count - IN_TABLES:,} are in units.csv." if count > IN_TABLES else ""
 
@@ -116,4 +154,6 @@ def _shown(units: pd.DataFrame) -> pd.DataFrame:
     }
     if "load_multiplier" in units:
         shown["Load multiplier"] = units["load_multiplier"].map(number)
+    if "replacement_year" in units:
+        shown["Due in"] = units["replacement_year"].astype("string").fillna("–")
     return pd.DataFrame(shown | {"Why": units["concern"]})

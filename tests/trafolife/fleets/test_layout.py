@@ -63,6 +63,9 @@ def test_both_paths_agree_on_figures_and_notes(form, faults, model, name):
     units, rows = make_fleet(8, days=3)
     units["rated_kva"], units["age_years"] = [400, 400, 630, 400] * 2, range(8)
     units["top_oil_rise_k"] = [55, 55, 55, 48] * 2
+    units["harmonics.orders"] = [None, "5 7", None, None, None, None, "5, 7", None]
+    units["harmonics.current_pu_of_fundamental"] = [None, "0.3 0.1", None, None, None, None, "0.2, 0.1", None]
+    units.loc[[4, 7], ["cooling", "insulation_class_c", "top_oil_rise_k"]] = ["AN", 155, np.nan]
     rows = FORMS[form](rows)
     values = list(rows.select_dtypes(float))
     for own, (fault, column) in zip(units["unit"].drop(3), faults, strict=True):
