@@ -2,9 +2,9 @@
 
 import mimetypes
 from collections.abc import AsyncIterator, Collection
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager, closing, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
@@ -18,16 +18,19 @@ from trafolife.service.guard import Guard
 from trafolife.service.page.routes import page_routes
 from trafolife.service.page.runs import Runs
 
+if TYPE_CHECKING:
+    from trafolife.service.live.site import LiveSite
+
 STATIC = Path(__file__).parent / "static"
 
 
-def create_app(site: Any = None, *, token: str | None = None, names: Collection[str] = ()) -> FastAPI:
+def create_app(site: "LiveSite | None" = None, *, token: str | None = None, names: Collection[str] = ()) -> FastAPI:
     """Return the app. With a `token`, every request must carry it; `names` are further names of this host."""
     runs = Runs()
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        with closing(runs):
+        with closing(runs), closing(site) if site else nullcontext():
             yield
 
     app = FastAPI(
@@ -47,9 +50,14 @@ def create_app(site: Any = None, *, token: str | None = None, names: Collection[
         """Answer once the server is ready, and say whether it runs a site."""
         return {"status": "ok", "version": __version__, "site": site is not None}
 
-    @app.get("/", include_in_schema=False)
-    def page() -> FileResponse:
+    @app.get("/analyse", include_in_schema=False)
+    def analyse() -> FileResponse:
         return FileResponse(STATIC / "analyse.html")
+
+    @app.get("/", include_in_schema=False)
+    @app.get("/status", include_in_schema=False)
+    def home() -> FileResponse:
+        return analyse() if site is None else FileResponse(STATIC / "status.html")
 
     @app.get("/plotly.js", include_in_schema=False)
     def plotly() -> FileResponse:
@@ -57,6 +65,10 @@ def create_app(site: Any = None, *, token: str | None = None, names: Collection[
 
         return FileResponse(plotly_path(), media_type="text/javascript", headers={"Cache-Control": "max-age=86400"})
 
+    if site is not None:  # first, as routes are tried in order
+        from trafolife.service.live.routes import live_routes
+
+        app.include_router(live_routes(site))
     app.include_router(page_routes(runs))
     mimetypes.add_type("text/javascript", ".js")  # Windows may call it plain text, which browsers do not run
     app.mount("/static", StaticFiles(directory=STATIC))

@@ -12,6 +12,13 @@ from starlette.responses import Response
 MAX_FAULTS = 20
 MAX_QUOTED_CHARS = 60
 SEE_SCHEMA = "/openapi.json describes every route."
+WORDING = {
+    "Input should be": "Give",
+    "less than or equal to": "at most",
+    "greater than or equal to": "at least",
+    "greater than": "more than",
+    "a valid dictionary or object to extract fields from": "a JSON object",
+}
 
 
 class Fault(BaseModel):
@@ -22,7 +29,7 @@ class Fault(BaseModel):
     @classmethod
     def from_message(cls, field: str, message: object) -> Self:
         """Split one of our own messages, whose last sentence is the remedy."""
-        *causes, last = re.split(r"(?<=\.) (?=[A-Z])", f"{str(message).rstrip('.')}.")
+        *causes, last = re.split(r"(?<=\.) (?=[A-Z])", re.sub(r"(?<![.?])$", ".", str(message)))
         if not causes:
             return cls(field=field, cause=last, remedy="Correct it.")
         return cls(field=field, cause=" ".join(causes), remedy=last)
@@ -57,7 +64,7 @@ def _fault(error: Mapping[str, Any], within: Sequence[str]) -> Fault:
     path = [*within, *error["loc"]]
     if len(path) > 1 and path[0] in ("body", "query", "path") and error["type"] != "json_invalid":
         del path[0]
-    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).strip(".")
     match error["type"]:
         case "value_error":
             return Fault.from_message(field, error["ctx"]["error"])
@@ -73,7 +80,9 @@ def _fault(error: Mapping[str, Any], within: Sequence[str]) -> Fault:
             field, cause, remedy = "Content-Type", "The body is not marked as JSON.", "Send application/json."
         case _:
             cause = f"{_quoted(error['input'])} is not accepted."
-            remedy = f"{error['msg'].replace('Input should be', 'Give', 1)}."
+            remedy = f"{error['msg']}."
+            for theirs, ours in WORDING.items():
+                remedy = remedy.replace(theirs, ours, 1)
     return Fault(field=field, cause=cause, remedy=remedy)
 
 

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 from collections.abc import Collection
 
 import uvicorn
@@ -12,6 +13,7 @@ from trafolife.service.guard import LOCAL_NAMES
 
 MIN_TOKEN_CHARS = 16
 SHUTDOWN_S = 15
+SWITCH_S = 0.0002
 
 
 def check_exposure(names: Collection[str], token: str | None) -> None:
@@ -42,5 +44,6 @@ def address_of(listener: socket.socket) -> str:
 
 
 def run(app: ASGIApp, listener: socket.socket) -> None:
+    sys.setswitchinterval(SWITCH_S)  # by default a decision's thread holds up each read and write of a request for 5 ms
     config = uvicorn.Config(app, log_level="warning", ws="none", timeout_graceful_shutdown=SHUTDOWN_S)
     uvicorn.Server(config).run([listener])

@@ -1,5 +1,7 @@
 import pytest
 
+from tests.trafolife.service.depot import running, write_case
+
 PATIENCE_MS = 90_000  # a fresh install compiles the thermal models first
 
 
@@ -20,3 +22,15 @@ def visit(browser):
     yield visit
     context.close()
     assert not faults
+
+
+@pytest.fixture(scope="session")
+def case(tmp_path_factory):
+    return write_case(tmp_path_factory.mktemp("depot"))
+
+
+@pytest.fixture
+def depot(case):
+    """A client of the small site, served in this process."""
+    with running(case) as client:
+        yield client

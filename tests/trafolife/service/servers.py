@@ -1,4 +1,4 @@
-"""Real servers for the tests and the benchmark, and runs of the page's jobs."""
+"""Real servers for the tests, and runs of the page's jobs."""
 
 import json
 import os
@@ -52,5 +52,5 @@ def fault(response, status):
     assert response.status_code == status, response.text
     (error,) = response.json()["errors"]
     assert error["cause"].endswith(".")
-    assert error["remedy"].endswith(".")
+    assert error["remedy"].endswith((".", "?"))
     return error

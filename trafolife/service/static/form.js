@@ -6,7 +6,7 @@ import { el, fill } from "./common.js";
 // By the end of a key's name; the first match counts.
 const UNITS = Object.entries({
   j_per_kg_k: "J/(kg K)", kg_per_l: "kg/l", j_per_mol: "J/mol", w_per_m2: "W/m²", m_per_s: "m/s", per_h: "1/h",
-  kva: "kVA", kv: "kV", kw: "kW", a: "A", w: "W", k: "K", c: "°C", min: "min", h: "h", years: "years", kg: "kg",
+  kva: "kVA", kv: "kV", kw: "kW", kwh: "kWh", kvar: "kvar", a: "A", w: "W", k: "K", c: "°C", min: "min", h: "h", years: "years", kg: "kg",
   l: "l", m: "m", m2: "m²", pu: "pu", pct: "%", mmhg: "mmHg", ppm: "ppm", hz: "Hz",
 });
 
