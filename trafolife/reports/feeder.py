@@ -26,7 +26,7 @@ RESPONSES = {"none": "", "incentive": "incentive", "price": "price levels"}
 def headline(figures: Figures) -> str:
     first, best = next(iter(figures)), _best(figures)
     was, now = figures[first], figures[best]
-    text = f"{best} is expected to cost {now['cost']:,.0f} and lose {now['loss_kwh']:,.0f} kWh in the lines"
+    text = f"{best} is expected to cost {now['cost']:,.0f} and lose {now['loss_kwh']:,.0f} kWh in the network"
     if best != first:
         text += f" ({_change(now['cost'], was['cost'])} and {_change(now['loss_kwh'], was['loss_kwh'])} on {first})"
     text += f", with voltages from {now['min_voltage_pu']:.3f} to {now['max_voltage_pu']:.3f} pu"
