@@ -44,7 +44,7 @@ class Drivers:
         """Return the weather as its own past foretells it. The sun is the usual one, and the wind returns to usual."""
         foreseen, start, leads = {}, origins[:, None], np.arange(1, len(weights["series"]) + 1)
         if self.air is not None:
-            foreseen[AMBIENT] = point_forecast(self.air, weights["weather"], origins)
+            foreseen[AMBIENT] = point_forecast(self.air, weights["weather"], origins, weights.get("weather_day_parts"))
         if SUN in weights:
             foreseen[SUN] = np.nan_to_num(self._usual[SUN][latest_like(start, leads, self.per_day)])
         if WIND in weights:
