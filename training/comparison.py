@@ -53,6 +53,11 @@ class Comparison:
     def best(self) -> str:
         return min(self.models, key=lambda name: self.models[name].scores["validation_rmse_k"])
 
+    @property
+    def saved(self) -> dict[str, Candidate]:
+        """The models, and the linear baseline if it learned from a sensor, as it may then be the one to use."""
+        return self.models | ({"linear": self.baselines["linear"]} if self.source else {})
+
 
 @dataclass(frozen=True)
 class _Rows:

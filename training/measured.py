@@ -21,6 +21,7 @@ from estimators.calibration.holdout import first_test_row, rms
 from estimators.learned import AMBIENT_LAGS_MIN, LOAD_LAGS_MIN
 from estimators.sensor_faults import clean_readings_c, label, readings_c, simulated_c
 from synth.ageing import ageing_rate
+from synth.arrays import Floats
 from synth.history import History, run_history
 from synth.measured import Sensor
 from synth.thermal.protocol import ThermalModel, ThermalRun
@@ -36,6 +37,8 @@ NETWORKS = ("anfis", "rbf", "mlp")
 DAYS_MIN = (1440, 4320)  # the ground, a building and the staff who switch fans all remember longer than the oil
 LONG_LAGS: Lags = {"load_lags_min": LOAD_LAGS_MIN + DAYS_MIN, "ambient_lags_min": AMBIENT_LAGS_MIN + DAYS_MIN}
 LEAST_GAIN = 0.05
+BLOCKS, STANDARD_ERRORS = 6, 2.0
+TIE = 0.02
 
 
 def measured_run(physics: ThermalModel, history: History, target: Sensor) -> ThermalRun:
@@ -53,7 +56,8 @@ def compare_measured(
 ) -> tuple[Comparison, ThermalCalibrator]:
     """Choose on early rows, fit again on the first 75 %, and score free runs on the rest, which teach nothing.
 
-    A real unit drifts, so the rows that tuned and chose are the last that a model should go without.
+    A real unit drifts, so the rows that tuned and chose are the last that a model should go without. Each learned
+    correction is shrunk to what those rows supported.
     """
     test = first_test_row(len(history))
     parts = history[:test], history[test:]
@@ -74,15 +78,20 @@ def compare_measured(
     models, fit_s = _fit(known, calibrator.model_, target, lags, seed)
     models |= {name: trials[name].with_members([models[one] for one in NETWORKS]) for name in fusions}
     reference = run_rows(measured_run(calibrator.model_, history, target), split.test)
+    trials_c = {name: simulated_c(run_history(trial, known), target) for name, trial in trials.items()}
+    for name in models:
+        correction_k = trials_c[name] - trials_c["calibrated"]
+        share = supported_share(known_c - trials_c["calibrated"], correction_k, split)
+        models[name], trials_c[name] = models[name].shrunk(share), trials_c["calibrated"] + share * correction_k
 
     def candidate(name: str, model: ThermalModel) -> Candidate:
         log.info("Scoring %s", name)
         run = run_rows(run_history(model, history), split.test)
-        error_k = simulated_c(run_history(trials[name], known), target) - known_c
         scores = score(run, reference, nameplate.transformer.normal_life_h, target)
-        return Candidate(
-            model, run, {**scores, "validation_rmse_k": rms(error_k[split.validation])}, fit_s.get(name, 0)
-        )
+        scores["validation_rmse_k"] = rms((trials_c[name] - known_c)[split.validation])
+        if isinstance(model, MeasuredSurrogate):
+            scores["correction_share"] = model.correction_share_
+        return Candidate(model, run, scores, fit_s.get(name, 0))
 
     baselines = {name: models.pop(name) for name in ("linear", "linear_direct")}
     baselines |= {"calibrated": calibrator.model_, "nameplate": nameplate}
@@ -98,6 +107,30 @@ def compare_measured(
         source=f"measured {label(target)}",
     )
     return comparison, calibrator
+
+
+def supported_share(error_k: Floats, correction_k: Floats, split: Split) -> float:
+    """Return how much of a correction the tuning and validation rows support, from 0 to 1.
+
+    That is the least-squares share less two standard errors. A real unit's error lasts for days, so the standard error
+    comes from a few long blocks, and not from the rows. A share that does not help on the validation rows is 0.
+    """
+    unseen = slice(split.tune.start, split.validation.stop)
+    read = np.isfinite(error_k[unseen])
+    wanted_k, offered_k = error_k[unseen][read], correction_k[unseen][read]
+    if (size := offered_k @ offered_k) < 1e-12:
+        return 0.0
+    share = wanted_k @ offered_k / size
+    by_block = [block.sum() / size for block in np.array_split(offered_k * (wanted_k - share * offered_k), BLOCKS)]
+    share = float(np.clip(share - STANDARD_ERRORS * np.sqrt(BLOCKS) * np.std(by_block, ddof=1), 0, 1))
+    return share * (rms((error_k - share * correction_k)[split.validation]) < rms(error_k[split.validation]))
+
+
+def recommended(comparison: Comparison) -> str:
+    """Return the simplest of `calibrated`, `linear` and the best model that the validation rows do not rule out."""
+    errors_k = {name: comparison.baselines[name].scores["validation_rmse_k"] for name in ("calibrated", "linear")}
+    errors_k[comparison.best] = comparison.models[comparison.best].scores["validation_rmse_k"]
+    return next(name for name, error_k in errors_k.items() if (1 - TIE) * error_k <= min(errors_k.values()))
 
 
 def _calibrate(history: History, nameplate: ThermalModel, target: Sensor) -> ThermalCalibrator:

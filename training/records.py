@@ -33,7 +33,7 @@ def log_comparison(comparison: Comparison, params: Mapping[str, object]) -> str:
         for name, candidate in candidates.items():
             regressor = getattr(candidate.model, "regressor", None)  # a physical baseline has none
             settings = {**params, **({} if regressor is None else regressor.get_params())}
-            if name in comparison.models:
+            if name in comparison.saved:
                 model_ids[name] = log_model(client, run_id, name, candidate.model, settings)
             with open_run(client, name, parent_id=run_id) as child_id:
                 log_values(

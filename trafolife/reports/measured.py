@@ -20,6 +20,8 @@ from training.metrics import Scores
 if TYPE_CHECKING:
     from training.comparison import Comparison
 
+PLAIN_CHOICES = {"calibrated": "the calibrated physics", "linear": "the linear baseline"}
+
 
 def headline(name: str, target: str, hours: float, scores: Scores, baselines: Mapping[str, Scores]) -> str:
     return (
@@ -36,6 +38,24 @@ def score_warnings(name: str, scores: Scores, baselines: Mapping[str, Scores]) -
         yield f"Here {name} does no better than a linear correction of the physics, so its network adds nothing."
 
 
+def advice(figures: Mapping[str, Any]) -> Iterator[str]:
+    """Say when something simpler than the best model is the one to use, or when the held-out rows contradict that."""
+    best, baselines = figures["best"], figures["baselines"]
+    if figures["recommended"] == "calibrated":
+        yield (
+            "On the validation rows no learned correction clearly beat the calibrated physics, so that is the one to "
+            "use. 'calibrate' writes its file."
+        )
+    elif figures["recommended"] == "linear":
+        yield (
+            "On the validation rows no network clearly beat the linear baseline, so that is the one to use. It is "
+            "saved beside the other models, as 'linear'."
+        )
+        yield from score_warnings("linear", baselines["linear"], {"calibrated": baselines["calibrated"]})
+    else:
+        yield from score_warnings(best, figures["models"][best], baselines)
+
+
 def score_table(models: Mapping[str, Scores], baselines: Mapping[str, Scores]) -> pd.DataFrame:
     return pd.DataFrame(
         {
@@ -45,9 +65,14 @@ def score_table(models: Mapping[str, Scores], baselines: Mapping[str, Scores]) -
             "Largest error": f"{one['max_error_k']:.1f} K",
             "Total life": f"{one['total_error_pct']:+.1f} %",
             **({"Validation RMSE": f"{one['validation_rmse_k']:.2f} K"} if "validation_rmse_k" in one else {}),
+            **({"Correction kept": _share(one)} if "validation_rmse_k" in one else {}),
         }
         for name, one in labelled(models, baselines).items()
     )
+
+
+def _share(scores: Scores) -> str:
+    return f"{100 * scores['correction_share']:.0f} %" if "correction_share" in scores else ""
 
 
 def overview(comparison: "Comparison") -> pd.DataFrame:
@@ -79,6 +104,7 @@ def blocks(comparison: "Comparison", figures: Mapping[str, Any]) -> Iterator[Blo
     yield Text(
         "How these models work",
         "Those named direct learn the temperature itself; the others learn what the calibrated physics gets wrong. "
+        "Each keeps only as much of its correction as the tuning and validation rows supported. "
         "Outside the measured range all of them fade into that physics, and a schedule's figures are replayed "
         "through it. Total life is set against the ageing that the readings imply.",
         code=next_steps(figures["model_uri"]),

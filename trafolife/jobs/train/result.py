@@ -33,8 +33,9 @@ class TrainResult(Result):
         super().write(out)
 
     def locate_models(self, parent: str) -> None:
-        for name, figures in self.figures["models"].items():
-            figures["model_uri"] = f"{parent}/{name}"
+        for name, figures in (self.figures["models"] | self.figures["baselines"]).items():
+            if name in self.models:
+                figures["model_uri"] = f"{parent}/{name}"
         self.figures["model_uri"] = self.facts["Best model"] = f"{parent}/{self.figures['best']}"
 
 
@@ -50,7 +51,7 @@ def train_figures(comparison: "Comparison", seed: int) -> dict[str, Any]:
         "split": {**comparison.split.counts, "excitation": comparison.excitation_rows},
         "trained_range": comparison.models[comparison.best].model.trained_range_,
         "models": {name: {**one.scores, "model_uri": None} for name, one in comparison.models.items()},
-        "baselines": {name: one.scores for name, one in comparison.baselines.items()},
+        "baselines": {name: dict(one.scores) for name, one in comparison.baselines.items()},
     }
 
 
@@ -66,7 +67,7 @@ def train_result(
     column = f"{comparison.target}_c"
     for name, one in {**comparison.models, **comparison.baselines}.items():
         series[f"{name}_{column}"], series[f"{name}_aged_h"] = getattr(one.test_run, column), one.test_run.aged_h
-    models: dict[str, ThermalModel] = {name: one.model for name, one in comparison.models.items()}
+    models: dict[str, ThermalModel] = {name: one.model for name, one in comparison.saved.items()}
     return TrainResult(
         title=f"Training for {unit_name(comparison.physics.transformer)}",
         headline=headline,
