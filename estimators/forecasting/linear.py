@@ -28,7 +28,9 @@ def fit_linear(past: Past, leads: int, end: int, inputs: Collection[str]) -> Wei
     if drivers.air is not None:
         origins = fitted_origins(drivers.air, leads, end)
         outcomes = outcomes_before(drivers.air, origins, leads, end)
-        weights["weather"], weights["weather_day_parts"] = fit_leads(drivers.air, origins, outcomes, end, by_day_part=True)
+        weights["weather"], weights["weather_day_parts"] = fit_leads(
+            drivers.air, origins, outcomes, end, by_day_part=True
+        )
     origins = fitted_origins(series, leads, end)
     outcomes = outcomes_before(series, origins, leads, end)
     # Without the weather's part, the outcomes show better what the series' own past is worth.
