@@ -30,7 +30,9 @@ def with_sensed_fans(sensor: Sensor, history: History, unit: Transformer) -> His
 
     A recorded status stays, and in rows without a reading the thermostat follows the model.
     """
-    banks = [(stage.on_c, stage.off_c) for stage in unit.fan_stage if stage.on_c is not None]
+    banks = [
+        (stage.on_c, stage.off_c) for stage in unit.fan_stage if stage.on_c is not None and stage.off_c is not None
+    ]
     if not banks or sensor != ("hot_spot" if unit.is_dry else "top_oil"):
         return history
     sensed_c, stage = history.measured[f"{sensor}_c"], np.zeros(len(history))

@@ -120,7 +120,7 @@ def supported_share(error_k: Floats, correction_k: Floats, split: Split) -> floa
     wanted_k, offered_k = error_k[unseen][read], correction_k[unseen][read]
     if (size := offered_k @ offered_k) < 1e-12:
         return 0.0
-    share = wanted_k @ offered_k / size
+    share = float(wanted_k @ offered_k / size)
     by_block = [block.sum() / size for block in np.array_split(offered_k * (wanted_k - share * offered_k), BLOCKS)]
     share = float(np.clip(share - STANDARD_ERRORS * np.sqrt(BLOCKS) * np.std(by_block, ddof=1), 0, 1))
     return share * (rms((error_k - share * correction_k)[split.validation]) < rms(error_k[split.validation]))

@@ -42,7 +42,7 @@ def check_installed() -> None:
         raise InputError("The member chronos needs an extra. Install it with: pip install 'trafolife[chronos]'.")
 
 
-def _medians(pipeline: Any, contexts: list[Floats], leads: int) -> list[Floats]:
+def _medians(pipeline: Any, contexts: list[np.ndarray], leads: int) -> list[Floats]:
     import torch
 
     with warnings.catch_warnings():

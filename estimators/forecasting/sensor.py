@@ -79,8 +79,8 @@ class SensorCorrection:
         sensed = self.sensed(table, paths.origin)
         now = np.array([len(sensed.bias_k) - 1])
         if sensed.is_fresh[-1]:
-            inputs = (paths.values[name] for name in ("load_pu", "ambient_c", f"{self.target}_c"))
-            coming = signals(*inputs, self.step_min, sensed.signals[-1])
+            load_pu, ambient_c, model_c = (paths.values[name] for name in ("load_pu", "ambient_c", f"{self.target}_c"))
+            coming = signals(load_pu, ambient_c, model_c, self.step_min, sensed.signals[-1])
             mean = coming.mean(axis=0, keepdims=True)
             expected_k = sensed.bias_k[-1] + self._forecast(self._whole, sensed, now, mean)
             expected_k = expected_k + np.einsum("pls,ls->pl", coming - mean, self._whole.weights[:, : mean.shape[-1]])

@@ -57,8 +57,8 @@ class Holidays:
         self._week = week
         self.is_holiday = np.isin(week.date, holiday_dates(region, *years.tolist()))
         steps = np.arange(len(week.level))
-        effect = self.is_holiday[steps] * week.sunday_less_usual(steps, (steps - week.per_day).clip(0))
-        shift = self.is_holiday[steps] * np.nan_to_num(earlier(week.level, week.per_day))
+        effect = week.sunday_less_usual(steps, (steps - week.per_day).clip(0)) * self.is_holiday[steps]
+        shift = np.where(self.is_holiday[steps], np.nan_to_num(earlier(week.level, week.per_day)), 0.0)
         self._effect = effect
         self._last_day = np.column_stack([mean_of_last(one, week.per_day) for one in (effect, shift)]).round(9)
 

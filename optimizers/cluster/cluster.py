@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from optimizers.site.assets.reserve import Cells
+from optimizers.site.assets.base import Asset
+from optimizers.site.assets.reserve import Cells, Reserve
 from optimizers.site.horizon import Horizon
 from optimizers.site.site import Site
 from synth.errors import InputError
@@ -21,6 +22,10 @@ class Islanding(Schema):
     value_of_lost_load_per_mwh: PositiveFloat = 10_000.0
     response_min: NonNegativeFloat | None = None
     """How long a generator has to ramp above its plan; by default only its ramp from the step before holds."""
+    net_reserve_cost_per_mwh: NonNegativeFloat = 0.0
+    """For each MW and hour by which a super-holon's reserve is above or below its need."""
+    reschedule_loads: bool = False
+    """Whether flexible loads may put energy off until the supply is back."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,11 @@ class Cluster:
     @cached_property
     def cells(self) -> Cells:
         return Cells.of(self.horizon.step_h, self.islanding.duration_h, self.islanding.response_min)
+
+    def reserves(self, site: Site) -> list[tuple[Asset, Reserve]]:
+        """Return the site's assets that leave their plan when it is islanded."""
+        offered = [(asset, reserve) for asset in site.assets if (reserve := asset.reserve())]
+        return [(asset, reserve) for asset, reserve in offered if self.islanding.reschedule_loads or not reserve.defers]
 
     def only(self, name: str) -> "Cluster":
         return Cluster({name: self.sites[name]}, self.islanding)

@@ -8,32 +8,40 @@ from scipy.sparse.csgraph import connected_components
 
 from optimizers.cluster.cluster import Cluster
 from optimizers.cluster.replay import ClusterPlan, Orders, replay_islandings
-from optimizers.cluster.reserve import Planned, add_islandings, add_reserve
+from optimizers.cluster.reserve import Planned, add_islandings
 from optimizers.milp.program import Program, Solution
 from optimizers.milp.search import search
 from optimizers.site.replay import Plan
 from synth.arrays import Floats, Ints
 
-# A ranking, per kWh, and no money: serve the load, then rely on oneself, then waste nothing, then spare the stores.
+# A ranking, per kWh, and no money: serve the load, rely on oneself, put nothing off, waste nothing, spare the stores.
 # All stay far below the cost at which a linearised hot-spot limit gives way.
-CURTAILING, SHARING, SPILLING, DRAINING = 10.0, 0.1, 0.02, 0.01
+CURTAILING, SHARING, DEFERRING, SPILLING, DRAINING = 10.0, 0.1, 0.05, 0.02, 0.01
 NEGLIGIBLE_SHARE = 1e-6  # of the largest flow
 
 
-def dispatch(cluster: Cluster, plans: Mapping[str, Plan]) -> ClusterPlan | None:
-    """Return the plans with their replayed islandings, in which the least load is lost; None if a rule is broken."""
+def dispatch(cluster: Cluster, plans: Mapping[str, Plan], *, strict: bool = True) -> ClusterPlan | None:
+    """Return the plans with their replayed islandings, in which the least load is lost.
+
+    If `strict`, the answer is None where the replay finds a broken rule.
+    """
     program, weight_h = Program(), cluster.cells.weight_h
     blocks = add_islandings(program, cluster, {name: Planned.of_plan(plan) for name, plan in plans.items()})
-    reserves = (asset.reserve() for site in cluster.sites.values() for asset in site.assets)
-    dearest = max((abs(reserve.cost_per_mwh or 0.0) for reserve in reserves if reserve), default=0.0)
+    reserves = (reserve for site in cluster.sites.values() for _, reserve in cluster.reserves(site))
+    dearest = max((abs(reserve.cost_per_mwh or 0.0) for reserve in reserves), default=0.0)
     for name, block in blocks.items():
         taken_kw = program.variables(len(weight_h))
         program.at_least(taken_kw, block.import_kw)
         program.add_cost(
             (block.curtailed_kw * CURTAILING + taken_kw * SHARING + block.spilled_kw * SPILLING) * weight_h
         )
-        for asset in cluster.sites[name].assets:
-            if reserve := asset.reserve():
+        for asset, reserve in cluster.reserves(cluster.sites[name]):
+            if reserve.defers:
+                deferred_kw = program.variables(len(weight_h))
+                planned_kw = plans[name].operations[asset.name].power_kw[cluster.cells.step]
+                program.at_least(deferred_kw, -block.power_kw[asset.name] + planned_kw)
+                program.add_cost(deferred_kw * (DEFERRING * weight_h))
+            else:
                 merit = 1.0 if reserve.cost_per_mwh is None else reserve.cost_per_mwh / (dearest + 1)
                 program.add_cost(block.power_kw[asset.name] * (-DRAINING * merit * weight_h))
 
@@ -44,20 +52,10 @@ def dispatch(cluster: Cluster, plans: Mapping[str, Plan]) -> ClusterPlan | None:
             orders = Orders(power_kw, solution[block.import_kw].round(9) + 0.0)
             sites[name] = replay_islandings(cluster, plans[name], orders)
         plan = ClusterPlan(cluster, sites)
-        return None if plan.violations else (plan, solution.objective)
+        return None if strict and plan.violations else (plan, solution.objective)
 
     found = search(program, audit)
     return None if found is None else found.plan
-
-
-def net_reserve_kw(cluster: Cluster, plan: Plan) -> Floats:
-    """Return what a site could spare beyond its own load if an islanding began with each step; negative if short."""
-    program = Program()
-    net_kw = add_reserve(program, cluster, Planned.of_plan(plan))[1][cluster.cells.first]
-    program.add_cost(net_kw)
-    solution = program.solve()
-    assert solution is not None  # keeping to the plan, or resting, is always possible
-    return 0.0 - solution[net_kw].round(6)
 
 
 @dataclass(frozen=True)

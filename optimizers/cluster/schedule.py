@@ -11,15 +11,19 @@ import numpy as np
 
 from optimizers.cluster.cluster import Cluster, at_sites
 from optimizers.cluster.dispatch import dispatch
-from optimizers.cluster.replay import ClusterPlan
+from optimizers.cluster.net_reserve import add_net_reserve_cost
+from optimizers.cluster.replay import ClusterPlan, Islanded
 from optimizers.cluster.reserve import Planned, add_islandings
+from optimizers.gaps import gap_warnings
 from optimizers.milp.program import Program, Solution
 from optimizers.milp.search import OPTIMAL_GAP, Found, Status, search
+from optimizers.site.baselines import nameplate
 from optimizers.site.infeasible import explain
 from optimizers.site.model import add_site
-from optimizers.site.schedule import check_time_limit, review
+from optimizers.site.review import check_time_limit, note_warnings, review
+from optimizers.site.site import Site
 from synth.errors import InfeasibleError, InputError, Notes, located
-from synth.plausibility import HIGHEST_POWER_HOT_SPOT_C
+from synth.plausibility import HIGHEST_POWER_HOT_SPOT_C, highest_hot_spot_c
 from synth.thermal.clause7 import Clause7
 from synth.thermal.protocol import ThermalModel
 
@@ -28,13 +32,15 @@ log = logging.getLogger(__name__)
 DEFAULT_TIME_LIMIT_S = 40.0
 MAX_STEPS = 200
 MAX_SITE_CELLS = 20_000
-ALONE_TIME_SHARE = 0.5
+NAMEPLATE_TIME_SHARE, BASELINES_TIME_SHARE = 0.15, 0.55
 
 
 @dataclass(frozen=True)
 class ClusterSchedule:
     shared: ClusterPlan
     alone: ClusterPlan
+    nameplate: ClusterPlan | None
+    """Each site on the cheapest plan under its rating, which keeps no reserve on purpose, and islanded alone."""
     status: Status
     gap: float | None
     """The share by which the shared plan's cost and lost load may exceed the best; None where that is unproven."""
@@ -44,6 +50,11 @@ class ClusterSchedule:
     @property
     def summary(self) -> dict[str, Any]:
         shared, alone = self.shared, self.alone
+        baselines = {"alone": alone.figures()}
+        if self.nameplate is not None:
+            plans = [site.plan for site in self.nameplate.sites.values()]
+            unserved = {key: sum(plan.unserved()[key] for plan in plans) for key in plans[0].unserved()}
+            baselines["nameplate"] = self.nameplate.figures() | unserved
         return {
             "alone_curtailed_kwh": alone.figures()["curtailed_kwh"],
             **shared.figures(),
@@ -51,7 +62,7 @@ class ClusterSchedule:
             "gap": self.gap,
             "solve_s": self.solve_s,
             "sites": {name: {**shared.figures(name), "alone": alone.figures(name)} for name in shared.sites},
-            "baselines": {"alone": alone.figures()},
+            "baselines": baselines,
         }
 
 
@@ -62,7 +73,7 @@ def schedule_cluster(
     gap: float = OPTIMAL_GAP,
     time_limit_s: float = DEFAULT_TIME_LIMIT_S,
 ) -> ClusterSchedule:
-    """Minimise the sites' operating and ageing costs plus the value of the load lost in all islandings.
+    """Minimise the sites' costs, the value of the load lost in all islandings, and any cost of net reserve.
 
     `models` holds each site's thermal model (Clause 7 by default). Each search stops once it is proven within `gap`,
     and all of them together within `time_limit_s`. Raises `InfeasibleError` if a site has no grid-connected plan.
@@ -70,11 +81,32 @@ def schedule_cluster(
     models = models or {name: Clause7(site.transformer) for name, site in cluster.sites.items()}
     notes = _review(cluster, models, gap, time_limit_s)
     began_s = perf_counter()
-    alone = _alone(cluster, models, notes, gap, began_s + ALONE_TIME_SHARE * time_limit_s)
+    capped = _nameplate(cluster, models, began_s + NAMEPLATE_TIME_SHARE * time_limit_s)
+    alone = _alone(cluster, models, notes, gap, began_s + BASELINES_TIME_SHARE * time_limit_s)
     log.info("Planning the sites together")
     found = _together(cluster, models, alone, notes, gap, began_s + time_limit_s - perf_counter())
     _note_warnings(found.plan, notes)
-    return ClusterSchedule(found.plan, alone, found.status, found.gap, perf_counter() - began_s, notes)
+    notes.warn(*gap_warnings(found.gap, "The shared plans' cost"))
+    if capped is None:
+        notes.warn("No nameplate baseline was found.")
+    return ClusterSchedule(found.plan, alone, capped, found.status, found.gap, perf_counter() - began_s, notes)
+
+
+def _share_s(deadline_s: float, sites_left: int) -> float:
+    """A site may take half of the time that is left, since most need far less than their share."""
+    return max(deadline_s - perf_counter(), 1.0) / min(sites_left, 2)
+
+
+def _nameplate(cluster: Cluster, models: Mapping[str, ThermalModel], deadline_s: float) -> ClusterPlan | None:
+    sites: dict[str, Islanded] = {}
+    log.info("Planning the nameplate baseline")
+    for done, (name, site) in enumerate(cluster.sites.items()):
+        with _naming(name):
+            capped = nameplate(site, models[name], _share_s(deadline_s, len(cluster.sites) - done))
+        if (islanded := dispatch(cluster.only(name), {name: capped}, strict=False)) is None:
+            return None
+        sites |= islanded.sites
+    return ClusterPlan(cluster, sites, shares=False)
 
 
 def _alone(
@@ -83,8 +115,7 @@ def _alone(
     sites, cut_short = {}, []
     for done, (name, site) in enumerate(cluster.sites.items()):
         log.info("Planning %s alone", name)
-        # A site may take half of what is left, since most need far less than their share.
-        left_s = max(deadline_s - perf_counter(), 1.0) / min(len(cluster.sites) - done, 2)
+        left_s = _share_s(deadline_s, len(cluster.sites) - done)
         with _naming(name):
             found = _solve(cluster.only(name), models, notes, gap, left_s)
             if found is None:
@@ -94,7 +125,7 @@ def _alone(
         sites[name] = found.plan.sites[name]
     if cut_short:
         notes.warn(f"{', '.join(cut_short)}: the search alone stopped at the time limit, so going alone may do better.")
-    return ClusterPlan(cluster, sites)
+    return ClusterPlan(cluster, sites, shares=False)
 
 
 def _together(
@@ -122,7 +153,9 @@ def _solve(
 ) -> Found[ClusterPlan] | None:
     program = Program()
     sites = {name: add_site(program, site, models[name]) for name, site in cluster.sites.items()}
-    islandings = add_islandings(program, cluster, {name: Planned.of_block(block) for name, block in sites.items()})
+    planned = {name: Planned.of_block(block) for name, block in sites.items()}
+    islandings = add_islandings(program, cluster, planned)
+    add_net_reserve_cost(program, cluster, planned.values())
     value_per_kw = cluster.cells.weight_h * cluster.islanding.value_of_lost_load_per_mwh / 1000
     for block in islandings.values():
         program.add_cost(block.curtailed_kw * value_per_kw)
@@ -160,23 +193,45 @@ def _review(cluster: Cluster, models: Mapping[str, ThermalModel], gap: float, ti
     for name, site in cluster.sites.items():
         with _naming(name):
             own[name] = review(site, models[name], ignore_ageing=False, time_limit_s=time_limit_s)
-            for asset in site.assets:
-                if reserve := asset.reserve():
-                    reserve.review(site.state_of(asset))
-        if not all(asset.reserve() for asset in site.assets):
-            notes.assume("Only generators and stores hold reserve; other assets keep to their plan when islanded.")
+            for asset, reserve in cluster.reserves(site):
+                reserve.review(site.state_of(asset))
+        own[name].assume(*_islanded_assumptions(cluster, site))
     notes.gather(own, at_sites)
     return notes
 
 
+def _islanded_assumptions(cluster: Cluster, site: Site) -> Iterator[str]:
+    reserves = {asset.name: asset.reserve() for asset in site.assets}
+    if not all(reserves.values()):
+        yield "EVs and swap stations keep to their plan when islanded."
+    if any(reserve and reserve.defers for reserve in reserves.values()):
+        yield (
+            "What flexible loads put off when islanded is made up later in the day's window, and is not priced."
+            if cluster.islanding.reschedule_loads
+            else "Flexible loads keep to their plan when islanded. reschedule_loads in [islanding] lets them wait."
+        )
+    if site.losses is not None or site.reactive_pu.any():
+        yield "The reserve does not cover the transformer's losses or the reactive load."
+
+
 def _note_warnings(plan: ClusterPlan, notes: Notes) -> None:
+    own = {name: Notes() for name in plan.sites}
     for name, site in plan.sites.items():
-        notes.warn(*(f"{name}: {text}" for text in (*site.plan.thermal.warnings, *site.plan.estimate().warnings)))
-        if (hottest_c := max(site.plan.thermal.hot_spot_c.max(), site.hot_spot_c.max())) > HIGHEST_POWER_HOT_SPOT_C:
-            notes.warn(
-                f"{name}: the hot spot reaches {hottest_c:.0f} °C, past any limit of the loading guides. "
+        note_warnings(site.plan, site.plan, own[name])
+        horizon, unit = site.plan.site.horizon, site.plan.site.transformer
+        if (hottest_c := site.hot_spot_c.max()) > highest_hot_spot_c(unit, HIGHEST_POWER_HOT_SPOT_C):
+            own[name].warn(
+                f"When islanded, the hot spot reaches {hottest_c:.0f} °C, past any limit of the loading guides. "
                 "Check rated_kva and the units, or set max_hot_spot_c."
             )
+        if site.on_return:
+            start = min(site.on_return)
+            own[name].warn(
+                f"After {len(site.on_return)} of the {len(horizon)} islandings, going back to the plan would pass a "
+                f"limit, so plan again then. After the one at {horizon.label(start)}, "
+                f"{site.on_return[start].describe(horizon)}."
+            )
+    notes.gather(own, at_sites)
 
 
 @contextmanager

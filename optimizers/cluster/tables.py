@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from optimizers.cluster.dispatch import Support, net_reserve_kw
+from optimizers.cluster.dispatch import Support
 from optimizers.cluster.replay import ClusterPlan
 from optimizers.cluster.schedule import ClusterSchedule
 
@@ -20,7 +20,7 @@ def series(found: ClusterSchedule) -> pd.DataFrame:
                 "grid_kw": site.plan.grid_kw,
                 "hot_spot_c": site.plan.thermal.hot_spot_c,
                 "aged_h": site.plan.thermal.aged_h,
-                "net_reserve_kw": net_reserve_kw(cluster, site.plan),
+                "net_reserve_kw": found.shared.net_reserve_kw[name],
                 "super_holon": holons[first, number],
                 "support_kw": site.import_kw[first],
                 "curtailed_kw": site.curtailed_kw[first],
@@ -53,6 +53,7 @@ def by_site(plan: ClusterPlan) -> dict[str, pd.DataFrame]:
     """Return each site's plan, its orders in each islanding, and its assets' details."""
     cells, time, tables = plan.cluster.cells, plan.cluster.horizon.time, {}
     for name, site in plan.sites.items():
+        is_learned = site.plan.model is not site.plan.model.physics
         tables[f"{name}-plan"] = site.plan.series()
         tables[f"{name}-islanded"] = pd.DataFrame(
             {
@@ -60,6 +61,7 @@ def by_site(plan: ClusterPlan) -> dict[str, pd.DataFrame]:
                 "time": time[cells.step],
                 "grid_kw": site.import_kw,
                 "hot_spot_c": site.hot_spot_c,
+                **({"model_hot_spot_c": site.estimate_c(cells)} if is_learned else {}),
                 "curtailed_kwh": site.curtailed_kw * plan.cluster.horizon.step_h[cells.step],
                 "spilled_kwh": site.spilled_kw * plan.cluster.horizon.step_h[cells.step],
                 **{f"{asset}_kw": power_kw for asset, power_kw in site.power_kw.items()},

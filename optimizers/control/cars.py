@@ -206,6 +206,11 @@ class Cars:
         self._asked_s, self._day, self._drawn_kwh = state["asked_s"], state["day"], state["drawn_kwh"]
         self.plugged = {name: Car(Stay(*stay), *rest) for name, stay, *rest in state["plugged"]}
 
+    def restore_limits(self, state: Mapping[str, Any]) -> None:
+        limits_kw = {name: Car(Stay(*stay), *rest).limit_kw for name, stay, *rest in state["plugged"]}
+        for name, car in self.plugged.items():
+            car.limit_kw = limits_kw.get(name, 0.0)
+
 
 def _plausible(session: Session, key: str, most: float, warnings: list[str]) -> float | None:
     if pd.isna(value := getattr(session, key)):

@@ -188,6 +188,18 @@ class Controller:
             outlook=partial(outlook, window, billing, proposal, self.model, self._ledger.bias_k),
         )
 
+    def repeat(self, time: pd.Timestamp, sessions: Sequence[Session], then: Mapping[str, Any]) -> None:
+        """Pass through an earlier decision again, with the orders that were really given.
+
+        This takes in late readings: `restore` a state from before them, `observe` them, and repeat each decision since.
+        `then` is what `state` returned after that decision.
+        """
+        self._catch_up(time, sessions, [])
+        self._announcements.restore(then["announcements"])
+        self._ledger.orders, self._planned_kw = Orders.restored(then["ledger"]["orders"]), dict(then["planned_kw"])
+        for name, cars in self._cars.items():
+            cars.restore_limits(then["cars"][name])
+
     def _catch_up(self, time: pd.Timestamp, sessions: Sequence[Session], warnings: list[str]) -> None:
         clock, ledger, now = self._clock, self._ledger, self._clock.step_at(time)
         if now < ledger.step:

@@ -9,6 +9,7 @@ from optimizers.hot_spot import Conditions
 from optimizers.site.assets.base import Asset, State
 from optimizers.site.replay import Plan
 from optimizers.site.site import SiteState
+from optimizers.site.tariff import MonthSoFar
 from synth.arrays import Floats
 
 
@@ -19,7 +20,8 @@ def states_by_step(plan: Plan) -> list[SiteState]:
     models = {model.name: model for model in (plan.model.physics, plan.model)}
     load_pu = site.load_pu(plan.grid_kw)
     thermal = {name: _thermal_states(site.conditions(model), load_pu).tolist() for name, model in models.items()}
-    grid_kw, months = [site.start.grid_kw, *plan.grid_kw.tolist()], [{}] * (steps + 1)
+    grid_kw = [site.start.grid_kw, *plan.grid_kw.tolist()]
+    months: list[dict[str, MonthSoFar]] = [{}] * (steps + 1)
     if site.tariff is not None:
         billing, last = site.billing, site.billing.months[-1]
         months = [dict(billing.before), *({month: each} for month, each in billing.so_far_by_step(plan.metered_kw))]

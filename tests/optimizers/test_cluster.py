@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from optimizers import FlexibleLoad, Generator, Storage
+from optimizers import FlexibleLoad, Generator, Storage, Tariff
 from optimizers.cluster import tables
 from optimizers.cluster.cluster import Cluster, Islanding
 from optimizers.cluster.replay import Orders, replay_islandings
@@ -186,3 +186,27 @@ def test_sites_must_share_their_times():
 def test_a_long_series_is_refused():
     with pytest.raises(InputError, match="a day at a time"):
         solved(site([1] * 300))
+
+
+@pytest.mark.parametrize(("cost_per_mwh", "net_kw"), [(50, -8), (70, 2)])
+def test_a_unit_spins_where_that_brings_the_net_reserve_close_enough_to_zero(cost_per_mwh, net_kw):
+    """Off costs 0.176 and leaves 16 kWh of net reserve; on costs 0.88 and leaves 4. They break even at 58.7."""
+    keys = {"value_of_lost_load_per_mwh": 1, "net_reserve_cost_per_mwh": cost_per_mwh}
+    found = solved(site([8, 8], generator(min_kw=4)), **keys)
+    assert_allclose(tables.series(found)["net_reserve_kw"], net_kw)
+    assert found.summary["net_reserve_cost"] == pytest.approx(2 * abs(net_kw) * cost_per_mwh / 1000)
+
+
+@pytest.mark.parametrize(("reschedule", "lost", "deferred"), [(False, 4, 0), (True, 0, 4)])
+def test_a_flexible_load_waits_for_the_supply_if_its_window_has_room(reschedule, lost, deferred):
+    pump = FlexibleLoad(name="pump", max_kw=4, energy_kwh=4, window=("00:00", "02:00"))
+    found = solved(site([0, 0, 0], pump), reschedule_loads=reschedule)
+    assert lost_kwh(found) == (lost, lost)
+    assert found.summary["deferred_kwh"] == pytest.approx(deferred, abs=1e-4)
+
+
+def test_each_site_pays_its_own_demand_charge():
+    """The generator shaves 4 kW for an hour, at 0.09 more for each kWh, to save 1 for each kW."""
+    billed = replace(site([5, 9], generator(max_kw=4)), tariff=Tariff(demand=[{"name": "peak", "price_per_kw": 1}]))
+    found = solved(billed, site([1, 1]))
+    assert found.summary["bill"] == pytest.approx({"energy": 0.1, "demand": 5, "fixed": 0, "total": 5.1})

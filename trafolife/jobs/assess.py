@@ -111,7 +111,7 @@ def assess(
     applied = {"model": thermal.name, "standard": standard_of(thermal), "ageing_law": thermal.ageing_law, "use": sensor}
     figures = applied | Totals.of(history, run, unit).figures(unit) | {"measured_rmse_k": errors_k, "physics": physics}
     likely = likely_range(thermal, history, run, sensor)
-    figures["range"] = likely and likely.figures()
+    figures["range"] = ranges = likely.figures() if likely else None
 
     notes.warnings = [*limits_report.warnings(figures), *notes.warnings]
     notes.warn(*run.warnings, *input_warnings(thermal, history), *limit_warnings(figures))
@@ -119,7 +119,7 @@ def assess(
         notes.warn(*sensor_warnings(errors_k, "Fit the parameters with 'trafolife calibrate', or pass --use {}."))
     notes.warn(*substep_hint(change))
     notes.assume(*([] if use else variant_assumption(thermal, history)), *paper_assumptions(unit))
-    notes.assume(*limit_assumptions(unit), *range_report.assumptions(figures["range"], unit))
+    notes.assume(*limit_assumptions(unit), *range_report.assumptions(ranges, unit))
     if unit.age_years is not None:
         notes.assume(f"The remaining life takes all {unit.age_years:g} years of service to have been like this data.")
 

@@ -83,10 +83,10 @@ def facts(figures: Mapping[str, Any]) -> dict[str, str]:
 def bands_assumption(sensors: Sequence[str]) -> str:
     if not sensors:
         return "The bands hold the uncertainty of load and weather, not that of the thermal model."
-    unchecked = {("top_oil_c",): " The hot spot's rise over the oil is the model's, and no reading has checked it."}
+    unchecked = " The hot spot's rise over the oil is the model's, and no reading has checked it."
     return (
         f"The forecast starts from the measured {_labels(sensors)}, and the bands hold the thermal model's error there."
-        + unchecked.get(tuple(sensors), "")
+        + (unchecked if list(sensors) == ["top_oil_c"] else "")
     )
 
 

@@ -25,7 +25,9 @@ class Report(Protocol):
     facts: dict[str, str]
     overview: pd.DataFrame | None
     notes: Notes
-    blocks: Callable[[], Iterable[Block]]
+
+    @property
+    def blocks(self) -> Callable[[], Iterable[Block]]: ...
 
 
 def render(result: Report) -> str:

@@ -30,7 +30,7 @@ class LeastPower:
     def _hold_slow_stays(self, solution: Solution) -> bool:
         stays, charge_kw = self._stays, solution[self._charge_kw]
         is_charging = charge_kw > RELATIVE_TOLERANCE * self._most_kw
-        is_last = stays.running_sum(1.0 * is_charging) == np.bincount(stays.stay, is_charging)[stays.stay]
+        is_last = stays.running_sum(is_charging.astype(float)) == np.bincount(stays.stay, is_charging)[stays.stay]
         is_full = solution[self._end_kwh] >= stays.energy_kwh * (1 - RELATIVE_TOLERANCE)
         is_slow = (
             is_charging & (charge_kw < self._least_kw * (1 - RELATIVE_TOLERANCE)) & ~(is_last & is_full[stays.stay])

@@ -26,8 +26,8 @@ def peak_warnings(plan: "Plan") -> Iterator[str]:
     for circuit in site.circuits:
         cells = _cells(plan, circuit.assets, circuit.chargers)
         others = (asset for asset in site.assets if asset.name in circuit.assets and not isinstance(asset, EVFleet))
-        mean_kw = np.bincount(cells[0].astype(int), cells[3], len(horizon))
-        mean_kw = sum((plan.operations[asset.name].power_kw for asset in others), mean_kw)
+        cars_kw = np.bincount(cells[0].astype(int), cells[3], len(horizon)).astype(float)
+        mean_kw = sum((plan.operations[asset.name].power_kw for asset in others), cars_kw)
         limits.append((f"max_kw of {circuit.name!r}", mean_kw, np.full(len(horizon), circuit.max_kw), cells))
     for key, mean_kw, limit_kw, cells in limits:
         notable_kw = np.maximum(limit_kw, mean_kw) * (1 + NOTABLE_SHARE)

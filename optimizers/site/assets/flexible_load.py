@@ -21,6 +21,7 @@ from optimizers.site.assets.commitment import (
     spells,
 )
 from optimizers.site.assets.flexible_days import Days, Opening, clock_hours
+from optimizers.site.assets.flexible_response import DeferredLoad
 from optimizers.site.horizon import Horizon
 from synth.arrays import Bools, Floats
 from synth.errors import Notes
@@ -160,18 +161,24 @@ class FlexibleLoad(Asset):
             SHARE: Terms.demand("kWh", is_final=True),
         }
 
+    def reserve(self) -> DeferredLoad:
+        return DeferredLoad(self)
+
     def adopt(self, state: State, horizon: Horizon, notes: Notes) -> State:
         running_h = self._running_h(horizon)
         owed_h = rounded_up_h(self.min_run_h - state["held_h"], running_h) * state["on"]
         owed, needs = np.cumsum(running_h) <= owed_h + TIME_TOLERANCE_H, self._needs(horizon, state)
         least_kwh = self.min_kw * running_h[owed & (needs.days.of_step == 0)].sum()
-        if self._share(horizon)[owed].all() and least_kwh <= needs.left_kwh[0] + RELATIVE_TOLERANCE * self.energy_kwh:
+        if (
+            self.open_share(horizon)[owed].all()
+            and least_kwh <= needs.left_kwh[0] + RELATIVE_TOLERANCE * self.energy_kwh
+        ):
             return state
         notes.warn(f"{self.name}: it cannot finish the run that it starts in, which ends early.")
         return {**state, "held_h": LONG_AGO_H}
 
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
-        share, needs = self._share(horizon), self._needs(horizon, state)
+        share, needs = self.open_share(horizon), self._needs(horizon, state)
         power_kw = program.variables(len(horizon), 0, self.max_kw * share)
         served_kwh = (power_kw * horizon.step_h).sum_by(needs.days.of_step, len(needs.days))
         for key, days in needs.by_rule:
@@ -191,7 +198,7 @@ class FlexibleLoad(Asset):
         )
 
     def replay(self, decision: Decision, horizon: Horizon, state: State) -> Operation:
-        share, on = self._share(horizon), is_running(decision, self.min_kw)
+        share, on = self.open_share(horizon), is_running(decision, self.min_kw)
         ended, lasted_h, held_h = spells(on, self._running_h(horizon), state["on"], state["held_h"])
         under_kw, over_kw = outside_band_kw(decision, self.min_kw * share, self.max_kw * share)
         needs, size_kwh = self._needs(horizon, state), max(self.energy_kwh, self.max_kw)
@@ -217,7 +224,7 @@ class FlexibleLoad(Asset):
 
     def uncontrolled(self, horizon: Horizon, state: State) -> Decision:
         """Run from the window's opening, as hard as leaves enough for `min_kw` until `min_run_h` is over."""
-        open_h, needs = self._share(horizon) * horizon.step_h, self._needs(horizon, state)
+        open_h, needs = self.open_share(horizon) * horizon.step_h, self._needs(horizon, state)
         energy_kwh = np.zeros(len(horizon))
         for today, needed_kwh in enumerate(needs.left_kwh):
             hours = np.where(needs.days.of_step == today, open_h, 0.0)
@@ -234,12 +241,17 @@ class FlexibleLoad(Asset):
     def _opening(self) -> Opening:
         return Opening.of(self.window)
 
-    def _share(self, horizon: Horizon) -> Floats:
+    def open_share(self, horizon: Horizon) -> Floats:
+        """Return the part of each step that lies in the window."""
         return self._opening.share(horizon)
+
+    def days(self, horizon: Horizon, state: State) -> Days:
+        """Return the days over which its energy is counted."""
+        return self._needs(horizon, state).days
 
     def _running_h(self, horizon: Horizon) -> Floats:
         """Return what each step counts towards a minimum time."""
-        share = self._share(horizon)
+        share = self.open_share(horizon)
         return horizon.step_h * np.where(share > 0, share, 1.0)
 
     def _needs(self, horizon: Horizon, state: State) -> _Needs:
@@ -252,7 +264,7 @@ class FlexibleLoad(Asset):
         else:
             before_h = float(opening.open_h(horizon.clock_h[0] - days.into_first_h, horizon.clock_h[0]))
             served_kwh = self.energy_kwh * before_h / opening.length_h
-        open_h = days.sums(self._share(horizon) * horizon.step_h, before_h)
+        open_h = days.sums(self.open_share(horizon) * horizon.step_h, before_h)
         open_share, usual_most_kwh = np.round(open_h / opening.length_h, 9), self.max_kw * opening.length_h
         daily_kwh = np.where(np.bincount(days.of_step) > 0, self.energy_kwh, 0.0)
         if self.energy_kwh <= usual_most_kwh:

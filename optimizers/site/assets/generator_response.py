@@ -48,6 +48,15 @@ class SpinningReserve(Reserve):
             program.at_most(above_plan_kw, on[cells.first] * (generator.ramp_kw_per_h * cells.response_min / 60))
         return -output_kw
 
+    def ceilings_kw(self, horizon: Horizon, cells: Cells, planned: Parts, state: State) -> list[Expr]:
+        generator, planned_kw, on = self.generator, -planned["power_kw"], planned["on"]
+        ceilings_kw = [on * generator.max_kw]
+        if generator.ramp_kw_per_h is not None:
+            ceilings_kw.append(planned_kw.delayed(state["output_kw"]) + _ramp_room_kw(generator, horizon, on, state)[1])
+            if cells.response_min is not None:
+                ceilings_kw.append(planned_kw + on * (generator.ramp_kw_per_h * cells.response_min / 60))
+        return ceilings_kw
+
     def check(self, horizon: Horizon, cells: Cells, planned: Decision, power_kw: Floats) -> list[Violation]:
         generator, planned_kw = self.generator, planned[cells.step]
         broken = violations(generator.name, "spinning", -power_kw * ~self._is_on(planned_kw), "kW", generator.max_kw)

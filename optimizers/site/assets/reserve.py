@@ -6,7 +6,7 @@ An islanding comes without notice, so it starts from wherever the plan has broug
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -54,9 +54,18 @@ class Cells:
         """Return the plan up to `start`, then the islanding that begins there. The last axis is time."""
         return np.concatenate([planned[..., :start], islanded[..., self.start == start]], axis=-1)
 
+    def courses(self, planned: Floats, islanded: Floats) -> Floats:
+        """Return `(start, step)`: each islanding, with the plan before and after it."""
+        courses = np.tile(planned, (len(planned), 1))
+        courses[self.start, self.step] = islanded
+        return courses
+
 
 class Reserve(ABC):
     """What `Asset.reserve` returns. Like the asset, it has a model for the solver and a check that shares none."""
+
+    defers: ClassVar[bool] = False
+    """Whether it puts energy off, which it has to make up once the supply is back."""
 
     @property
     def cost_per_mwh(self) -> float | None:
@@ -73,6 +82,14 @@ class Reserve(ABC):
     @abstractmethod
     def add_to(self, program: Program, horizon: Horizon, cells: Cells, planned: Parts, state: State) -> Expr:
         """Return the asset's power in each cell."""
+
+    @abstractmethod
+    def ceilings_kw(self, horizon: Horizon, cells: Cells, planned: Parts, state: State) -> list[Expr]:
+        """Return bounds on its output as an islanding begins, by step. The least of them is the most it can give."""
+
+    def made_up(self, horizon: Horizon, state: State, planned: Decision, so_far: Decision) -> Decision:
+        """Return a decision that ends with an islanding. If it `defers`, it goes on to the end of the horizon."""
+        return so_far
 
     def decision(self, cells: Cells, planned: Decision, power_kw: Floats) -> Decision:
         """Return the decision in each cell that gives this power. The asset's own replay then checks it."""

@@ -56,6 +56,14 @@ class StoredReserve(Reserve):
         program.equal(stored_kwh, before_kwh * store.kept(step_h) + gain_kw * step_h)
         return charge_kw - discharge_kw
 
+    def ceilings_kw(self, horizon: Horizon, cells: Cells, planned: Parts, state: State) -> list[Expr]:
+        store = self.store
+        spare_kwh = planned["stored_kwh"].delayed(state["stored_kwh"]) * store.kept(horizon.step_h) - store.min_kwh
+        by_power_kw = Expr.of(np.full(len(horizon), store.max_kw))
+        if store.keeps_direction:
+            by_power_kw = planned["discharging"] * store.max_kw - planned["charging"] * store.min_kw
+        return [by_power_kw, spare_kwh * (store.discharge_efficiency / horizon.step_h)]
+
     def decision(self, cells: Cells, planned: Decision, power_kw: Floats) -> Decision:
         return np.array([power_kw, planned[1, cells.step] if self.store.keeps_direction else np.sign(power_kw)])
 

@@ -62,7 +62,7 @@ def shared_excess_kw(
         deviations += [
             widest_swap_deviation(*each) for each in layout.uncertain_stations if each[0].station.name in names
         ]
-        planned_kw = sum((planned[name].power_kw for name in names), planned_kw)
+        planned_kw = Expr.of(sum((planned[name].power_kw for name in names), planned_kw))
         return band(program, planned_kw, planned_kw, deviations)
 
     for circuit in layout.outcomes.site.circuits:
@@ -71,7 +71,7 @@ def shared_excess_kw(
         chargers_kw = (
             each.power_at(circuit.chargers) for name, each in planned.items() if each.power_at and name not in names
         )
-        low_kw, high_kw = power_band(names, sum((*spares_kw, *chargers_kw), Expr.of(np.zeros(len(site.horizon)))))
+        low_kw, high_kw = power_band(names, Expr.of(sum((*spares_kw, *chargers_kw), np.zeros(len(site.horizon)))))
         yield from (high_kw - circuit.max_kw, -low_kw - circuit.max_kw)
     for names in _fed_by_generation(layout) if gains_kw else ():
         generation_kw = Expr.of(np.maximum(site.horizon.generation_kw, 0))

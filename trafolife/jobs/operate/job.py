@@ -120,7 +120,7 @@ def _time(start: str | pd.Timestamp | None) -> pd.Timestamp | None:
     try:
         time = pd.to_datetime(start, format="ISO8601") if isinstance(start, str) else start
     except ValueError:
-        time = pd.NaT  # type: ignore[assignment]
+        time = pd.NaT
     if time is pd.NaT:
         raise InputError(f"The start, {start!r}, is no time. Write it as 2025-07-15 or 2025-07-15T08:00.")
     return time

@@ -90,7 +90,7 @@ def _by_hour(events: pd.Series, begin: pd.Timestamp) -> Floats:
     return np.bincount(hours[inside].astype(int), events.to_numpy()[inside], 24).astype(float)
 
 
-def _count_scores(quantity: str, counts: list[list[Floats]]) -> Iterator[tuple[Any, ...]]:
+def _count_scores(quantity: str, counts: list[list[np.ndarray]]) -> Iterator[tuple[Any, ...]]:
     if counts:
         expected, last_week, actual = np.transpose(counts, (1, 0, 2))
         ours, theirs = (float(np.sqrt(np.mean((each - actual) ** 2))) for each in (expected, last_week))

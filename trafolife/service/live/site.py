@@ -36,7 +36,9 @@ class LiveSite:
     def __init__(self, setup: Setup, folder: Path, name: str) -> None:
         self.setup, self.name = setup, name
         self.clock = clock = Clock.of(setup.site.horizon)
-        self.store = Store(folder, (clock.step_s, clock.origin_s % clock.step_s, clock.zone and str(clock.zone)))
+        self.store = Store(
+            folder, (clock.step_s, clock.origin_s % clock.step_s, str(clock.zone) if clock.zone else None)
+        )
         self.inbox = Inbox(setup.site, clock, self.store)
         self._deciding = threading.Lock()
         self._controller: Controller | None = None

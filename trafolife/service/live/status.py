@@ -21,7 +21,7 @@ OVERDUE_STEPS = 2
 def status(site: LiveSite) -> dict[str, Any]:
     latest, clock = site.latest, site.clock
     # Counting on from the last decision gives the calendar's time on a live site, and the replay's in a replay.
-    now_s = latest and latest.inputs["time_s"] + max(wall.time() - latest.view["made_at_s"], 0)
+    now_s = latest.inputs["time_s"] + max(wall.time() - latest.view["made_at_s"], 0) if latest else None
     readings = _readings(site, now_s)
     transformer = site.setup.site.transformer
     found = {

@@ -192,3 +192,35 @@ def test_bad_sweep_is_explained(sweep, status, words):
 def test_sweep_takes_a_case_as_loosely_written_as_a_plain_run_does():
     loose = case(STORE.replace("[[storage]]", "[Storage]").replace("max_kw", "MAX_KW"))
     assert len(planned(loose, "--sweep", "store.max_kw=1,2")["sweep"]["points"]) == 2
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_state_of_each_format_opens(version):
+    """Both files leave 25 kWh in the store. The figures are those that the release of format 1 gave from its own."""
+    state = ROOT / f"tests/trafolife/saved/state-{version}.json"
+    summary = planned(case(STORE, "final_kwh = 25\n", start="2025-07-16"), "--start", state)
+    assert (summary["operating_cost"], summary["max_hot_spot_c"]) == pytest.approx((15.768, 68.838), abs=0.002)
+
+
+def test_the_months_peak_is_carried_to_the_next_run():
+    tariff = '[[tariff.demand]]\nname = "peak"\nprice_per_kw = 2\n'
+    planned(case(tariff, "[scale]\nload_kw = 1.5\n"), "--out", "first")
+    summary = planned(case(tariff, name="next", start="2025-07-16"), "--start", "first", "--out", "next")
+    assert summary["bill"]["demand"] == pytest.approx(2 * 18)
+    assert pd.read_csv("next/bill.csv")["cost"].sum() == pytest.approx(summary["bill"]["total"])
+
+
+@pytest.mark.parametrize(("name", "least"), [("garage-month", 4764.06), ("shop-month", 10_076.54)])
+def test_a_real_month_gets_its_least_bill(shared, name, least):
+    assert planned(shared / f"cases/{name}.toml")["bill"]["total"] == pytest.approx(least, rel=1e-3)
+
+
+def test_a_cap_at_the_rating_costs_what_an_independent_solver_found(shared):
+    capped = planned(shared / "cases/swap-12.toml")["baselines"]["nameplate"]
+    assert capped["total_cost"] == pytest.approx(45.34, abs=0.01)
+
+
+def test_a_depot_behind_a_dry_type_with_harmonics_has_a_proven_gap():
+    summary = planned(ROOT / "trafolife/examples/dry-depot/case.toml")
+    assert summary["gap"] <= 1e-4
+    assert summary["max_hot_spot_c"] <= 155 < summary["baselines"]["uncontrolled"]["max_hot_spot_c"]
