@@ -37,9 +37,11 @@ class InfeasibleError(RuntimeError):
     >>> day = pandas.DataFrame({"time": pandas.date_range("2025-07-01", periods=2, freq="h"), "load_kw": 100})
     >>> horizon = optimizers.Horizon.from_frame(day.assign(price_per_mwh=80, ambient_c=20))
     >>> unit, grid = synth.Transformer(rated_kva=100, cooling="ONAN"), optimizers.Grid(import_limit_kw=50)
-    >>> optimizers.schedule(optimizers.Site(horizon, unit, grid=grid), ignore_ageing=True)
-    Traceback (most recent call last):
-    synth.errors.InfeasibleError: ...import_limit_kw...
+    >>> try:
+    ...     optimizers.schedule(optimizers.Site(horizon, unit, grid=grid), ignore_ageing=True)
+    ... except synth.InfeasibleError as error:
+    ...     print(error)
+    Even with no demand served, 'grid' is 50 kW past its import_limit_kw...
     """
 
     def __init__(self, message: str, *, asset: str | None = None) -> None:

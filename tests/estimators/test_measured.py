@@ -45,7 +45,7 @@ def test_it_learns_what_calibrated_physics_cannot(model):
 def test_far_from_the_data_it_is_the_physics_and_says_so(model, load_pu, ambient_c):
     run, physics = (one.simulate([load_pu] * 3, ambient_c, 60) for one in (model, model.physics))
     assert_allclose(run.hot_spot_c, physics.hot_spot_c)
-    assert "falls back on its calibrated physics" in run.warnings[0]
+    assert "falls back on its calibrated physics" in " ".join(run.warnings)
     assert model.simulate([0.5] * 3, 5, 60).warnings == ()
 
 

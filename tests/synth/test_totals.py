@@ -52,4 +52,4 @@ def test_the_sampled_substep_change_is_close_to_the_exact_one(name, monkeypatch)
     assert abs(exact) > 0.05
     assert substeps.substep_change(thermal, history, aged_h) == pytest.approx(exact, abs=0.005)
     monkeypatch.setattr(substeps, "DRAWS", 40)
-    assert substeps.substep_change(thermal, history, aged_h) == pytest.approx(exact, abs=0.01)
+    assert substeps.substep_change(thermal, history, aged_h) == pytest.approx(exact, rel=0.05)

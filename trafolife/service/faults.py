@@ -64,7 +64,7 @@ def _fault(error: Mapping[str, Any], within: Sequence[str]) -> Fault:
     path = [*within, *error["loc"]]
     if len(path) > 1 and path[0] in ("body", "query", "path") and error["type"] != "json_invalid":
         del path[0]
-    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).strip(".")
+    field = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).strip(".") or "body"
     match error["type"]:
         case "value_error":
             return Fault.from_message(field, error["ctx"]["error"])

@@ -146,8 +146,8 @@ class Storage(Asset):
 
     def add_to(self, program: Program, horizon: Horizon, state: State) -> Block:
         steps = np.arange(len(horizon))
-        charge_kw, charging = self._add_direction(program, horizon, state, 1)
-        discharge_kw, discharging = self._add_direction(program, horizon, state, -1)
+        charge_kw, charging = self.add_direction(program, horizon, state, 1)
+        discharge_kw, discharging = self.add_direction(program, horizon, state, -1)
         # Otherwise a negative price pays the optimiser to burn energy in conversion losses.
         program.at_most(charging + discharging, 1)
         if not self.keeps_direction:
@@ -181,7 +181,7 @@ class Storage(Asset):
             },
         )
 
-    def _add_direction(self, program: Program, horizon: Horizon, state: State, direction: int) -> tuple[Expr, Expr]:
+    def add_direction(self, program: Program, horizon: Horizon, state: State, direction: int) -> tuple[Expr, Expr]:
         """Return the power in one direction, and the binary that allows it or, if it needs none, the share in use."""
         power_kw = program.variables(len(horizon), 0, self.max_kw)
         if not self.keeps_direction:

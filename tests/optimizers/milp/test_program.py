@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from optimizers.milp.expression import Expr
-from optimizers.milp.program import Program
+from optimizers.milp.program import FORGOTTEN, Program
 from optimizers.milp.search import search
 
 
@@ -38,7 +38,7 @@ def test_reach_lets_terms_cancel():
 def test_lag_equals_a_filter(decay):
     program, drive = Program(), np.random.default_rng(0).uniform(0, 9, 200)
     lag = program.lagged(program.variables(200, drive, drive), np.full(200, decay))
-    assert_allclose(program.solve()[lag], lfilter([1], [1, -decay], drive), atol=1e-6)
+    assert_allclose(program.solve()[lag], lfilter([1], [1, -decay], drive), atol=9 * FORGOTTEN)
 
 
 def test_solution_that_fails_its_audit_by_rounding_is_solved_afresh(monkeypatch):

@@ -88,8 +88,7 @@ def year_by_sam(record, load_kw):
     """Return the bill of an hourly year that starts on a Monday."""
     sam, tools = pytest.importorskip("PySAM.Utilityrate5"), pytest.importorskip("PySAM.UtilityRateTools")
     model = sam.new()
-    before = {"rate_escalation": [0], "ur_yearzero_usage_peaks": [0] * 12}
-    model.ElectricityRates.assign({**before, **tools.URDBv8_to_ElectricityRates(record)})
+    model.ElectricityRates.assign({"rate_escalation": [0], **tools.URDBv8_to_ElectricityRates(record)})
     model.Lifetime.assign({"analysis_period": 1, "inflation_rate": 0, "system_use_lifetime_output": 0})
     model.SystemOutput.assign({"gen": [0.0] * 8760, "degradation": [0]})
     model.Load.assign({"load": load_kw.tolist(), "load_escalation": [0]})
@@ -115,13 +114,11 @@ def made_up_record(rng):
         "fixedchargeunits": "$/month",
         "mincharge": 5200.0,
         "minchargeunits": "$/month",
-        "lookbackpercent": 0.9,
-        "lookbackrange": 6,
     }
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_record_with_tiers_a_ratchet_and_a_minimum_is_billed_as_sam_does(seed):
+def test_a_record_with_tiers_and_a_minimum_is_billed_as_sam_does(seed):
     rng = np.random.default_rng(seed)
     load_kw = rng.uniform(10, 70, 8760) * (1 + 0.5 * np.sin(np.arange(8760) / 1400))
     record = made_up_record(rng)
@@ -141,6 +138,13 @@ def test_real_records_are_billed_to_the_cent(shared, name, kw_per_mw, expected):
     record = json.loads((shared / f"data/tariffs/{name}.json").read_text(encoding="utf-8"))
     found = bill(demand.iloc[:, 0] * kw_per_mw, "2018-01-01", "30min", urdb=record)
     assert_allclose([found[key] for key in ("energy", "demand", "fixed", "total")], expected, rtol=0, atol=0.00501)
+
+
+def test_a_ratchet_bills_a_share_of_the_highest_earlier_peak():
+    record = {"flatdemandstructure": [[{"rate": 10}]], "flatdemandmonths": [0] * 12, "lookbackpercent": 0.8}
+    record |= {"energyratestructure": [[{"rate": 0}]]}
+    record |= {f"energy{day}schedule": [[0] * 24] * 12 for day in ("weekday", "weekend")}
+    assert bill([100, 20, 30, 10], "2025-07-31 22:00", urdb=record)["demand"] == pytest.approx(1000 + 800)
 
 
 def test_a_field_that_costs_money_and_is_not_billed_draws_a_warning():

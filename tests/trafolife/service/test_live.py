@@ -75,8 +75,8 @@ def test_late_readings_correct_the_hot_spot_and_the_peak(depot):
 
     now, (so_far, _) = status(depot), status(depot)["charts"][0]["traces"]
     assert now["peaks_kw"] == {"monthly": 130}
-    expected_c = UNIT.simulate([kw / 100 for kw in grid_kw], 25, 60).hot_spot_c
-    assert so_far["y"][-3:] == pytest.approx(expected_c[1:], abs=0.01)
+    expected_c = UNIT.simulate([kw / 100 for kw in [40, *grid_kw]], 25, 60).hot_spot_c  # it starts at the usual load
+    assert so_far["y"][-3:] == pytest.approx(expected_c[2:], abs=0.01)
 
 
 def test_a_reading_that_is_too_late_is_reported(depot):

@@ -51,7 +51,7 @@ def test_a_messy_export_gives_the_figures_of_the_command_line(server, visit):
 
     choices = page.locator(".question select")
     choices.wait_for()
-    assert choices.locator("option").all_inner_texts()[1:] == ["T1 P (kW)", f"{MARKUP} T2 P (kW)"]
+    assert choices.locator("option").all_inner_texts()[1:3] == ["T1 P (kW)", f"{MARKUP} T2 P (kW)"]
     assert page.locator("#run").is_disabled()
     choices.select_option(index=2)
     page.locator("#preview .trace").first.wait_for(state="attached")

@@ -34,6 +34,7 @@ from trafolife.reading.values.states import on_even_steps
 from trafolife.wording import counted, span
 
 OF_THE_LOAD = ("reactive", "power_factor", "top_oil", "hot_spot", "fan_stage")
+DIRECTIONS = (say.IMPORT, say.EXPORT, say.FORWARD, say.BACKWARD)
 
 
 class Recording:
@@ -284,4 +285,4 @@ def check_roles(options: ReadOptions, extra_roles: Collection[str] = ()) -> None
 def _terms(header: str) -> set[str]:
     """Reactive power flows both ways whichever way the load does, so directions are no likeness."""
     terms = re.findall(r"[^\W_]+", header.casefold())
-    return {term for term in terms if not (say.IMPORT.search(term) or say.FORWARD.search(term))}
+    return {term for term in terms if not any(way.search(term) for way in DIRECTIONS)}
