@@ -1,158 +1,148 @@
-"""Day-ahead backtests on real load, and the forecaster on ETTh1 beside plain baselines and published scores."""
+"""Day-ahead backtests on real loads and a real oil sensor, beside plain baselines."""
 
 import tomllib
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import tomli_w
-from numpy.lib.stride_tricks import sliding_window_view
-from sklearn.linear_model import Ridge
 
 from benchmarks.harness import SHARED, publish, run_command, table
-from estimators.forecasting.forecaster import SeriesForecaster
-from estimators.forecasting.predictors import Predictors
-from estimators.forecasting.readings import clock_day
-from estimators.forecasting.regression import point_forecast
-from synth.arrays import Floats, Ints
+from estimators.forecasting.members import MEMBERS
+from estimators.forecasting.sensor import SensorCorrection
+from synth import Clause7, Transformer
+from synth.errors import Notes
+from synth.generators import wander
+from trafolife import ReadOptions
+from trafolife.jobs.forecast.inputs import load_table
 
-STENTAWAY, UNIT = SHARED / "cases" / "stentaway-2019.csv", SHARED / "cases" / "transformer-3150kva.toml"
-ETT, TR1 = (SHARED / "data" / "transformer" / name for name in ("ETTh1.csv", "tr1_220kv_15min.csv"))
-LOAD = SHARED / "data" / "load"
-
-TRAIN_END, VALIDATION_END, TEST_END = 8640, 11520, 14400
-HORIZONS_H = (96, 192, 336, 720)
-RIDGE_INPUT_H, RIDGE_PENALTIES = 336, (1, 100, 1000, 10_000)
-# Zeng et al., "Are Transformers Effective for Time Series Forecasting?"; Nie et al., "A Time Series is Worth 64 Words".
-PUBLISHED = {
-    "NLinear (published)": ("0.053 / 0.177", "0.069 / 0.204", "0.081 / 0.226", "0.080 / 0.226"),
-    "DLinear (published)": ("0.056 / 0.180", "0.071 / 0.204", "0.098 / 0.244", "0.189 / 0.359"),
-    "PatchTST/42 (published)": ("0.055 / 0.179", "0.071 / 0.205", "0.081 / 0.225", "0.087 / 0.232"),
-    "PatchTST/64 (published)": ("0.059 / 0.189", "0.074 / 0.215", "0.076 / 0.220", "0.087 / 0.236"),
+CASES, LOAD = SHARED / "cases", SHARED / "data" / "load"
+SETS = {
+    "Stentaway 2019": (CASES / "stentaway-2019-sun.csv", "-t", CASES / "transformer-3150kva.toml"),
+    "OpenSTEF 287": (CASES / "openstef-287.csv", "-t", CASES / "transformer-8mva.toml"),
 }
-
-Forecast = Callable[[Ints], Floats]
-"""Takes the rows of the last known values, and returns what follows each."""
-
-
-def ett_oil() -> pd.Series:
-    """Return the oil temperature, standardised on the training rows."""
-    oil = pd.read_csv(ETT, index_col="date", parse_dates=True, nrows=TEST_END)["OT"]
-    return (oil - oil.iloc[:TRAIN_END].mean()) / oil.iloc[:TRAIN_END].std(ddof=0)
+TR1 = SHARED / "data" / "transformer" / "tr1_220kv_15min.csv"
+TR1_COLUMNS = {"load": "corriente_carga", "ambient": "temperatura_ambiente", "top_oil": "temperatura_aceite"}
+TR1_UNIT = {"rated_kva": 40_000, "rated_current_a": 1050, "cooling": "ONAN"}
+AIR_ERROR_K, SUN_ERROR_SHARE, WIND_ERROR_M_S, ERROR_MEMORY_H = 1.5, 0.3, 1.5, 6
 
 
-def window_scores(oil: pd.Series, forecast: Forecast, horizon_h: int, first: int, end: int) -> tuple[float, float]:
-    """Return the MSE and MAE over every window whose targets all lie in the rows from `first` to before `end`."""
-    errors = forecast(np.arange(first - 1, end - horizon_h)) - sliding_window_view(oil.to_numpy()[first:end], horizon_h)
-    return float(np.mean(errors**2)), float(np.mean(np.abs(errors)))
+def with_errors(data: Path, folder: Path) -> Path:
+    """Write the observed weather with errors of the size that a day-ahead forecast has."""
+    weather, rng = pd.read_csv(data, parse_dates=["time"]).drop(columns="load_kw"), np.random.default_rng(0)
+    air, sun, wind = (wander(pd.DatetimeIndex(weather["time"]), ERROR_MEMORY_H, rng) for _ in range(3))
+    weather["ambient_c"] += AIR_ERROR_K * air
+    weather["irradiance_w_m2"] *= np.maximum(1 + SUN_ERROR_SHARE * sun, 0)
+    if "wind_m_s" in weather:
+        weather["wind_m_s"] = np.maximum(weather["wind_m_s"] + WIND_ERROR_M_S * wind, 0)
+    weather.round(dict.fromkeys(weather.columns[1:], 2)).to_csv(folder / "weather.csv", index=False)
+    return folder / "weather.csv"
 
 
-def repeat_last(oil: pd.Series, horizon_h: int) -> Forecast:
-    return lambda origins: oil.to_numpy()[origins, None]
-
-
-def ridge(oil: pd.Series, horizon_h: int) -> Forecast:
-    """Map the last two weeks to the horizon, both less the last value. The validation rows choose the penalty."""
-    values = oil.to_numpy()
-    windows = sliding_window_view(values[:TRAIN_END], RIDGE_INPUT_H + horizon_h)
-    windows = windows - windows[:, [RIDGE_INPUT_H - 1]]
-
-    def forecast(model: Ridge, origins: Ints) -> Floats:
-        last = values[origins, None]
-        return last + model.predict(sliding_window_view(values, RIDGE_INPUT_H)[origins + 1 - RIDGE_INPUT_H] - last)
-
-    models = (Ridge(alpha, fit_intercept=False).fit(*np.hsplit(windows, [RIDGE_INPUT_H])) for alpha in RIDGE_PENALTIES)
-    candidates = (partial(forecast, model) for model in models)
-    return min(candidates, key=lambda one: window_scores(oil, one, horizon_h, TRAIN_END, VALIDATION_END))
-
-
-def ours(oil: pd.Series, horizon_h: int) -> Forecast:
-    """The median of `SeriesForecaster.predict`, from all the origins at once."""
-    fitted = SeriesForecaster("OT", horizon_h=horizon_h).fit(oil.iloc[:TRAIN_END].to_frame())
-    predictors = Predictors(oil.to_numpy(), 24, clock_day(oil.index)[-1], weekly=True)
-    return partial(point_forecast, predictors, fitted.weights_["series"][:horizon_h])
-
-
-def ours_without_season(oil: pd.Series, horizon_h: int) -> Forecast:
-    with patch("estimators.forecasting.regression.SEASON_NEEDS_DAYS", np.inf):
-        return ours(oil, horizon_h)
-
-
-def ett_rows(parts: dict[str, tuple[int, int]]) -> dict[str, list[dict[str, str]]]:
-    oil = ett_oil()
-    rows: dict[str, list[dict[str, str]]] = {part: [] for part in parts}
-    models = {"trafolife": ours, "trafolife without the season's trend": ours_without_season}
-    for name, make in (models | {"Ridge": ridge, "Repeat last value": repeat_last}).items():
-        forecasts = {horizon_h: make(oil, horizon_h) for horizon_h in HORIZONS_H}
-        for part, bounds in parts.items():
-            cells = {
-                f"{h} h": "{:.4f} / {:.4f}".format(*window_scores(oil, one, h, *bounds)) for h, one in forecasts.items()
-            }
-            rows[part].append({"Model": name, **cells})
-    return rows
-
-
-def backtest_row(name: str, data: Path, *arguments: object) -> dict[str, str]:
-    process = run_command("forecast", data, *arguments, "--backtest", "--track" if data == STENTAWAY else "--no-track")
+def backtest_row(name: str, *arguments: object) -> dict[str, str]:
+    process = run_command("forecast", *arguments, "--backtest", "--no-track")
     summary = process.summary
     return {
         "Data": name,
         "Forecasts": summary["origins"],
-        "MAE, K": f"{summary['mae_k']:.2f}",
+        "Load MAE, pu": f"{summary['backtest']['load_pu']['mae']:.4f}",
+        "Hot spot MAE, K": f"{summary['mae_k']:.2f}",
         "Yesterday, K": f"{summary['persistence_mae_k']:.2f}",
         "Last week, K": f"{summary['last_week_mae_k']:.2f}",
-        "MAE / yesterday": f"{summary['mae_k'] / summary['persistence_mae_k']:.3f}",
         "In the 80 % band": f"{100 * summary['coverage_80']:.1f} %",
         "Time, s": f"{process.wall_s:.0f}",
-        "Memory, MB": f"{process.peak_mb:.0f}",
     }
 
 
-def backtest_rows(folder: Path) -> list[dict[str, str]]:
+def weather_rows(folder: Path) -> list[dict[str, str]]:
+    rows = []
+    for name, (data, *unit) in SETS.items():
+        perfect = ("--ambient-forecast", data)
+        runs = {
+            "no weather forecast": (),
+            "realistic weather": ("--ambient-forecast", with_errors(data, folder)),
+            "perfect weather": perfect,
+            "perfect weather, ridge alone": (*perfect, "--members", "ridge"),
+        }
+        rows += [backtest_row(f"{name}, {label}", data, *unit, *more) for label, more in runs.items()]
+    return rows
+
+
+def other_rows(folder: Path) -> list[dict[str, str]]:
     def unit(rated_kva: float) -> tuple[str, Path]:
-        keys = tomllib.loads(UNIT.read_text(encoding="utf-8")) | {"rated_kva": rated_kva}
+        keys = tomllib.loads(SETS["Stentaway 2019"][2].read_text(encoding="utf-8")) | {"rated_kva": rated_kva}
         (path := folder / f"{rated_kva}.toml").write_text(tomli_w.dumps(keys), encoding="utf-8")
         return "-t", path
 
-    def columns(load: str, load_unit: str, ambient: str) -> tuple[str, ...]:
-        return "--col", f"load={load}", "--unit", f"load={load_unit}", "--col", f"ambient={ambient}"
-
+    ouessant = ("--col", "load=Load", "--unit", "load=kw", "--col", "ambient=Temp")
     return [
-        backtest_row("Stentaway 2019, 3,150 kVA", STENTAWAY, "-t", UNIT),
-        backtest_row("Stentaway 2019, 4,000 kVA", STENTAWAY, *unit(4000)),
-        backtest_row("Ontario 2012 *", LOAD / "ontario_2012.csv", *unit(21e6), "--col", "load=ontario_demand_mw"),
-        backtest_row("Ouessant 2016 *", LOAD / "ouessant_2016.csv", *unit(1300), *columns("Load", "kw", "Temp")),
-        backtest_row("OpenSTEF 287 *", LOAD / "openstef_pid287.csv", *unit(8000), *columns("load", "mw", "temp")),
-        backtest_row("TR1, measured top oil", TR1, "--col", "top_oil=temperatura_aceite"),
+        backtest_row("Ontario 2012", LOAD / "ontario_2012.csv", *unit(21e6), "--col", "load=ontario_demand_mw"),
+        backtest_row("Ouessant 2016", LOAD / "ouessant_2016.csv", *unit(1300), *ouessant),
+    ]
+
+
+def member_rows() -> list[dict[str, str]]:
+    rows = []
+    for name, arguments in SETS.items():
+        every = ("--ambient-forecast", arguments[0], "--members", ",".join(MEMBERS))
+        members = run_command("forecast", *arguments, *every, "--no-track").summary["members"]
+        rows.append({"Data": name} | {key: f"{one['mae']:.4f} ({one['weight']:.2f})" for key, one in members.items()})
+    return rows
+
+
+def sensor_rows(folder: Path) -> list[dict[str, str]]:
+    (unit := folder / "tr1.toml").write_text(tomli_w.dumps(TR1_UNIT), encoding="utf-8")
+    columns = [word for role, name in TR1_COLUMNS.items() for word in ("--col", f"{role}={name}")]
+    common = ("--backtest", "--no-track")
+    direct = run_command("forecast", TR1, *columns[2:], *common).summary
+    sensed = run_command("forecast", TR1, "-t", unit, *columns, "--unit", "load=a", *common).summary["sensor"]
+    return [
+        {
+            "Forecast": label,
+            "MAE, K": f"{scores['mae_k']:.2f}",
+            "Yesterday, K": f"{scores['persistence_mae_k']:.2f}",
+            "First hour, K": f"{scores['first_hour_mae_k']:.2f}" if scores is sensed else "",
+            "In the 80 % band": f"{100 * scores['coverage_80']:.1f} %",
+        }
+        for label, scores in (("With `-t`, from the sensor", sensed), ("The oil from its own past", direct))
+    ]
+
+
+def known_load_rows() -> list[dict[str, str]]:
+    model, reading = Clause7(Transformer(**TR1_UNIT)), ReadOptions(columns=TR1_COLUMNS, units={"load": "a"})
+    history = load_table(TR1, model, reading, Notes())
+    split, last = history["time"].iloc[[len(history) * 3 // 4, -1]]
+    correction = SensorCorrection(model, "top_oil", 15, 96).fit(history[history["time"] <= split], split)
+    sensed = correction.sensed(history, last)
+    origins = sensed.origins[sensed.history.time[sensed.origins] > split]
+    errors_k = {"trafolife": correction.errors_k(sensed, origins), "Bias held": sensed.outcomes(origins, 96)}
+    return [
+        {"Method": name} | {f"{h} h": f"{np.sqrt(np.nanmean(each[:, 4 * h - 1] ** 2)):.2f}" for h in (1, 6, 24)}
+        for name, each in errors_k.items()
     ]
 
 
 def main() -> None:
-    with TemporaryDirectory() as folder:
-        backtests = backtest_rows(Path(folder))
-    ett = ett_rows({"validation": (TRAIN_END, VALIDATION_END), "test": (VALIDATION_END, TEST_END)})
-    published = [dict(zip(ett["test"][0], (name, *cells), strict=True)) for name, cells in PUBLISHED.items()]
+    alone_s = run_command("forecast", *SETS["Stentaway 2019"], "--no-track").wall_s
+    with TemporaryDirectory() as name:
+        loads, sensors = [*weather_rows(Path(name)), *other_rows(Path(name))], sensor_rows(Path(name))
     publish(
         "forecast",
-        "`trafolife forecast DATA -t T --backtest`: the hot spot a day ahead, from each midnight of the last 25 %, "
-        "without a weather forecast. Every unit has the thermal data of Mahoor's table 2.1, and an assumed rating. "
-        "The method was chosen on the sets marked *, and on Stentaway before October 2019. "
-        "Time and memory are of the whole process, which for Stentaway includes creating the MLflow store. "
-        "Repeat with `python -m benchmarks.forecast`.",
-        table(backtests),
-        "ETTh1's oil temperature from its own past, as MSE / MAE of standardised values. Rows 0 to 8,639 are fitted, "
-        "and every window within rows 11,520 to 14,399 is scored. trafolife runs with its defaults; unlike the "
-        "published linear models, it reads the calendar, from which it learns the season's trend. "
-        "The published rows are copied from Zeng et al., *Are "
-        "Transformers Effective for Time Series Forecasting?*, and Nie et al., *A Time Series is Worth 64 Words*. "
-        "Their loaders dropped some windows, so a few percent is a tie.",
-        table([*ett["test"], *published]),
-        "The same on the validation rows, 8,640 to 11,519, on which the method was chosen:",
-        table(ett["validation"]),
+        "`trafolife forecast DATA -t T --backtest --no-track`: a day ahead, from each midnight of the last 25 %. Every "
+        "unit has the thermal data of Mahoor's table 2.1, and an assumed rating. *Perfect weather* is the observed "
+        "weather given as its own forecast, which flatters the score. *Realistic weather* adds errors that last "
+        f"{ERROR_MEMORY_H} h: {AIR_ERROR_K} K, {100 * SUN_ERROR_SHARE:g} % of the irradiance and {WIND_ERROR_M_S} m/s. "
+        f"Times are of the whole process. Without `--backtest`, Stentaway's year of half-hours takes {alone_s:.1f} s.",
+        table(loads),
+        "Each member's load MAE in pu on the last 90 days, held out and with perfect weather, and in brackets its "
+        "weight when all are fused. `chronos` is amazon/chronos-2.",
+        table(member_rows()),
+        "The top oil of TR1, a real 220 kV unit, against its sensor. The transformer's file is a bare nameplate.",
+        table(sensors),
+        "The same with load and ambient known, as RMSE in K by lead. It is fitted on the first 75 %, and forecasts "
+        "from every later step. The baseline is the physics with the Kalman monitor's bias held.",
+        table(known_load_rows()),
     )
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
 
 from estimators import ThermalSurrogate
-from synth import Clause7
+from synth import Clause7, Transformer
 from synth.generators import generate_history
 from tests.estimators.forecasting.tables import synthetic
 from tests.support import ROOT, cli, cli_json
@@ -174,3 +174,29 @@ def test_the_limits_are_the_transformers_own_unless_others_are_asked_for(table):
     levels = {name: one["limit"] for name, one in limits.items()}
     assert levels == {"hot_spot_c": 60, "top_oil_c": 90, "load_pu": 1.5, "ageing": 1}
     assert limits["hot_spot_c"]["probability"] > 0.9
+
+
+def test_a_forecast_starts_from_a_sensor_that_its_model_misses_by_8_k(table):
+    oil_c = Clause7(Transformer(rated_kva=400, cooling="ONAN")).simulate(table["load_pu"], table["ambient_c"], 60)
+    table["top_oil_c"] = oil_c.top_oil_c + 8 + np.random.default_rng(0).normal(0, 0.3, len(table))
+    result = forecast(table, "unit.toml", backtest=True, track=False)
+    sensor, blind = result.summary["sensor"], forecast(table.drop(columns="top_oil_c"), "unit.toml", track=False)
+    assert sensor["first_hour_mae_k"] < 1
+    assert sensor["mae_k"] < sensor["persistence_mae_k"]
+    assert 0.6 < sensor["coverage_80"] < 0.95
+    assert_allclose(result.series["hot_spot_c_p50"] - blind.series["hot_spot_c_p50"], 8, atol=1.5)
+
+
+def test_load_and_generation_are_forecast_apart(table):
+    sun_kw = 100 * np.maximum(np.sin((table["time"].dt.hour - 6) * np.pi / 12), 0)
+    site = table.assign(load_kw=80.0, generation_kw=sun_kw).drop(columns="load_pu")
+    ahead = forecast(site, "unit.toml", track=False).tables["site-series"]
+    assert_allclose(ahead["generation_kw"], sun_kw[-24:], atol=2)
+    assert_allclose(ahead["load_kw"], 80, atol=2)
+
+
+@pytest.mark.parametrize(("name", "peak_pu"), [("forecast-after-outage", 0.7), ("monday-after-weekend", 0.8)])
+def test_known_faults_are_forecast_at_their_usual_level(shared, name, peak_pu):
+    folder = shared / "faults/forecasts" / name
+    series = forecast(folder / "load.csv", folder / "unit.toml", track=False).series
+    assert series["load_pu_p50"].max() == pytest.approx(peak_pu, abs=0.03)

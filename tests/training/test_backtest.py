@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from benchmarks import forecast as ett
+from benchmarks import ett
 from estimators import SeriesForecaster
 from synth import Clause7, InputError
 from tests.estimators.forecasting.tables import synthetic
