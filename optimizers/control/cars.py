@@ -16,7 +16,7 @@ from synth.arrays import Floats
 KEPT_DAYS, KEPT_STAYS = 42, 2000
 LEVELS = (np.arange(20) + 0.5) / 20
 FULL_SHARE = 0.1  # a car that draws less of its limit than this is full
-URGENCY_H = 2.0
+URGENCY_H = 0.3
 MOST_KWH, MOST_KW, LONGEST_STAY_S = 5000.0, 5000.0, 60 * DAY_S
 UNKNOWN_CHARGER_KW = 11.0
 TIMES = ("arrival", "departure", "stated_departure")

@@ -21,6 +21,8 @@ from synth.arrays import Bools, Floats, Ints
 DEPARTURE_GROUPS, NEED_GROUPS, BATTERY_GROUPS = 6, 4, 30
 ARRIVAL_GROUP_H, LEAVING_GROUP_H = 3.0, 4.0
 UNLIKELY = 1e-3
+# A few dozen like stays show no rare surprise. These allow for one, where the stays differ at all.
+NEED_MARGIN_SD, LEAVING_PER_H, WIDE_SPREAD = 2.0, 0.02, 0.25
 HASTE_PER_H = 2e-3  # of the usual price, so that of equal plans the earliest wins
 
 
@@ -104,10 +106,14 @@ def _group_cars(queue: Queue, cars: Ints, path: Callable[[str | None], Sequence[
 
 
 def _plugged(queue: Queue, cars: Ints, group: Ints, edges_h: Floats, lengths_h: Floats) -> _Groups:
-    share = np.clip((queue.left_h[cars, :, None] - edges_h) / lengths_h, 0, 1)
-    needed_kwh = queue.left_kwh[cars].mean(axis=1)
+    left_h, left_kwh = queue.left_h[cars], queue.left_kwh[cars]
+    share, needed_kwh = np.clip((left_h[:, :, None] - edges_h) / lengths_h, 0, 1), left_kwh.mean(axis=1)
+    # A car that may need more must start sooner. Its later steps count for less, and the expected energy stays.
+    share[:, :, 1:] *= (needed_kwh / (needed_kwh + NEED_MARGIN_SD * left_kwh.std(axis=1)))[:, None, None]
+    doubt = np.minimum(left_h.std(axis=1) / np.maximum(WIDE_SPREAD * left_h.mean(axis=1), 1e-6), 1) ** 2
+    there = (share > 1e-9).mean(axis=1) * np.exp(-LEAVING_PER_H * np.outer(doubt, edges_h))
     members = group == np.arange(group.max(initial=-1) + 1)[:, None]
-    chance = (members * needed_kwh) @ (share > 1e-9).mean(axis=1) / (members @ needed_kwh)[:, None]
+    chance = (members * needed_kwh) @ there / (members @ needed_kwh)[:, None]
     return _Groups((members * queue.max_kw[cars]) @ share.mean(axis=1), chance, members @ needed_kwh)
 
 

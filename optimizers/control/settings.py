@@ -34,7 +34,7 @@ class ControlSettings(Schema):
     10.0
     """
 
-    unserved_factor: Annotated[float, Field(ge=1, le=1000)] = 10.0
+    unserved_factor: Annotated[float, Field(ge=1, le=1000)] = 30.0
     swap_factor: Annotated[float, Field(ge=1, le=1000)] = 100.0
     peak_days_share: Share = 0.25
     load_margin_sd: NonNegativeFloat = 0.5
