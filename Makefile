@@ -27,8 +27,8 @@ docs: $(INSTALLED)
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/manual
 
 # Rewrites docs/results.md, from the real data in ../shared. One alone: make bench BENCHMARKS=thermal
-BENCHMARKS ?= demo thermal ranges reading fleet calibrate train dissertation forecast \
-	schedule sites year uncertainty cluster dsm sizing feeder market
+BENCHMARKS ?= demo thermal ranges reading fleet calibrate train dissertation forecast ett \
+	schedule bills operate serve sites year uncertainty cluster dsm sizing feeder market
 bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python -m pip install --quiet --no-deps transformer-thermal-model==0.6.0  # it asks for another pandas

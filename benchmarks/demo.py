@@ -11,6 +11,7 @@ from playwright.sync_api import sync_playwright
 
 import trafolife
 from benchmarks.harness import ROOT, best_s, publish, run_command, table
+from trafolife.jobs.demo import WORKPLACE_START
 
 
 def python_s(*arguments: str) -> float:
@@ -40,7 +41,7 @@ def take_pictures() -> None:
         tomorrow.write(case.with_name("tomorrow"))
         photograph(tomorrow, "tutorial-forecast")
         photograph(trafolife.schedule(case, track=False), "tutorial-plan")
-    photograph(trafolife.operate(trafolife.example("workplace"), track=False), "operate")
+    photograph(trafolife.operate(trafolife.example("workplace"), start=WORKPLACE_START, track=False), "operate")
 
 
 def main() -> None:

@@ -1,11 +1,15 @@
 """The cases that `benchmarks.operate` replays."""
 
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
 from benchmarks.harness import SHARED
+from synth.generators import wander
+from trafolife import example
 
 CASES = SHARED / "cases"
 CHARGER_KW = 6.656
@@ -45,3 +49,26 @@ def garage(folder: Path, first_day: str, days: int = 7, copies: int = 1) -> Path
     text = (CASES / "garage-week.toml").read_text(encoding="utf-8")
     (folder / "case.toml").write_text(text.replace("rated_kva = 75", f"rated_kva = {75 * copies}"), encoding="utf-8")
     return folder / "case.toml"
+
+
+def swap_station(folder: Path, seed: int, days: int = 28) -> Path:
+    """Write the example swap-station for some weeks, with Poisson arrivals around its day and prices that wander."""
+    case, rng = example("swap-station", folder), np.random.default_rng(seed)
+    day, time = pd.read_csv(case.with_name("series.csv")), pd.date_range("2025-07-01", periods=24 * days, freq="h")
+    swaps_per_h = 0.4 + 0.25 * sum(np.roll(day["swaps"], shift) for shift in (-1, 0, 1))
+    series = {
+        "time": time,
+        "price_per_mwh": (np.tile(day["price_per_mwh"], days) * np.exp(0.2 * wander(time, 12, rng))).round(2),
+        "swaps": rng.poisson(np.tile(swaps_per_h, days)),
+        "ambient_c": (np.tile(day["ambient_c"], days) + 2 * wander(time, 24, rng)).round(1),
+    }
+    pd.DataFrame(series).to_csv(case.with_name("series.csv"), index=False)
+    case.write_text(case.read_text(encoding="utf-8").replace("discharge = true\n", ""), encoding="utf-8")
+    return case
+
+
+def hotter(case: Path, folder: Path, by_k: float = 10.0) -> Path:
+    """Write a case's transformer with its top oil that much hotter at the rating."""
+    keys = tomllib.loads(case.read_text(encoding="utf-8"))["transformer"]
+    (folder / "hot.toml").write_text(tomli_w.dumps(keys | {"top_oil_rise_k": keys["top_oil_rise_k"] + by_k}))
+    return folder / "hot.toml"

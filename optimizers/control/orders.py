@@ -18,6 +18,7 @@ from optimizers.site.assets.swap_station import SwapStation
 from optimizers.site.curtailment import Curtailment
 from optimizers.site.horizon import Horizon
 from optimizers.site.site import Site
+from synth.arrays import Bools, Floats
 from synth.thermal.protocol import ThermalModel
 
 Band = tuple[float, float]
@@ -103,7 +104,8 @@ def issue(step: Site, proposal: Proposal, band: Band, queues: Mapping[str, Queue
         room_kw = max(power_kw[name] + spare_kw, 0.0)
         budget_kw = room_kw if name in proposal.eager else min(power_kw[name], room_kw)
         if isinstance(asset, EVFleet):
-            given_kw = _limits_kw(asset, queues[name], budget_kw, room_kw, wiring, float(horizon.step_h[0]))
+            planned_kw, step_h = proposal.circuits_kw.get(name, {}), float(horizon.step_h[0])
+            given_kw = _limits_kw(asset, queues[name], (budget_kw, room_kw), planned_kw, wiring, step_h)
             limits_kw |= dict(zip(queues[name].ids, given_kw, strict=True))
             taken_kw = sum(given_kw)
             budget_kw = max(budget_kw, taken_kw)
@@ -126,9 +128,15 @@ def issue(step: Site, proposal: Proposal, band: Band, queues: Mapping[str, Queue
 
 
 def _limits_kw(
-    fleet: EVFleet, queue: Queue, budget_kw: float, room_kw: float, wiring: Wiring, step_h: float
+    fleet: EVFleet,
+    queue: Queue,
+    bounds_kw: tuple[float, float],
+    circuits_kw: Mapping[tuple[str, ...], float],
+    wiring: Wiring,
+    step_h: float,
 ) -> list[float]:
     """Fill the budget by urgency. A budget under `min_kw` is rounded up where there is room, or no car would start."""
+    budget_kw, room_kw = bounds_kw
     needed_kw = queue.left_kwh[:, -1] / np.clip(queue.left_h[:, 0], 1e-3, step_h)
     least_kw = np.minimum(queue.max_kw, fleet.min_kw)
     most_kw = np.clip(np.where(needed_kw > 0, needed_kw, np.inf), least_kw, queue.max_kw)
@@ -136,4 +144,14 @@ def _limits_kw(
         whole_kw = np.cumsum(most_kw)
         last = min(int(np.searchsorted(whole_kw, budget_kw - 1e-3)), len(most_kw) - 1)
         budget_kw = max(budget_kw, min(whole_kw[last] - most_kw[last] + least_kw[last], room_kw))
-    return wiring.share_out(budget_kw, fleet.name, queue.chargers, most_kw, least_kw).tolist()
+    given_kw = np.zeros(len(most_kw))
+
+    def give(kw: float, is_offered: Bools) -> Floats:
+        kw, more_kw = min(kw, budget_kw - given_kw.sum()), (most_kw - given_kw) * is_offered
+        return wiring.share_out(kw, fleet.name, queue.chargers, more_kw, least_kw - given_kw)
+
+    # Urgency knows nothing of a crowded circuit, which cannot catch up later. So each first gets what was planned.
+    for chargers in sorted(circuits_kw, key=len):
+        is_on = np.array([charger in chargers for charger in queue.chargers], dtype=bool)
+        given_kw += give(circuits_kw[chargers] - given_kw[is_on].sum(), is_on)
+    return (given_kw + give(budget_kw, np.ones(len(most_kw), dtype=bool))).tolist()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from time import perf_counter
 
@@ -56,6 +56,8 @@ class Proposal:
     """The fleets and stations that may take all the power that is to spare."""
     peak_kw: float = np.inf
     """The import up to which the first step adds nothing to the demand charges that are planned."""
+    circuits_kw: Mapping[str, Mapping[tuple[str, ...], float]] = field(default_factory=dict)
+    """By fleet, and by the chargers of a circuit: the first step's power."""
 
 
 def plan(window: Site, billing: Billing, heat: Heat, expected: Expected, settings: ControlSettings) -> Proposal:
@@ -94,6 +96,13 @@ def plan(window: Site, billing: Billing, heat: Heat, expected: Expected, setting
             {name: block.decision(solution)[..., :1] for name, block in blocks.items()},
             frozenset(name for name, each in charging.items() if power_kw[name][0] >= 0.99 * each.most_now_kw - 1e-6),
             float(solution[peaks_kw][is_now].min(initial=np.inf) - loss_kw[0]),
+            {
+                name: {
+                    each.chargers: float(solution[at(each.chargers)][0]) for each in window.circuits if each.chargers
+                }
+                for name, part in charging.items()
+                if (at := part.power_at)
+            },
         )
 
 

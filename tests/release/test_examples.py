@@ -39,7 +39,7 @@ def test_the_demo_leads_to_each_report_and_its_model_loads(folder, run, open_rep
     assert plan["total_cost"] == pytest.approx(33.040, rel=0.005)  # the optimum, from an independent solver
 
     links = [link.get_attribute("href") for link in open_report(folder / "demo/report.html").locator("main p a").all()]
-    assert len(links) == 4
+    assert len(links) == 5
     for link in links:
         open_report(folder / "demo" / link).close()
 

@@ -52,9 +52,7 @@ def test_homes():
 
 
 def test_tariff():
-    case, summary, tables = written(
-        "tariff", "dsm", "tariff", "CASE", replace=("days = 365", "days = 14")
-    )
+    case, summary, tables = written("tariff", "dsm", "tariff", "CASE", replace=("days = 365", "days = 14"))
     series = tables["series"]
     assert_allclose(series["household_kw"] + series["vehicle_kw"], series["flat_demand_kw"])
     for name, figures in summary["strategies"].items():

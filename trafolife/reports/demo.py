@@ -12,15 +12,16 @@ STEPS = {
     "train": "2. Train on its history",
     "schedule": "3. Schedule a swap station",
     "microgrid": "4. Schedule a microgrid",
+    "operate": "5. Run a car park without knowing the future",
 }
 
 
-def headline(plan: Mapping[str, Any]) -> str:
-    blind = plan["baselines"]["price_only"]
+def headline(run: Mapping[str, Any], plan: Mapping[str, Any]) -> str:
+    capped_pct, capped = run["baselines"]["nameplate"]["delivered_pct"], plan["baselines"]["nameplate"]
     return (
-        f"Steered by the trained {plan['model']} model, a swap station's transformer peaks at "
-        f"{plan['max_hot_spot_c']:.0f} °C instead of the {blind['max_hot_spot_c']:.0f} °C of a price-only plan, and "
-        f"energy and ageing together cost {100 * (1 - plan['total_cost'] / blind['total_cost']):.0f} % less."
+        f"Within its transformer's limits, a car park delivers {run['delivered_pct']:.0f} % of the energy that its "
+        f"cars need, against {capped_pct:.0f} % under a nameplate cap. Steered by the trained {plan['model']} model, a "
+        f"swap station costs {100 * (1 - plan['total_cost'] / capped['total_cost']):.0f} % less than under such a cap."
     )
 
 

@@ -26,6 +26,7 @@ from trafolife.jobs.operate.scores import scores
 from trafolife.jobs.operate.setup import OIL_SENSOR_SD_K, Setup, read_operation
 from trafolife.jobs.plans import finished, model_names
 from trafolife.jobs.schedule import state
+from trafolife.jobs.schedule.limits import limit_warnings
 from trafolife.reading.options import ReadOptions
 from trafolife.reading.toml import read_transformer
 from trafolife.reports import operate as report
@@ -193,6 +194,7 @@ def _note_outcome(run: Run, without_control: Plan, notes: Notes) -> None:
             f"Not met: {first_of([each for each in plan.violations if (each.owner, each.key) == key], horizon)}."
         )
     note_warnings(plan, without_control, notes)
+    notes.warn(*limit_warnings(plan))
 
 
 def _result(
