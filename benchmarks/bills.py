@@ -47,11 +47,9 @@ def main() -> None:
         "cheapest plan under the rating, so where the rating is ample it is the same plan. Times are of the whole "
         "process, with the baselines, the report and a new MLflow store.",
         table(rows),
-        f"Ten of the shop's months take {ten_s / one_s:.1f} times as long as one. Two days of one battery in steps of a "
-        f"minute take {minutes.wall_s:.1f} s.",
-        headlines={
-            "A real garage's month, with its demand charge": f"Billed {rows[0]['Bill']}, against {rows[0]['Uncontrolled']} uncontrolled"
-        },
+        f"Ten of the shop's months take {ten_s / one_s:.1f} times as long as one. Two days of one battery in steps of "
+        f"a minute take {minutes.wall_s:.1f} s.",
+        headlines={"A real garage's monthly bill": f"{rows[0]['Bill']}; uncontrolled, {rows[0]['Uncontrolled']}"},
     )
 
 

@@ -53,6 +53,7 @@ def by_clause7(case: str) -> Row:
         "Total cost": f"{summary['total_cost']:.3f}",
         "Independent optimum": total_cost,
         "Proven gap, %": f"{100 * summary['gap']:.4f}",
+        "Nameplate cap": f"{summary['baselines']['nameplate']['total_cost']:.2f}",
         "Price-only operating cost": f"{summary['baselines']['price_only']['operating_cost']:.3f}",
         "Independent": price_only_cost,
         "`solve_s`": f"{summary['solve_s']:.2f}",
@@ -175,7 +176,7 @@ def main() -> None:
     publish(
         "schedule",
         "`python -m benchmarks.schedule`. One run of `trafolife schedule CASE --no-track` for each case, beside the "
-        "optima that an independent solver proved to 0.001 %. The whole process includes both baselines.",
+        "optima that an independent solver proved to 0.001 %. The whole process includes the baselines.",
         table(exact),
         "The same sites steered by models from `train` on a substation's year (stentaway-2019, a 3,150 kVA unit with "
         "the same thermal data), with the transformer as given and 20 % smaller. Totals are replayed by Clause 7.",

@@ -7,7 +7,6 @@ import json
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -26,7 +25,6 @@ from synth.generators import generate_history
 from synth.history import History
 from synth.thermal.catalogue import PHYSICAL_MODELS, physical_model
 from trafolife.cases.site import read_site
-from trafolife.writing import write_csv
 
 CASES = SHARED / "cases"
 DATA, UNIT = CASES / "stentaway-2019.csv", CASES / "transformer-3150kva.toml"
@@ -119,15 +117,8 @@ def commands() -> tuple[str, str]:
         cells = f"{process.summary['rows']:,}", f"{process.wall_s:.1f}", f"{process.peak_mb:,.0f}"
         return dict(zip(("Command", "Rows", "Seconds", "MB"), (f"`{command} {data.name}`", *cells), strict=True))
 
-    rows, real = [row("assess", DATA), row("rate", DATA)], pd.read_csv(DATA).drop(columns="time")
-    with TemporaryDirectory() as folder:
-        for count in (1_000_000, 10_000_000):
-            long = real.iloc[np.arange(count) % len(real)].reset_index(drop=True)
-            long.insert(0, "time", pd.date_range("2000-01-01", periods=count, freq="2min"))
-            write_csv(long, Path(folder, "long.csv"))
-            del long
-            rows.append(row("assess", Path(folder, "long.csv")))
-    return "Whole processes with Clause 7, the better of two. The long files repeat the year's rows.", table(rows)
+    rows = [row("assess", DATA), row("rate", DATA)]
+    return "Whole processes with Clause 7, the better of two. [Longer files](#reading) are timed below.", table(rows)
 
 
 def plans() -> tuple[str, str]:

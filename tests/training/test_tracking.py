@@ -122,7 +122,6 @@ def test_an_interrupted_creation_leaves_no_database(monkeypatch):
     assert not list(Path("mlruns").rglob("*.db"))
 
 
-@pytest.mark.usefixtures("store")
 @pytest.mark.parametrize("experiment", ["", "my own"])
 def test_a_moved_store_keeps_its_artifacts(experiment, tmp_path, monkeypatch):
     monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", experiment)
