@@ -118,8 +118,10 @@ def search_rows() -> list[dict[str, object]]:
 
 def tariff_rows(folder: Path) -> list[dict[str, object]]:
     rows = []
-    for cap in (200, 250, 300):
-        case = write_case("tariff", folder / "tariff.toml", tariff={"max_average_per_mwh": cap})
+    for cap in (200, 250, 300, "the example: neutral to bills"):
+        as_the_paper = {"tariff": {"max_average_per_mwh": cap, "max_bill_per_mwh": None}}
+        changes = as_the_paper | {"transformer": {"replacement_cost": None}} if isinstance(cap, int) else {}
+        case = write_case("tariff", folder / "tariff.toml", **changes)
         for name, figures in trafolife.dsm_tariff(case, track=False).summary["strategies"].items():
             if name != "flat" or not rows:
                 rows.append(
@@ -146,7 +148,7 @@ def main() -> None:
             f"`python -m benchmarks.dsm`. The example `homes`, as means over {SEEDS} seeds, beside the one night of "
             "Haider et al.",
             table(strategy_rows(by_homes[5])),
-            "The same with more homes on the transformer. The paper's load factor implies a night of about 500 kWh.",
+            "The same with more homes on the transformer. Five are matched to the paper's night of about 500 kWh.",
             table([crowding_row(*each) for each in by_homes.items()]),
             "Speed, at 7.5 kVA a home. A night is the best of three calls of `dsm_homes`.",
             table([speed_row(folder, homes) for homes in (5, 1000)]),
@@ -156,8 +158,8 @@ def main() -> None:
             f"The typical days of the example `tariff`: SHGO beside a grid of {GRID_POINTS} thresholds by "
             f"{GRID_POINTS // 2} peak prices, with as many again around each threshold's best.",
             table(search_rows()),
-            "Its whole year, under the three caps of Pradhan et al. On their day, the hot spot falls from 168 °C to "
-            "about 110 °C.",
+            "Its whole year, under the three caps of Pradhan et al. with no cap on bills and no price on life, and as "
+            "the example has it. On their day, the hot spot falls from 168 °C to about 110 °C.",
             table(tariff_rows(folder)),
         )
 

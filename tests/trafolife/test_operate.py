@@ -79,6 +79,7 @@ def test_a_swap_station_with_random_arrivals_beats_a_nameplate_cap():
     capped = summary["baselines"]["nameplate"]
     assert summary["unserved_swaps"] <= capped["unserved_swaps"]
     assert summary["total_cost"] < 0.9 * capped["total_cost"]
+    assert "Nothing limits the transformer" in " ".join(summary["warnings"])
 
 
 def test_a_real_garage_is_served_on_what_its_drivers_stated(shared):

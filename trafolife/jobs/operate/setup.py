@@ -17,6 +17,7 @@ from optimizers.control.messages import Session
 from optimizers.control.protocols import Estimators
 from optimizers.control.settings import ControlSettings
 from optimizers.control.simulation import Garage
+from optimizers.control.thermal import HIGHEST_PU
 from optimizers.site.assets.ev_fleet import EVFleet
 from optimizers.site.site import Site
 from synth.errors import Notes, located
@@ -78,6 +79,11 @@ def read_operation(
         Clock.of(site.horizon)
     if case.uncertainty is not None:
         notes.warn("[uncertainty] is not used: the controller measures its own forecast errors.")
+    if not (site.grid.max_hot_spot_c or site.grid.max_top_oil_c or site.grid.max_load_pu):
+        notes.warn(
+            f"Nothing limits the transformer's load or heat, so the ceiling may be {HIGHEST_PU:g} times its rating. "
+            "Set max_hot_spot_c and max_load_pu in [grid]."
+        )
     for asset in site.assets:
         if getattr(asset, "discharge", False):
             notes.warn(f"{asset.name}: the controller only charges it, whatever discharge says. Hindsight may do both.")

@@ -54,7 +54,7 @@ const LAYOUT = {
   font: { family: "system-ui, sans-serif", size: 12, color: "#1c2530" },
   margin: { l: 50, r: 8, t: 26, b: 36 },
   legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-  xaxis: { ...AXIS, tickangle: 0, nticks: 6 },
+  xaxis: { ...AXIS, tickangle: 0, nticks: window.innerWidth < 600 ? 3 : 6 },
   yaxis: AXIS,
 };
 
