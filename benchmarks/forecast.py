@@ -85,7 +85,7 @@ def other_rows(folder: Path) -> list[dict[str, str]]:
 def member_rows() -> list[dict[str, str]]:
     rows = []
     for name, arguments in SETS.items():
-        every = ("--ambient-forecast", arguments[0], "--members", ",".join(MEMBERS))
+        every = ("--members", ",".join(MEMBERS))
         members = run_command("forecast", *arguments, *every, "--no-track").summary["members"]
         rows.append({"Data": name} | {key: f"{one['mae']:.4f} ({one['weight']:.2f})" for key, one in members.items()})
     return rows
@@ -135,8 +135,8 @@ def main() -> None:
         f"{ERROR_MEMORY_H} h: {AIR_ERROR_K} K, {100 * SUN_ERROR_SHARE:g} % of the irradiance and {WIND_ERROR_M_S} m/s. "
         f"Times are of the whole process. Without `--backtest`, Stentaway's year of half-hours takes {alone_s:.1f} s.",
         table(loads),
-        "Each member's load MAE in pu on the last 90 days, held out and with perfect weather, and in brackets its "
-        "weight when all are fused. `chronos` is amazon/chronos-2.",
+        "Each member's load MAE in pu on the last 90 days, held out and without a weather forecast, and in brackets "
+        "its weight when all are fused. `chronos` is amazon/chronos-2.",
         table(member_rows()),
         "The top oil of TR1, a real 220 kV unit, against its sensor. The transformer's file is a bare nameplate.",
         table(sensors),

@@ -100,7 +100,7 @@ def whole_job() -> tuple[str, dict[str, str]]:
     keys, year = {"rated_kva": 25_000, "cooling": "ONAF"}, generate_history(step_min=60, seed=0)
     rows = pd.DataFrame({"time": year.time, "load_pu": year.load_pu, "ambient_c": year.ambient_c})
     iec = IEC(Transformer(**keys))
-    job_ms = 1000 * cpu_s(lambda: trafolife.assess(rows, keys).summary, 50)
+    job_ms = 1000 * cpu_s(lambda: trafolife.assess(rows, keys).summary, 300)
     kernel_ms = 1000 * cpu_s(partial(Clause7(iec.transformer).simulate, year.load_pu, year.ambient_c, 60), 50)
     peer_ms = 1000 * peer_hot_spot_c(iec, year)[1]
     return (

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from synth.errors import Notes
-from tests.support import ROOT, cli
+from tests.support import ROOT, cli, cli_json
 from trafolife.cases.cluster import read_cluster
 
 SITE = """
@@ -85,3 +85,12 @@ def test_the_example_holds_the_dissertations_tables():
     assert [site.horizon.fixed_kw[17] / 1000 for site in sites] == pytest.approx(net_mw)
     sources = [[asset for asset in site.assets if asset.table != "flexible_load"] for site in sites]
     assert [sum(asset.max_kw for asset in own) / 1000 for own in sources] == [18, 9, 21, 9, 9]
+
+
+def test_a_model_learned_from_measurements_holds_the_limit_too(shared):
+    folder = shared / "faults/plans/guarantee-ignores-estimator"
+    for name in ("day.csv", "t.toml", "case.toml"):
+        Path(name).write_text((folder / name).read_text(encoding="utf-8").partition("[uncertainty]")[0], "utf-8")
+    Path("cluster.toml").write_text("".join(f'[[site]]\nname = "{name}"\ncase = "case.toml"\n' for name in "ab"))
+    summary = cli_json("cluster", "cluster.toml", "--model", folder / "anfis", "--no-track")
+    assert summary["max_hot_spot_c"] < summary["model_max_hot_spot_c"] <= 110

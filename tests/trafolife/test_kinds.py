@@ -112,3 +112,14 @@ def test_a_calibrated_file_of_version_1_opens():
     summary = trafolife.assess(day(load_pu=1.6), SAVED / "calibrated-1.toml").summary
     assert summary["range"] is not None
     assert any("the calibration saw" in line for line in summary["warnings"])
+
+
+@pytest.mark.parametrize(("keys", "load_pu"), [({"phases": 1}, 1.0), ({}, 3**0.5)])
+def test_amperes_on_one_phase_or_on_three(keys, load_pu):
+    """208.33 A at 240 V is 50 kVA on one phase."""
+    data = pd.DataFrame(
+        {"time": pd.date_range("2025-07-01", periods=4, freq="h"), "Current (A)": 208.33, "ambient_c": 20}
+    )
+    result = trafolife.assess(data, {"rated_kva": 50, "rated_kv": 0.24, "cooling": "ONAN", **keys})
+    assert result.series["load_pu"].tolist() == pytest.approx([load_pu] * 4, rel=1e-4)
+    assert keys or "phases" in " ".join(result.summary["warnings"] + result.summary["assumptions"])
