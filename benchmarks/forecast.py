@@ -11,11 +11,12 @@ import tomli_w
 from benchmarks.harness import SHARED, publish, run_command, table
 from estimators.forecasting.members import MEMBERS
 from estimators.forecasting.sensor import SensorCorrection
-from synth import Clause7, Transformer
+from synth import Clause7
 from synth.errors import Notes
 from synth.generators import wander
-from trafolife import ReadOptions
+from trafolife import ReadOptions, calibrate
 from trafolife.jobs.forecast.inputs import load_table
+from trafolife.reading.toml import read_transformer
 
 CASES, LOAD = SHARED / "cases", SHARED / "data" / "load"
 SETS = {
@@ -24,6 +25,7 @@ SETS = {
 }
 TR1 = SHARED / "data" / "transformer" / "tr1_220kv_15min.csv"
 TR1_COLUMNS = {"load": "corriente_carga", "ambient": "temperatura_ambiente", "top_oil": "temperatura_aceite"}
+TR1_READING = ReadOptions(columns=TR1_COLUMNS, units={"load": "a"})
 TR1_UNIT = {"rated_kva": 40_000, "rated_current_a": 1050, "cooling": "ONAN"}
 AIR_ERROR_K, SUN_ERROR_SHARE, WIND_ERROR_M_S, ERROR_MEMORY_H = 1.5, 0.3, 1.5, 6
 
@@ -91,8 +93,14 @@ def member_rows() -> list[dict[str, str]]:
     return rows
 
 
-def sensor_rows(folder: Path) -> list[dict[str, str]]:
-    (unit := folder / "tr1.toml").write_text(tomli_w.dumps(TR1_UNIT), encoding="utf-8")
+def calibrated_tr1(folder: Path) -> Path:
+    """Write TR1's file, calibrated on the rows before the scored ones."""
+    rows = pd.read_csv(TR1)
+    calibrate(rows[: len(rows) * 3 // 4], TR1_UNIT, target="top_oil", reading=TR1_READING).write(folder / "tr1")
+    return folder / "tr1" / "transformer.toml"
+
+
+def sensor_rows(unit: Path) -> list[dict[str, str]]:
     columns = [word for role, name in TR1_COLUMNS.items() for word in ("--col", f"{role}={name}")]
     common = ("--backtest", "--no-track")
     direct = run_command("forecast", TR1, *columns[2:], *common).summary
@@ -109,9 +117,9 @@ def sensor_rows(folder: Path) -> list[dict[str, str]]:
     ]
 
 
-def known_load_rows() -> list[dict[str, str]]:
-    model, reading = Clause7(Transformer(**TR1_UNIT)), ReadOptions(columns=TR1_COLUMNS, units={"load": "a"})
-    history = load_table(TR1, model, reading, Notes())
+def known_load_rows(unit: Path) -> list[dict[str, str]]:
+    model = Clause7(read_transformer(unit, Notes()))
+    history = load_table(TR1, model, TR1_READING, Notes())
     split, last = history["time"].iloc[[len(history) * 3 // 4, -1]]
     correction = SensorCorrection(model, "top_oil", 15, 96).fit(history[history["time"] <= split], split)
     sensed = correction.sensed(history, last)
@@ -126,7 +134,8 @@ def known_load_rows() -> list[dict[str, str]]:
 def main() -> None:
     alone_s = run_command("forecast", *SETS["Stentaway 2019"], "--no-track").wall_s
     with TemporaryDirectory() as name:
-        loads, sensors = [*weather_rows(Path(name)), *other_rows(Path(name))], sensor_rows(Path(name))
+        loads, unit = [*weather_rows(Path(name)), *other_rows(Path(name))], calibrated_tr1(Path(name))
+        sensors, known_load = sensor_rows(unit), known_load_rows(unit)
     publish(
         "forecast",
         "`trafolife forecast DATA -t T --backtest --no-track`: a day ahead, from each midnight of the last 25 %. Every "
@@ -138,11 +147,11 @@ def main() -> None:
         "Each member's load MAE in pu on the last 90 days, held out and without a weather forecast, and in brackets "
         "its weight when all are fused. `chronos` is amazon/chronos-2.",
         table(member_rows()),
-        "The top oil of TR1, a real 220 kV unit, against its sensor. The transformer's file is a bare nameplate.",
+        "The top oil of TR1, a real 220 kV unit, against its sensor. Its file is calibrated on the first 75 %.",
         table(sensors),
         "The same with load and ambient known, as RMSE in K by lead. It is fitted on the first 75 %, and forecasts "
         "from every later step. The baseline is the physics with the Kalman monitor's bias held.",
-        table(known_load_rows()),
+        table(known_load),
     )
 
 

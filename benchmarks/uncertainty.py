@@ -8,10 +8,10 @@ from benchmarks.harness import publish, table
 from optimizers import Site, schedule
 from optimizers.site.robust.lp_estimate import LPEstimate
 from optimizers.site.robust.outcomes import Outcome, Outcomes
-from optimizers.site.robust.schedule import RobustSchedule, schedule_robustly
+from optimizers.site.robust.schedule import NoRobustPlanError, RobustSchedule, schedule_robustly
 from optimizers.site.robust.uncertainty import Uncertainty
 from optimizers.site.tariff import energy_cost
-from synth.errors import InfeasibleError, Notes
+from synth.errors import Notes
 from trafolife import example
 from trafolife.cases.site import read_site
 
@@ -23,7 +23,11 @@ STATION_CASES = {
     "Price ±20 %, 12 h": (Uncertainty(price_deviation_pct=20, price_budget_h=12), 59.25),
     "Swaps ±1, 1 h": (Uncertainty(swaps_deviation=1, swaps_budget_h=1), None),
     "Swaps ±1, 2 h": (Uncertainty(swaps_deviation=1, swaps_budget_h=2), None),
-    "Swaps ±1, 6 h": (Uncertainty(swaps_deviation=1, swaps_budget_h=6), 52.89),
+    "Swaps ±1, 6 h": (Uncertainty(swaps_deviation=1, swaps_budget_h=6), None),
+    "The same, with a constant total": (
+        Uncertainty(swaps_deviation=1, swaps_budget_h=6, swaps_constant_total=True),
+        52.89,
+    ),
 }
 MAX_BRUTE_FORCE = 50
 
@@ -92,8 +96,9 @@ def small_station(site: Site, label: str, uncertainty: Uncertainty, published: f
     start_s = perf_counter()
     try:
         found = schedule_robustly(site, uncertainty, ignore_ageing=True)
-    except InfeasibleError as error:
-        return {**row, "`hindsight_cost`": str(error).partition(" that holds")[0]}
+    except NoRobustPlanError as error:
+        verdict = str(error).partition(" that holds")[0]
+        return {**row, "`hindsight_cost`": f"{error.hindsight_cost:.2f}", "`worst_case_cost`": verdict}
     time_s = perf_counter() - start_s
     planned, followed = brute_force(found)
     return {
@@ -138,7 +143,8 @@ def main() -> None:
         "for the forecast alone. Arrival energy, efficiencies and wear are assumed. Where there are at most "
         f"{MAX_BRUTE_FORCE} extreme outcomes, each is also planned on its own and replayed under the rule.",
         table([small_station(station, label, *case) for label, case in STATION_CASES.items()]),
-        "With three extra cars around the morning peak, 13 come before any of the 12 batteries can be refilled.",
+        "With three extra cars around the morning peak, 13 come before any of the 12 batteries can be refilled. "
+        "Where no plan exists, `hindsight_cost` is that of the worst outcome found that has one.",
     )
 
 

@@ -51,8 +51,8 @@ class SeriesForecaster(BaseEstimator):
     random_state : int or None
         Seeds the paths. The fit has no randomness.
     members : sequence of str, optional
-        Any of ``ridge``, ``trees``, ``anfis``, ``rbf``, ``mlp`` and ``chronos``. The default is ridge and trees for
-        a power, and ridge for anything else. Ridge alone is the quickest.
+        Any of ``ridge``, ``trees``, ``anfis``, ``rbf``, ``mlp`` and ``chronos``. The default is ridge, trees and
+        mlp for a power, and ridge for anything else. Ridge alone is the quickest.
     holidays : str, optional
         For a load, the ISO 3166 code of the country or region whose holidays it follows, such as ``GB-ENG``.
     pretrained : str

@@ -30,7 +30,7 @@ class Learned(NamedTuple):
 
 def checked_members(members: Sequence[str] | None, column: str) -> list[str]:
     if members is None:
-        return ["ridge", "trees"] if is_load(column) or is_generation(column) else ["ridge"]
+        return ["ridge", "trees", "mlp"] if is_load(column) or is_generation(column) else ["ridge"]
     names = [members] if isinstance(members, str) else list(dict.fromkeys(members))
     for name in names or [""]:
         check_choice("member", name, MEMBERS)

@@ -33,9 +33,7 @@ def forecast(
     ] = None,
     members: Annotated[
         str | None,
-        Option(
-            metavar="NAMES", help="Fuse any of ridge, trees, anfis, rbf, mlp, chronos. Default for a load: ridge,trees."
-        ),
+        Option(metavar="NAMES", help="Any of ridge, trees, anfis, rbf, mlp, chronos. For a load: ridge,trees,mlp."),
     ] = None,
     pretrained: Annotated[
         str | None,

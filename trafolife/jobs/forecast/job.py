@@ -88,8 +88,8 @@ def forecast(
     reading : ReadOptions, optional
         What the files do not say about themselves. The weather forecast's role is ``ambient_forecast``.
     members : str or sequence of str, optional
-        Any of ``ridge``, ``trees``, ``anfis``, ``rbf``, ``mlp`` and ``chronos``, to be fused. The default is ridge
-        and trees for a power, and ridge for a temperature.
+        Any of ``ridge``, ``trees``, ``anfis``, ``rbf``, ``mlp`` and ``chronos``, to be fused. The default is ridge,
+        trees and mlp for a power, and ridge for a temperature.
     holidays : str, optional
         The ISO 3166 code of the country or region whose holidays the load follows, such as ``NL`` or ``GB-ENG``.
     pretrained : str or path, optional

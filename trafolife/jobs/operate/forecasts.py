@@ -8,6 +8,8 @@ from optimizers.control.protocols import Forecast
 from synth.errors import InputError
 
 PATHS = 100
+MEMBERS = {"load_kw": ("ridge", "trees"), "generation_kw": ("ridge", "trees"), "ambient_c": ("ridge",)}
+"""Those that are quick enough to be fitted within a decision."""
 SDS_FROM_P10_TO_P90 = 2.563
 
 
@@ -19,9 +21,9 @@ class LearnedSeries:
 
     def fit(self, past: pd.DataFrame) -> None:
         self._forecasters = {}
-        for name in ("load_kw", "generation_kw", "ambient_c"):
+        for name, members in MEMBERS.items():
             if past[name].nunique() > 1:
-                forecaster = SeriesForecaster(name, horizon_h=AHEAD_H + ISSUE_H, n_paths=PATHS)
+                forecaster = SeriesForecaster(name, horizon_h=AHEAD_H + ISSUE_H, n_paths=PATHS, members=members)
                 try:
                     self._forecasters[name] = forecaster.fit(_table(past, name, past.index[1] - past.index[0]))
                 except InputError:
