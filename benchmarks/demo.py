@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -34,12 +35,12 @@ def photograph(result: trafolife.Result, name: str) -> None:
 
 def take_pictures() -> None:
     with TemporaryDirectory() as folder:
-        case = trafolife.example("export", folder)
+        case = trafolife.example("export", Path(folder, "market-street"))
         export, unit = case.with_name("export.csv"), case.with_name("transformer.toml")
         photograph(trafolife.assess(export, unit), "tutorial-assessment")
         tomorrow = trafolife.forecast(export, unit, track=False)
+        photograph(replace(tomorrow, extras={}), "tutorial-forecast")  # without the path of a saved forecaster
         tomorrow.write(case.with_name("tomorrow"))
-        photograph(tomorrow, "tutorial-forecast")
         photograph(trafolife.schedule(case, track=False), "tutorial-plan")
     photograph(trafolife.operate(trafolife.example("workplace"), start=WORKPLACE_START, track=False), "operate")
 

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 
 # Tests run side by side, and their small arrays gain nothing from threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -9,6 +10,9 @@ from hypothesis import settings
 
 from synth import Transformer
 from tests.support import MAHOOR_THERMAL, SHARED
+
+# A shell starts background jobs deaf to Ctrl-C, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")

@@ -20,6 +20,7 @@ STORABLE = {
     "owa": "estimators.owa:OWAFusion",
     "kalman": "estimators.kalman:KalmanFusion",
     "forecaster": "estimators.forecasting.forecaster:SeriesForecaster",
+    "mean": "sklearn.dummy:DummyRegressor",  # beside a surrogate's own trend, this is the linear baseline
 }
 NAMES = {place: name for name, place in STORABLE.items()}
 NUMERIC_KINDS = "biuf"

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 
 import jsonschema
@@ -19,7 +20,8 @@ SCHEMAS = {"1.6": "v16/schemas/SetChargingProfile.json", "2.0.1": "v201/schemas/
 
 
 def checked_limit(payload, version):
-    asyncio.run(validate_payload(Call("1", "SetChargingProfile", payload), version))
+    with ThreadPoolExecutor(1) as pool:  # the browser's event loop may be running in this thread
+        pool.submit(asyncio.run, validate_payload(Call("1", "SetChargingProfile", payload), version)).result()
     jsonschema.validate(payload, json.loads((files("ocpp") / SCHEMAS[version]).read_text(encoding="utf-8-sig")))
     if version == "1.6":
         schedule = payload["csChargingProfiles"]["chargingSchedule"]
