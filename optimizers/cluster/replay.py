@@ -43,12 +43,6 @@ class Islanded:
     on_return: Mapping[int, Violation]
     """By an islanding's first step, the first limit that is passed once the supply is back."""
 
-    def course(self, start: int) -> Plan:
-        """Return the plan with the flow and the temperatures of one islanding in it."""
-        site, grid_kw = self.plan.site, self.courses_kw[start]
-        thermal = site.conditions(self.plan.model.physics).run(grid_kw / site.rated_kw)
-        return replace(self.plan, grid_kw=grid_kw, thermal=thermal)
-
     def estimate_c(self, cells: Cells) -> Floats:
         """Return the hot spot in each cell by the steering model."""
         site = self.plan.site

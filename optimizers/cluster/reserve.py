@@ -19,7 +19,6 @@ from optimizers.site.horizon import LIMIT_COLUMNS
 from optimizers.site.model import SiteBlock
 from optimizers.site.replay import Plan
 from optimizers.site.site import Site
-from synth.arrays import Floats
 from synth.thermal.protocol import ThermalModel
 
 NEAR_LIMIT_K = 5.0
@@ -73,7 +72,8 @@ def add_islandings(program: Program, cluster: Cluster, plans: Mapping[str, Plann
     cells, blocks = cluster.cells, {}
     for name, planned in plans.items():
         power_kw, net_kw = add_reserve(program, cluster, planned)
-        most_in_kw, most_out_kw = (_most_kw(planned.site, key)[cells.step] for key in LIMIT_COLUMNS)
+        limits_kw = [planned.site.grid.limit_kw(key, planned.site.horizon) for key in LIMIT_COLUMNS]
+        most_in_kw, most_out_kw = np.minimum(limits_kw, planned.site.load_limit_kw)[:, cells.step]
         import_kw = program.variables(len(cells), -most_out_kw, most_in_kw)
         curtailed_kw, spilled_kw = program.variables(len(cells)), program.variables(len(cells))
         program.equal(net_kw - curtailed_kw + spilled_kw, import_kw)
@@ -99,12 +99,6 @@ def add_reserve(program: Program, cluster: Cluster, planned: Planned) -> tuple[d
             program.at_most(flow_kw, circuit.max_kw)
             program.at_least(flow_kw, -circuit.max_kw)
     return power_kw, sum(moved_kw.values(), planned.grid_kw[cells.step])
-
-
-def _most_kw(site: Site, key: str) -> Floats:
-    """Return the import or export limit in each step, or what `max_load_pu` leaves beside the reactive load."""
-    most_pu = np.sqrt(np.maximum((site.grid.max_load_pu or np.inf) ** 2 - site.reactive_pu**2, 0))
-    return np.minimum(site.grid.limit_kw(key, site.horizon), most_pu * site.rated_kw)
 
 
 class _IslandedTemperatureLimit:

@@ -13,7 +13,7 @@ from optimizers.control.cars import Queue
 from optimizers.control.charging import Charging, Worth, add_fleet, add_station
 from optimizers.control.circuits import Wiring
 from optimizers.control.settings import ControlSettings
-from optimizers.control.thermal import Heat, add_heat, add_squared_load, load_limit_kw
+from optimizers.control.thermal import Heat, add_heat, add_squared_load
 from optimizers.milp.elastic import ElasticProgram
 from optimizers.milp.expression import Expr
 from optimizers.milp.program import Program, Rule, Solution
@@ -133,7 +133,7 @@ def _add_limits(program: Program, window: Site, parts: Mapping[str, Block | Char
         circuit.add_limit(program, window.assets, parts, len(horizon))  # type: ignore[arg-type]
     if window.grid.max_load_pu is not None:
         for flow_kw in (grid_kw, -grid_kw):
-            program.at_most(flow_kw, load_limit_kw(window), Rule(GRID, "max_load_pu", "kW", np.arange(len(horizon))))
+            program.at_most(flow_kw, window.load_limit_kw, Rule(GRID, "max_load_pu", "kW", np.arange(len(horizon))))
 
 
 def _peak_prices(billing: Billing, now: pd.Timestamp, days_share: float) -> list[float]:

@@ -25,15 +25,10 @@ FIRST_EXCESS_K = 1.0  # past this much, a kelvin over a limit costs several time
 BIAS_GROWTH = 2.0
 
 
-def load_limit_kw(site: Site) -> Floats:
-    """Return the active power that `max_load_pu` leaves in each step."""
-    return site.rated_kw * np.sqrt(np.maximum((site.grid.max_load_pu or np.inf) ** 2 - site.reactive_pu**2, 0))
-
-
 def carried_kw(step: Site, model: ThermalModel, bias_k: float) -> float:
     """Return the most power, either way, with which a site's one step ends within its limits on load and heat."""
     limits = [(each, limit_c) for held, limit_c in step.temperature_limits(model).values() for each in held]
-    most_kw = float(load_limit_kw(step)[0])
+    most_kw = float(step.load_limit_kw[0])
     low_kw, high_kw = 0.0, min(most_kw, HIGHEST_PU * step.rated_kw)
     for _ in range(ROUNDS if limits else 0):
         tried_kw = np.linspace(low_kw, high_kw, CANDIDATES)

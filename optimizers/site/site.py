@@ -107,6 +107,11 @@ class Site:
     def reactive_pu(self) -> Floats:
         return self.horizon.columns.get("load_kvar", np.zeros(len(self.horizon))) / self.rated_kw
 
+    @property
+    def load_limit_kw(self) -> Floats:
+        """The active power that `max_load_pu` leaves beside the reactive load in each step; infinite without it."""
+        return self.rated_kw * np.sqrt(np.maximum((self.grid.max_load_pu or np.inf) ** 2 - self.reactive_pu**2, 0))
+
     def load_pu(self, grid_kw: Floats) -> Floats:
         """Return the transformer's apparent load, for the grid power in the first steps or all of them."""
         return np.hypot(grid_kw / self.rated_kw, self.reactive_pu[: grid_kw.shape[-1]])

@@ -21,8 +21,7 @@ def peak_warnings(plan: "Plan") -> Iterator[str]:
     site, horizon = plan.site, plan.site.horizon
     limits = [("import_limit_kw", plan.grid_kw, site.grid.limit_kw("import_limit_kw", horizon), _cells(plan))]
     if site.grid.max_load_pu is not None:
-        active_pu = np.sqrt(np.maximum(site.grid.max_load_pu**2 - site.reactive_pu**2, 0))
-        limits.append(("max_load_pu", plan.grid_kw, active_pu * site.rated_kw, limits[0][3]))
+        limits.append(("max_load_pu", plan.grid_kw, site.load_limit_kw, limits[0][3]))
     for circuit in site.circuits:
         cells = _cells(plan, circuit.assets, circuit.chargers)
         others = (asset for asset in site.assets if asset.name in circuit.assets and not isinstance(asset, EVFleet))
