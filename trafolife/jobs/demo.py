@@ -30,9 +30,9 @@ class _Tour(Result):
         return super().summary
 
     def notes_to_print(self) -> Notes:
-        """The examples are overloaded on purpose, so their warnings ask nothing of the user. Those on logging do."""
-        notes = Notes()
-        notes.warn(*(each for step in self.steps.values() for each in step.notes.warnings if "not logged" in each))
+        """Leave out the examples' own warnings: they are overloaded on purpose, and ask nothing of the user."""
+        notes, steps = Notes(), tuple(report.STEPS.values())
+        notes.warn(*(each for each in self.summary["warnings"] if not each.startswith(steps) or "not logged" in each))
         return notes
 
     def write(self, out: str | Path) -> None:
